@@ -1,32 +1,9 @@
 """Nature-inspired optimisers in the style of scikit-learn."""
 
-from . import diagnostics, plot, problems
-from ._load import load
-from ._minimize import minimize
-from .algorithms._aft import AFT, CAFT, HAFT, SAFT
-from .algorithms._alo import ALO, EALO, IALO, SaALO
-from .algorithms._aoa import AOA
-from .algorithms._auto import Auto
-from .algorithms._cmaes import CMAES
-from .algorithms._de import DE
-from .algorithms._ga import GA
-from .algorithms._random_search import RandomSearch
-from .algorithms._registry import OPTIMIZERS
-from .algorithms._screened import Screened
-from .algorithms._swarms import GSA, GWO, PSO
-from .analysis._bias import CenterBias, center_bias
-from .analysis._compare import compare
-from .analysis._comparison import Comparison
-from .analysis._report import report
-from .analysis._table import Table
-from .core._command import Command
-from .core._hooks import Context, Results, State
-from .core._optimizer import Optimizer
-from .core._run_file import StorageError
-from .core._trial import Outcome, Trial
-from .problems import Problem
-from .search._search import NatureSearchCV
-from .space._variables import Categorical, Integer, Real
+import typing as _typing
+from importlib import import_module as _import_module
+
+from . import _old_pickles
 
 __version__ = "0.1.0"
 
@@ -75,3 +52,78 @@ __all__ = [
     "problems",
     "report",
 ]
+
+# Each name is imported when it is first used, so that the command starts at once.
+_HOMES = {
+    "._load": "load",
+    "._minimize": "minimize",
+    ".algorithms.papers._aft": "AFT CAFT HAFT SAFT",
+    ".algorithms.papers._alo": "ALO EALO IALO SaALO",
+    ".algorithms.papers._aoa": "AOA",
+    ".algorithms.auto._auto": "Auto",
+    ".algorithms.baselines._cmaes": "CMAES",
+    ".algorithms.baselines._de": "DE",
+    ".algorithms.baselines._ga": "GA",
+    ".algorithms.baselines._random_search": "RandomSearch",
+    ".algorithms._registry": "OPTIMIZERS",
+    ".algorithms._screened": "Screened",
+    ".algorithms.baselines._swarms": "GSA GWO PSO",
+    ".analysis._bias": "CenterBias center_bias",
+    ".analysis._compare": "compare",
+    ".analysis._comparison": "Comparison",
+    ".web._report": "report",
+    ".tables._table": "Table",
+    ".execution.external._command": "Command",
+    ".core._hooks": "Context Results State",
+    "._optimizer": "Optimizer",
+    ".storage._run_file": "StorageError",
+    ".core._trial": "Outcome Trial",
+    ".problems": "Problem",
+    ".search._search": "NatureSearchCV",
+    ".space._variables": "Categorical Integer Real",
+}
+
+if _typing.TYPE_CHECKING:
+    from . import diagnostics, plot, problems
+    from ._load import load
+    from ._minimize import minimize
+    from ._optimizer import Optimizer
+    from .algorithms._registry import OPTIMIZERS
+    from .algorithms._screened import Screened
+    from .algorithms.auto._auto import Auto
+    from .algorithms.baselines._cmaes import CMAES
+    from .algorithms.baselines._de import DE
+    from .algorithms.baselines._ga import GA
+    from .algorithms.baselines._random_search import RandomSearch
+    from .algorithms.baselines._swarms import GSA, GWO, PSO
+    from .algorithms.papers._aft import AFT, CAFT, HAFT, SAFT
+    from .algorithms.papers._alo import ALO, EALO, IALO, SaALO
+    from .algorithms.papers._aoa import AOA
+    from .analysis._bias import CenterBias, center_bias
+    from .analysis._compare import compare
+    from .analysis._comparison import Comparison
+    from .core._hooks import Context, Results, State
+    from .core._trial import Outcome, Trial
+    from .execution.external._command import Command
+    from .problems import Problem
+    from .search._search import NatureSearchCV
+    from .space._variables import Categorical, Integer, Real
+    from .storage._run_file import StorageError
+    from .tables._table import Table
+    from .web._report import report
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        home = next((home for home, names in _HOMES.items() if name in names.split()), None)
+        module = _import_module(home or f".{name}", __name__)
+        globals()[name] = getattr(module, name) if home else module
+        return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted({*__all__, *globals()})
+
+
+_old_pickles.install()

@@ -1,19 +1,18 @@
 """Opens a stored run without its constructor call."""
 
 import os
-from typing import Any, ClassVar
+from typing import Any
 
-import numpy as np
-
+from ._optimizer import Optimizer
+from ._public import public
 from .algorithms._registry import OPTIMIZERS
 from .algorithms._screened import Screened
-from .core._hooks import Context, Results, State
-from .core._optimizer import Optimizer
-from .core._run_file import RunFile, StorageError
+from .run._opening import Absent, read_header, reading_settings, stored_settings
 from .space._description import restore_space
 from .space._literals import from_literal
 
 
+@public
 def load(path: str | os.PathLike[str], **params: Any) -> Optimizer:
     """Open a stored run, to read it or to go on with it. No code in the file is ever run.
 
@@ -33,23 +32,12 @@ def load(path: str | os.PathLike[str], **params: Any) -> Optimizer:
     optimizer : Optimizer
         The optimiser, with its run open.
     """
-    file = RunFile(path)
-    if not file.path.exists():
-        raise FileNotFoundError(f"There is no run at {file.path}.")
-    if (header := file.header()) is None:
-        raise StorageError(f"{file.path} is empty: it holds no run yet.")
-    identity, options = header
-    try:
+    file, identity, options = read_header(path)
+    with reading_settings(file):
         optimizer = _rebuild(identity["algorithm"]).set_params(
-            storage=file.path,
-            direction=identity["direction"],
-            population_size=identity["population_size"],
-            noisy=identity["noisy"],
-            **{name: options[name] for name in ("max_evals", "target", "patience", "on_error")},
+            storage=file.path, direction=identity["direction"], **stored_settings(identity, options)
         )
         space = restore_space(identity["space"])
-    except (KeyError, TypeError, ValueError) as error:
-        raise file.damaged(f"its settings are unreadable: {error}") from error
     optimizer.set_params(**params)._current()
     if optimizer.space is None and not identity["facts"]:
         optimizer.space = space
@@ -69,23 +57,10 @@ def _rebuild(description: dict[str, Any]) -> Optimizer:
     return cls(**parameters)
 
 
-class _Unknown(Optimizer):
-    """Stands in for the algorithm of a run that this process has no class for."""
+class _Unknown(Absent, Optimizer):
+    """The optimiser of a run whose algorithm this process has no class for."""
 
     description: Any = None
-    _state_version: ClassVar[int] = 0
 
-    def _describe(self) -> dict[str, Any]:
-        return self.description
-
-    def _start(self, points: np.ndarray, context: Context) -> State:
-        return State()
-
-    def _update(self, state: State, results: Results, context: Context) -> None:
-        """Learn nothing."""
-
-    def _propose(self, state: State, context: Context) -> np.ndarray:
-        raise ValueError(
-            f"This run belongs to {self.description['name']}, which is not in nioptim.OPTIMIZERS. "
-            "To go on with it, construct that class with storage=."
-        )
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        return load, (self.storage,), self.__getstate__()

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.optimize import NonlinearConstraint, OptimizeResult
+from scipy.optimize import OptimizeResult
 
+from ._optimizer import Optimizer
+from ._public import public
 from .algorithms._registry import make_optimizer
 from .analysis._progress_plots import LiveConvergence
-from .core._optimizer import Optimizer
 
 _MESSAGES = {
     "max_evals": "The budget of evaluations was used.",
@@ -24,6 +25,7 @@ _MESSAGES = {
 }
 
 
+@public
 def minimize(
     fun: Callable[..., Any],
     space: Any = None,
@@ -86,9 +88,6 @@ def minimize(
         raise ValueError("Give space or bounds, not both. A first point goes in x0=.")
     if space is not None or bounds is not None:
         options["space"] = bounds if space is None else space
-    if (constraints := options.get("constraints")) is not None:
-        listed = constraints if isinstance(constraints, list | tuple) else [constraints]
-        options["constraints"] = [_from_dict(c) if isinstance(c, dict) else c for c in listed]
 
     args = args if isinstance(args, tuple) else (args,)
     optimizer = make_optimizer(method, **options).fit(
@@ -113,13 +112,6 @@ class _WithArgs:
 
     def __call__(self, x: Any) -> Any:
         return self.function(x, *self.args)
-
-
-def _from_dict(constraint: dict[str, Any]) -> NonlinearConstraint:
-    if constraint.get("type") not in ("eq", "ineq") or "fun" not in constraint:
-        raise ValueError(f"A constraint needs a 'fun' and a 'type' of 'eq' or 'ineq': {constraint}")
-    function = _WithArgs(constraint["fun"], tuple(constraint.get("args", ())))
-    return NonlinearConstraint(function, 0, 0 if constraint["type"] == "eq" else np.inf)
 
 
 def _so_far(optimizer: Optimizer) -> OptimizeResult:

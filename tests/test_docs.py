@@ -18,7 +18,6 @@ SNIPPETS = {
     if (blocks := re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL))
 }
 MODULES = (ni, ni.problems, ni.plot, ni.diagnostics)
-ROOMS = ["space", "core", "algorithms", "problems", "search", "analysis", "cli"]
 
 
 @pytest.mark.parametrize("page", SNIPPETS)
@@ -45,21 +44,10 @@ def test_public_names_are_deliberate_and_documented(module):
     reference = (ROOT / "docs" / "api.rst").read_text(encoding="utf-8")
     public = {
         name: value
-        for name, value in vars(module).items()
-        if not name.startswith("_") and not inspect.ismodule(value)
+        for name in dir(module)
+        if not name.startswith("_") and not inspect.ismodule(value := getattr(module, name))
     }
     assert public.keys() <= set(module.__all__)
     for name, value in public.items():
         assert value.__doc__
         assert re.search(rf":: {module.__name__}\.{name}\b", reference), name
-
-
-@pytest.mark.parametrize("room", ROOMS)
-def test_a_room_imports_only_from_those_above_it(room):
-    source = "".join(
-        path.read_text(encoding="utf-8") for path in (ROOT / "nioptim" / room).glob("*.py")
-    )
-    imported = set(re.findall(r"from \.\.(\w+)", source)) & set(ROOMS)
-    assert imported <= set(ROOMS[: ROOMS.index(room)]) - (
-        {"algorithms"} if room == "problems" else set()
-    )

@@ -1,13 +1,19 @@
 """Steps that several population algorithms share."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from .._optimizer import Optimizer
 from ..core._checks import check_option
-from ..core._hooks import Results, State
-from ..core._optimizer import Optimizer
-from ..core._ranking import WORST
+from ..core._hooks import Record, Results
+
+
+@dataclass
+class Population(Record):
+    points: np.ndarray
+    costs: np.ndarray  # at first the worst, which any result beats
 
 
 class Published(Optimizer):
@@ -25,16 +31,11 @@ class Published(Optimizer):
         return description
 
 
-def unevaluated(points: np.ndarray, **more: Any) -> State:
-    """Return a state whose members are `points`, with costs that any result beats."""
-    return State(points=points, costs=np.full(len(points), WORST), **more)
-
-
-def keep_best(state: State, results: Results, count: int | None = None) -> None:
+def keep_best(state: Population, results: Results) -> None:
     """Keep the best of the members and the results together, sorted. Newcomers win ties."""
     points = np.concatenate([results.points, state.points])
     costs = np.concatenate([results.costs, state.costs])
-    survivors = costs.argsort(kind="stable")[: count or len(state.costs)]
+    survivors = costs.argsort(kind="stable")[: len(state.costs)]
     state.points, state.costs = points.take(survivors, axis=0), costs[survivors]
 
 
@@ -47,7 +48,7 @@ def seated(results: Results, costs: np.ndarray) -> Results:
     return results
 
 
-def keep_improvements(state: State, results: Results) -> None:
+def keep_improvements(state: Population, results: Results) -> None:
     """Let each seated result replace its member, unless it is worse."""
     (wins,) = (results.costs <= state.costs[results.slots]).nonzero()
     slots = results.slots[wins]

@@ -4,16 +4,16 @@ from typing import Any
 
 from sklearn.base import clone
 
-from ..core._optimizer import Optimizer
-from ._aft import AFT, CAFT, HAFT, SAFT
-from ._alo import ALO, EALO, IALO, SaALO
-from ._aoa import AOA
-from ._auto import Auto
-from ._cmaes import CMAES
-from ._de import DE
-from ._ga import GA
-from ._random_search import RandomSearch
-from ._swarms import GSA, GWO, PSO
+from .._optimizer import Optimizer
+from .auto._auto import Auto
+from .baselines._cmaes import CMAES
+from .baselines._de import DE
+from .baselines._ga import GA
+from .baselines._random_search import RandomSearch
+from .baselines._swarms import GSA, GWO, PSO
+from .papers._aft import AFT, CAFT, HAFT, SAFT
+from .papers._alo import ALO, EALO, IALO, SaALO
+from .papers._aoa import AOA
 
 _PAPERS = (ALO, EALO, SaALO, IALO, AOA, AFT, SAFT, HAFT, CAFT)
 _RIVALS = (PSO, GA, DE, GWO, GSA, CMAES, RandomSearch)

@@ -1,19 +1,30 @@
 """Surrogate screening for any optimiser."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from .._optimizer import Optimizer
+from .._public import public
 from ..core._checks import check_number
-from ..core._hooks import Context, Results, State
-from ..core._optimizer import Optimizer
-from ._archive import features, new_archive, remember
-from ._auto import Auto
-from ._surrogate import FIRST_SETTINGS, Surrogate, usable
+from ..core._goal import has_value
+from ..core._hooks import Context, Record, Results
+from .auto._auto import Auto
+from .models._archive import Archive, features, new_archive, remember
+from .models._surrogate import FIRST_SETTINGS, Surrogate
 
 _MOST_FITTED = 300
 
 
+@dataclass
+class Screening(Record):
+    inner: Any  # the state of the optimiser that is screened
+    archive: Archive
+    settings: np.ndarray  # of the surrogate
+
+
+@public
 class Screened(Optimizer):
     """Any optimiser, with its proposals screened by a surrogate before they are evaluated.
 
@@ -51,21 +62,21 @@ class Screened(Optimizer):
     def _state_version(self) -> int:  # type: ignore[override]
         return 1000 + self.optimizer._state_version  # raise the thousands for a change here
 
-    def _start(self, points: np.ndarray, context: Context) -> State:
-        return State(
+    def _start(self, points: np.ndarray, context: Context) -> Screening:
+        return Screening(
             inner=self.optimizer._start(points, context),
             archive=new_archive(context.dim),
             settings=np.array(FIRST_SETTINGS),
         )
 
-    def _update(self, state: State, results: Results, context: Context) -> None:
+    def _update(self, state: Screening, results: Results, context: Context) -> None:
         count = min((context.dim + 1) * (context.dim + 2) + 20, _MOST_FITTED)
         remember(state.archive, results, max(count, 2 * len(results.costs)), context)
         self.optimizer._update(state.inner, results, context)
 
-    def _propose(self, state: State, context: Context) -> np.ndarray:
+    def _propose(self, state: Screening, context: Context) -> np.ndarray:
         archive = state.archive
-        if usable(archive.costs).sum() < min(context.dim + 2, _MOST_FITTED // 2):
+        if has_value(archive.costs).sum() < min(context.dim + 2, _MOST_FITTED // 2):
             return self.optimizer._propose(state.inner, context)
         known, _ = features(archive.points, context)
         best, spread = known[archive.costs.argmin()], known.std(axis=0) + 1e-100

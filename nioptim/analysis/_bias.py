@@ -6,16 +6,18 @@ from typing import Any
 import numpy as np
 from scipy.stats import gmean
 
+from .._public import public
 from ..algorithms._registry import make_optimizer
 from ..core._checks import check_number
 from ..problems import get
+from ..tables._table import Table
 from ._compare import draw_seeds, run_all
-from ._table import Table
 
 _FUNCTIONS = [f"F{number}" for number in range(1, 14) if number != 8]  # F8's is far off centre
 _FLOOR = 1e-8
 
 
+@public
 @dataclass(repr=False)
 class CenterBias:
     """The result of `center_bias`.
@@ -35,6 +37,7 @@ class CenterBias:
         return f"{self.table}\n\ncentre bias: {self.ratio:.3g}"
 
 
+@public
 def center_bias(
     optimizer: Any,
     *,

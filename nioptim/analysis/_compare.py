@@ -9,9 +9,11 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from tqdm.auto import tqdm
 
+from .._optimizer import Optimizer
+from .._public import public
 from ..algorithms._registry import make_optimizer
 from ..core._checks import check_number, make_generator
-from ..core._optimizer import Optimizer
+from ..execution._pool import streaming_pool
 from ..problems import Problem, get
 from ._comparison import Comparison
 from ._view import RunView
@@ -19,6 +21,7 @@ from ._view import RunView
 _CHECKPOINTS = 200
 
 
+@public
 def compare(
     optimizers: Any,
     problems: Any,
@@ -81,10 +84,7 @@ def run_all(
 ) -> list[np.ndarray]:
     """Return the values, violations and curves of (optimiser, problem, seed) runs."""
     calls = (joblib.delayed(_run)(*run, budget) for run in runs)
-    try:
-        pool = joblib.Parallel(n_jobs, return_as="generator")
-    except ValueError:  # the caller's backend can only return whole lists
-        pool = joblib.Parallel(n_jobs)
+    pool = streaming_pool(n_jobs, "generator")
     hidden = None if verbose is None else not verbose
     finished = list(tqdm(pool(calls), total=len(runs), unit="run", disable=hidden))
     return [np.array(column) for column in zip(*finished)]

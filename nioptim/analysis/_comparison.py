@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from .._public import public
 from ..core._checks import check_number, check_option
-from ..core._ranking import WORST, ranks
+from ..core._goal import WORST, Goal, is_feasible, loss_of, make_costs, ranks
+from ..tables._table import FilePath, Table
 from . import _statistics
-from ._table import FilePath, Table
 
 
+@public
 @dataclass(repr=False, eq=False)
 class Comparison:
     """The runs of several optimisers on several problems, as `compare` returns them.
@@ -113,7 +115,9 @@ class Comparison:
 
         def test(mine: np.ndarray, theirs: np.ndarray) -> tuple[float, float]:
             both = np.concatenate([mine, theirs])
-            first, second = np.split(ranks(both) if both.real.any() else both.imag / 2, 2)
+            first, second = np.split(
+                loss_of(both) / 2 if is_feasible(both).all() else ranks(both), 2
+            )
             gaps = (first - second)[first != second]
             return _statistics.signed_rank(gaps), np.sign(gaps) @ (ranks(np.abs(gaps)) + 1)
 
@@ -175,11 +179,10 @@ class Comparison:
         return self.summary().to_latex(path)
 
     def _signs(self) -> np.ndarray:
-        return np.where(np.array(self.directions) == "maximize", -1, 1)
+        return np.array([Goal(direction).sign for direction in self.directions])
 
     def _costs(self) -> np.ndarray:
-        costs = self.violations.astype(complex)
-        costs.imag = self.values * self._signs()[:, None, None]
+        costs = make_costs(self.violations, self.values * self._signs()[:, None, None])
         return np.where(np.isnan(self.values), WORST, costs)
 
     def _need_two(self) -> None:

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from sklearn.cluster import KMeans
 
+from .._public import public_in
 from ..core._checks import check_number
-from ._table import Table
+from ..tables._table import Table
 from ._view import RunView
 
 
@@ -39,6 +40,7 @@ def diversity(run: Any) -> Table:
     )
 
 
+@public_in("nioptim.diagnostics")
 @dataclass(eq=False)
 class InteractionNetwork:
     """The result of `interaction_network`.

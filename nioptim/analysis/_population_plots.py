@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..algorithms._alo import ALO
+from ..algorithms.papers._alo import ALO
 from ..core._checks import check_number
-from ..core._ranking import ranks
+from ..core._goal import ranks
 from ..core._told import read_one
 from ._axes import labelled_axes, plain, pyplot, scale_values
 from ._diagnostics import diversity, interaction_network
@@ -53,7 +53,7 @@ def search_history(
         cube[:, i], cube[:, j] = np.reshape(np.meshgrid(*[np.linspace(-1, 1, _GRID)] * 2), (2, -1))
         grid = view.space.decode(cube)
         values = np.array([read_one(objective(view.space.x(row))).values[0] for row in grid])
-        heights = np.where(np.isnan(values), np.nan, ranks(view.sign * values))
+        heights = np.where(np.isnan(values), np.nan, ranks(view.goal.sign * values))
         mesh = np.reshape([grid[:, i], grid[:, j], heights], (3, _GRID, _GRID))
         ax.contourf(*mesh, 15, cmap="gray", alpha=0.5)
     dots = ax.scatter(codes[:, i], codes[:, j], 8, view.generation, cmap="plasma", linewidths=0)
@@ -112,12 +112,12 @@ def traps(run: Any, variable: int | str = 0, *, ax: Any = None) -> Any:
         The axes.
     """
     view = RunView(run)
-    if not isinstance(view.optimizer, ALO):
+    if not isinstance(view.algorithm, ALO):
         raise TypeError(f"Only ALO and its variants have traps, not {view.name}.")
     index, rng = view.index(variable), np.random.default_rng(0)
     starts = np.array([rows[0] for rows in view.generations()[1:]], dtype=int)
     elite = view.space.encode(view.codes[[view.cost[:start].argmin() for start in starts]])
-    ratio = view.optimizer._ratio
+    ratio = view.algorithm._ratio
     reach = np.array([1 / np.median(ratio(s / view.budget, (2, 99, 1), rng)) for s in starts])
     low, middle, high = (
         view.space.decode(np.clip(elite + side * reach[:, None], -1, 1))[:, index]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from .._public import public_in
 from ..core._checks import check_number, check_option, require
 from ._axes import labelled_axes, plain, pyplot, scale_values
 from ._comparison import Comparison
@@ -42,7 +43,9 @@ def convergence(runs: Any, *, problem: str | None = None, ax: Any = None) -> Any
         ]
         ax.set_title(plain(runs.problems[index]))
     else:
-        groups = [(label, *_curves(views), views[0].sign) for label, views in _group(runs).items()]
+        groups = [
+            (label, *_curves(views), views[0].goal.sign) for label, views in _group(runs).items()
+        ]
 
     shown = []
     for label, evaluations, curves, sign in groups:
@@ -129,6 +132,7 @@ def ranks(comparison: Comparison, *, ax: Any = None) -> Any:
     return ax
 
 
+@public_in("nioptim.plot")
 class LiveConvergence:
     """A callback for `Optimizer.fit` that draws convergence as the run goes.
 

@@ -3,27 +3,24 @@
 from typing import Any
 
 import numpy as np
-from scipy.optimize import OptimizeResult
 
-from ..core._history import history
-from ..core._ledger import TOLD
-from ..core._optimizer import Optimizer
+from ..core._goal import is_feasible
+from ..run._history import history
+from ..run._run import Run
 from ..space._axes import Choice
-from ._table import Table, show
+from ..storage._rows import TOLD
+from ..tables._table import Table, show
 
 
 class RunView:
-    def __init__(self, run: Any) -> None:
-        if isinstance(run, OptimizeResult):
-            run = run.get("optimizer", run)
-        optimizer = getattr(run, "optimizer_", run)  # a search keeps its run there
-        if not isinstance(optimizer, Optimizer):
-            raise TypeError(f"Expected an optimiser or a fitted NatureSearchCV, not {run!r}.")
-        self.optimizer = optimizer
-        self.name: str = optimizer._describe()["name"]
-        with optimizer._reading() as ledger:
-            self.space, self.sign = ledger.space, ledger.sign
-            self.has_points = optimizer.keep_points and ledger.has_points
+    def __init__(self, source: Any) -> None:
+        run = _run_of(source)
+        self.algorithm, self.storage = run.algorithm, run.storage
+        self.name: str = run.began_as["name"]
+        with run.reading():
+            ledger = run.ledger
+            self.space, self.goal = ledger.space, ledger.goal
+            self.has_points = run.settings.keep_points and ledger.has_points
             self.history = history(ledger, with_points=self.has_points)
             self.ids = ids = self.history["id"]
             self.cost, self.asked = ledger.cost[ids], ledger.stage[ids] == TOLD
@@ -33,10 +30,7 @@ class RunView:
             self.best = None if ledger.best is None else int(np.searchsorted(ids, ledger.best))
             self.best_x = {} if ledger.best is None else self.space.named(ledger.best_codes)
             self.n_pending = ledger.n_pending
-            self.budget, self.stop_reason = (
-                max(optimizer._run.stops.budget, ledger.n_asked),
-                optimizer._run.stop_reason(),
-            )
+            self.budget, self.stop_reason = max(run.stops.budget, ledger.n_asked), run.stop_reason()
             self._codes = ledger.codes(ids) if self.has_points else None
         self.value, self.violation = self.history["value"], self.history["violation"]
         self.generation = self.history["generation"]
@@ -50,7 +44,7 @@ class RunView:
     def best_so_far(self) -> np.ndarray:
         """Return the best feasible value after each result; NaN before there is one."""
         best = np.minimum.accumulate(self.cost)
-        return np.where(best.real == 0, self.sign * best.imag, np.nan)
+        return np.where(is_feasible(best), self.goal.values(best), np.nan)
 
     def generations(self) -> list[np.ndarray]:
         """Return the rows of each generation. Added points belong to none."""
@@ -77,7 +71,7 @@ class RunView:
         failed = int(np.sum(np.isnan(self.value) & self.asked))
         return {
             "algorithm": self.name,
-            "direction": "maximize" if self.sign < 0 else "minimize",
+            "direction": self.goal.direction,
             "max_evals": self.budget,
             "told": int(self.asked.sum()),
             "failed": failed,
@@ -100,6 +94,17 @@ class RunView:
                 name += "_"
             table[name] = column
         return table
+
+
+def _run_of(source: Any) -> Run:
+    if isinstance(source, Run):
+        return source
+    # scipy's results are dicts, and a search keeps its optimiser in an attribute.
+    optimizer: Any = source.get("optimizer") if isinstance(source, dict) else source
+    optimizer = getattr(optimizer, "optimizer_", optimizer)
+    if not hasattr(optimizer, "_fitted_run"):
+        raise TypeError(f"Expected an optimiser or a fitted NatureSearchCV, not {source!r}.")
+    return optimizer._fitted_run()
 
 
 def spans_decades(values: np.ndarray) -> bool:

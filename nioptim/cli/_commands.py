@@ -5,44 +5,37 @@ import signal
 import sys
 from argparse import Namespace
 from concurrent.futures import ThreadPoolExecutor
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-import joblib
 import numpy as np
 
-from ..analysis._report import report as write_report
-from ..analysis._table import Table, save, show
 from ..analysis._view import RunView
-from ..core._history import column_name
-from ..core._optimizer import Optimizer
+from ..core._told import read_tell
 from ..core._trial import Outcome
+from ..execution._progress import Progress
+from ..run._history import column_name
+from ..tables._numbers import NumberReader
+from ..tables._results import Layout, read_results
+from ..tables._table import Table, save, show
+from ..web._report import report as write_report
 from ._cross_checks import check_constraint_counts, check_designs
-from ._numbers import NumberReader
-from ._results import Layout, read_results
-from ._study import Study, open_target
+from ._exits import NO_SOLUTION, NOTHING_TO_ASK, OK, NoSolution
+from ._study import Study, open_target, visit_target
 
-OK, NO_SOLUTION, MISTAKE, NOTHING_TO_ASK, INTERRUPTED = 0, 1, 2, 3, 130
 _HOPELESS = 10  # failures, with no success, after which the command is probably wrong
 
 
-def init(args: Namespace) -> int:
-    if args.study.exists():
-        raise FileExistsError(f"{args.study} exists already. Name another file.")
-    args.study.write_bytes(files(__package__).joinpath("study.toml").read_bytes())
-    print(f"Wrote {args.study}. Edit it, and then: nioptim run {args.study}")
-    return OK
-
-
 def run(args: Namespace) -> int:
+    import joblib
+
     study = Study(args.study)
     command, workers = study.command(), args.workers or study.workers
-    optimizer = study.optimizer.set_params(n_jobs=workers, verbose=int(not args.quiet))
+    optimizer = study.optimizer().set_params(n_jobs=workers, verbose=int(not args.quiet))
     if args.max_evals:
         optimizer.set_params(max_evals=args.max_evals)
 
-    def hopeless(optimizer: Optimizer) -> bool:
+    def hopeless(optimizer: Any) -> bool:
         return optimizer.best_x_ is None and optimizer.n_evals_ >= _HOPELESS
 
     # A scheduler's or a closed terminal's Ctrl-C, unless it is ignored, as under nohup.
@@ -67,7 +60,7 @@ def run(args: Namespace) -> int:
 
 
 def ask(args: Namespace) -> int:
-    optimizer = open_target(args.target, create=True)
+    optimizer = open_target(args.target)
     trials = optimizer.pending[: args.n] if args.pending else optimizer.ask(args.n)
     space = optimizer._current().space
     points = [t.x if isinstance(t.x, dict) else space.named(t.x) for t in trials]
@@ -80,8 +73,7 @@ def ask(args: Namespace) -> int:
 
 
 def tell(args: Namespace) -> int:
-    optimizer = open_target(args.target)
-    run = optimizer._current()
+    run = visit_target(args.target)
     layout = Layout(
         run.space.names, args.value_column, args.constraint_column, args.decimal, args.encoding
     )
@@ -101,7 +93,9 @@ def tell(args: Namespace) -> int:
 
     check_constraint_counts(run.ledger, ids, outcomes)
     check_designs(run, layout.designs)
-    optimizer.tell(ids, outcomes)
+    run.tell(*read_tell(ids, outcomes))
+    if run.stop_reason():
+        Progress("", 0).conclude(run.ledger)
     failed = int(np.isnan(run.ledger.value[ids]).sum())
     ignored = f" Ignored the columns {layout.ignored}." if layout.ignored else ""
     print(f"Told {len(ids)} results, of which {failed} failed.{ignored}")
@@ -109,16 +103,16 @@ def tell(args: Namespace) -> int:
 
 
 def status(args: Namespace) -> int:
-    _print_fields(RunView(open_target(args.target)).status(), args.format)
+    _print_fields(RunView(visit_target(args.target)).status(), args.format)
     return OK
 
 
 def best(args: Namespace) -> int:
-    return _print_best(RunView(open_target(args.target)), args.format)
+    return _print_best(RunView(visit_target(args.target)), args.format)
 
 
 def export(args: Namespace) -> int:
-    table = RunView(open_target(args.target)).table()
+    table = RunView(visit_target(args.target)).table()
     suffix = args.output.suffix.lower() if args.output else ""
     if (args.format or suffix.lstrip(".")) == "json":
         text = save(_to_json([dict(zip(table, row)) for row in table._rows()]) + "\n", args.output)
@@ -131,13 +125,9 @@ def export(args: Namespace) -> int:
 
 def report(args: Namespace) -> int:
     output = args.output or args.target.with_suffix(".html")
-    write_report(open_target(args.target), output)
+    write_report(visit_target(args.target), output)
     print(f"Wrote {output}")
     return OK
-
-
-class NoSolution(Exception):
-    """The command worked, but the run has nothing to show."""
 
 
 def _print_best(view: RunView, form: str) -> int:

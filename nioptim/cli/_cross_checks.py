@@ -5,9 +5,9 @@ import warnings
 
 import numpy as np
 
-from ..core._ledger import Ledger
-from ..core._run import Run
 from ..core._trial import Outcome
+from ..run._ledger import Ledger
+from ..run._run import Run
 
 
 def check_constraint_counts(ledger: Ledger, ids: list[int], outcomes: list[Outcome]) -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .. import __version__
-from . import _commands as commands
+from . import _exits
 
 _EXIT_CODES = """\
 exit codes:
@@ -32,7 +32,7 @@ A blank or #N/A value is a failure. A table is told whole or not at all."""
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        self.exit(commands.MISTAKE, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
+        self.exit(_exits.MISTAKE, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
 
 
 def _count(text: str) -> int:
@@ -57,30 +57,30 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"nioptim {__version__}")
     subparsers = parser.add_subparsers(title="commands", required=True, metavar="command")
 
-    def command(action: Any, summary: str, epilog: str | None = None) -> Callable[..., Any]:
+    def command(action: str, summary: str, epilog: str | None = None) -> Callable[..., Any]:
         sub = subparsers.add_parser(
-            action.__name__, help=summary, description=summary, epilog=epilog, **style
+            action, help=summary, description=summary, epilog=epilog, **style
         )
         sub.set_defaults(action=action)
-        if action not in (commands.init, commands.run):
+        if action not in ("init", "run"):
             sub.add_argument("target", type=Path, help="a study's .toml file, or a run's database")
         return sub.add_argument
 
-    add = command(commands.init, "write a commented study file")
+    add = command("init", "write a commented study file")
     add("study", type=Path, nargs="?", default=Path("study.toml"), help="default: study.toml")
 
-    add = command(commands.run, "optimise a study's program, or resume doing so")
+    add = command("run", "optimise a study's program, or resume doing so")
     add("study", type=Path, help="the study's .toml file")
     add("-j", "--workers", type=_count, metavar="N", help="how many programs run at once")
     add("--max-evals", type=_count, metavar="N", help="the budget, in place of the study's")
     add("-q", "--quiet", action="store_true", help="show no progress bar")
 
-    add = command(commands.ask, "hand out trials to evaluate")
+    add = command("ask", "hand out trials to evaluate")
     add("-n", type=_count, help="how many (default: the rest of the generation)")
     add("--pending", action="store_true", help="list the open trials instead")
     add("--format", choices=("json", "csv"), default="json", help="default: json")
 
-    add = command(commands.tell, "report one result, or a table of them", _TELL)
+    add = command("tell", "report one result, or a table of them", _TELL)
     add(
         "source",
         metavar="id|file",
@@ -94,22 +94,34 @@ def _parser() -> argparse.ArgumentParser:
     add("--encoding", help="the file's code page, if it is not Unicode or cp1252")
 
     for action, summary in (
-        (commands.status, "show how far a run is"),
-        (commands.best, "show the best trial"),
+        ("status", "show how far a run is"),
+        ("best", "show the best trial"),
     ):
         command(action, summary)(
             "--format", choices=("text", "json"), default="text", help="default: text"
         )
 
-    add = command(commands.export, "write the finished trials as a table")
+    add = command("export", "write the finished trials as a table")
     add("-o", "--output", type=_output, metavar="FILE", help="default: standard output")
     add("--format", choices=("csv", "json"), help="default: csv, unless the file ends in .json")
 
-    add = command(commands.report, "describe a run in one HTML page")
+    add = command("report", "describe a run in one HTML page")
     add(
         "-o", "--output", type=_output, metavar="FILE", help="default: the target's name with .html"
     )
     return parser
+
+
+def _perform(args: argparse.Namespace) -> int:
+    if args.action != "init":
+        from . import _commands  # only now, so that --help and init wait for no NumPy
+
+        return getattr(_commands, args.action)(args)
+    if args.study.exists():
+        raise FileExistsError(f"{args.study} exists already. Name another file.")
+    args.study.write_bytes(Path(__file__).with_name("study.toml").read_bytes())
+    print(f"Wrote {args.study}. Edit it, and then: nioptim run {args.study}")
+    return _exits.OK
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -120,22 +132,22 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings(action="default"):
             warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
-            code: int = args.action(args)
+            code = _perform(args)
         sys.stdout.flush()
         return code
-    except commands.NoSolution as outcome:
+    except _exits.NoSolution as outcome:
         _say(str(outcome))
-        return commands.NO_SOLUTION
+        return _exits.NO_SOLUTION
     except BrokenPipeError:  # as in `nioptim export run.db | head`
         sys.stdout = None
-        return commands.OK
+        return _exits.OK
     except (OSError, TypeError, ValueError) as error:
         is_file_error = isinstance(error, OSError) and error.filename
         _say(f"error: {error.filename}: {error.strerror}" if is_file_error else f"error: {error}")  # type: ignore[union-attr]
-        return commands.MISTAKE
+        return _exits.MISTAKE
     except KeyboardInterrupt:
         _say("interrupted. Finished results are kept; run the same command to resume.")
-        return commands.INTERRUPTED
+        return _exits.INTERRUPTED
 
 
 def _say(message: str) -> None:

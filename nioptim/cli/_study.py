@@ -6,17 +6,22 @@ import inspect
 import re
 import tomllib
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from .._load import load
-from ..algorithms._registry import make_optimizer
 from ..core._checks import check_number, check_option
-from ..core._command import Command
-from ..core._optimizer import Optimizer
+from ..core._goal import Goal
 from ..core._text import decode, parse_number
+from ..execution.external._command import Command
+from ..run._opening import visit_run
+from ..run._run import Run
+from ..run._settings import SETTINGS, Settings
+from ..space._space import make_space
 from ..space._variables import Categorical, Integer, Real
+
+if TYPE_CHECKING:
+    from .._optimizer import Optimizer
 
 _SECTIONS = ("variables", "optimizer", "command")
 _RUN_KEYS = ("direction", "max_evals", "storage")
@@ -25,8 +30,8 @@ _TYPOGRAPHY = str.maketrans("\u201c\u201d\u201e\u2018\u2019\u00a0\u2212\u200b", 
 
 class Study:
     def __init__(self, path: Path) -> None:
-        self.path = path.absolute()
-        try:
+        self.path, self._shown = path.absolute(), path
+        with self._naming():
             top = _keys(
                 _parse(path), (*_SECTIONS, *_RUN_KEYS, "workers", "reproducible"), "the file"
             )
@@ -34,30 +39,52 @@ class Study:
             self.reproducible = top.get("reproducible", False)
             check_number("workers", self.workers, 1, whole=True)
             check_option("reproducible", self.reproducible, (False, True))
-            self.optimizer = self._optimizer(top)
+            if not isinstance(variables := top.get("variables"), dict) or not variables:
+                raise ValueError("it needs a [variables] section with at least one variable.")
+            self.space = {name: _variable(name, spec) for name, spec in variables.items()}
+            self._read_parameters(top)
             self._command = top.get("command")
-        except (TypeError, ValueError) as error:
-            raise ValueError(f"{path}: {error}") from None
 
-    def _optimizer(self, top: dict[str, Any]) -> Optimizer:
-        if not isinstance(variables := top.get("variables"), dict) or not variables:
-            raise ValueError("it needs a [variables] section with at least one variable.")
-        section = _keys(top.get("optimizer", {}), None, "[optimizer]")
-        optimizer = make_optimizer(section.pop("name", "auto"))
-        allowed = optimizer.get_params().keys() - {"space", "constraints", "n_jobs"}
-        params = _keys(section, allowed, "[optimizer]")
+    @contextlib.contextmanager
+    def _naming(self) -> Iterator[None]:
+        try:
+            yield
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"{self._shown}: {error}") from None
+
+    def _read_parameters(self, top: dict[str, Any]) -> None:
+        params = _keys(top.get("optimizer", {}), None, "[optimizer]")
+        self._name = params.pop("name", "auto")
         for key in _RUN_KEYS:
             if key in top and params.setdefault(key, top[key]) != top[key]:
                 raise ValueError(f"{key} is given twice.")
         storage = Path(str(params.pop("storage", f"{self.path.stem}.db"))).expanduser()
-        params = {key: _numeric(value) for key, value in params.items()}
-        if isinstance(direction := params.get("direction"), str):
-            params["direction"] = direction.strip().lower().replace("ise", "ize")
-        space = {name: _variable(name, spec) for name, spec in variables.items()}
-        return optimizer.set_params(space=space, storage=self.path.parent / storage, **params)
+        self.storage = self.path.parent / storage
+        self._params = {key: _numeric(value) for key, value in params.items()}
+        if isinstance(direction := self._params.get("direction"), str):
+            self._params["direction"] = direction.strip().lower().replace("ise", "ize")
+
+    def optimizer(self) -> "Optimizer":
+        from ..algorithms._registry import make_optimizer  # it takes scikit-learn, and a second
+
+        with self._naming():
+            optimizer = make_optimizer(self._name)
+            allowed = optimizer.get_params().keys() - {"space", "constraints", "n_jobs"}
+            params = _keys(self._params, allowed, "[optimizer]")
+            return optimizer.set_params(space=self.space, storage=self.storage, **params)
+
+    def visit(self) -> Run:
+        if not self.storage.exists():
+            raise FileNotFoundError(
+                f"{self._shown} has not been started: there is no {self.storage}."
+            )
+        settings = Settings(**{name: self._params[name] for name in SETTINGS & set(self._params)})
+        settings.check()
+        goal = Goal(self._params.get("direction", "minimize"))
+        return visit_run(self.storage, settings, make_space(self.space), goal)
 
     def command(self) -> Command:
-        try:
+        with self._naming():
             allowed = inspect.signature(Command).parameters
             options = _keys(self._command or {}, allowed, "[command]")
             if "args" not in options:
@@ -67,18 +94,22 @@ class Study:
             }
             with contextlib.chdir(self.path.parent):
                 return Command(**{"folder": f"{self.path.stem}-trials", **options})
-        except (TypeError, ValueError) as error:
-            raise ValueError(f"{self.path.name}: {error}") from None
 
 
-def open_target(path: Path, *, create: bool = False) -> Optimizer:
-    """Open a run, given its file or its study's."""
-    if path.suffix.lower() != ".toml":
-        return load(path)
-    optimizer = Study(path).optimizer
-    if not (create or optimizer.__sklearn_is_fitted__()):
-        raise FileNotFoundError(f"{path} has not been started: there is no {optimizer.storage}.")
-    return optimizer
+def visit_target(path: Path) -> Run:
+    """Open a run, given its file or its study's, to read it or to tell it results."""
+    return Study(path).visit() if _is_study(path) else visit_run(path)
+
+
+def open_target(path: Path) -> "Optimizer":
+    """Like `visit_target`, with the algorithm that it takes to hand out trials."""
+    from .._load import load
+
+    return Study(path).optimizer() if _is_study(path) else load(path)
+
+
+def _is_study(path: Path) -> bool:
+    return path.suffix.lower() == ".toml"
 
 
 def _parse(path: Path) -> dict[str, Any]:

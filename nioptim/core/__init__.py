@@ -1,1 +1,1 @@
-"""The run: trials, ranking, stops, evaluation and storage. Private: import from ``nioptim``."""
+"""The words that all rooms share. Private: import from ``nioptim``."""

@@ -1,12 +1,16 @@
-"""What an algorithm's three hooks are given."""
+"""All that a run knows of an algorithm, and all that the algorithm knows of its run."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
+from .._public import public
 
+
+@public
 class State(SimpleNamespace):
     """All that an algorithm remembers, as attributes.
 
@@ -15,6 +19,28 @@ class State(SimpleNamespace):
     """
 
 
+if TYPE_CHECKING:  # mypy lets a namespace have any attribute, and would then check nothing
+    _Declared = object
+else:
+    _Declared = State
+
+
+class Record(_Declared):
+    """A `State` with declared fields: subclass it as a dataclass, and give it no methods.
+
+    A file or a pickle keeps only the fields, and gives them back as a plain `State`.
+    """
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return State, (), vars(self)
+
+
+def overwrite(state: Record, fresh: Record) -> None:
+    """Give a state new fields in place, since the hooks cannot replace it."""
+    vars(state).update(vars(fresh))
+
+
+@public
 @dataclass
 class Context:
     """What an algorithm may know of its run.
@@ -64,6 +90,7 @@ class Context:
         return min(self.used / self.max_evals, 1.0)
 
 
+@public
 @dataclass
 class Results:
     """Results to learn from: all or part of one generation, or points that the user added.
@@ -96,3 +123,20 @@ class Results:
         columns = (self.points, self.costs, self.slots, self.proposed, self.constraints)
         points, costs, slots, proposed, constraints = (column[rows] for column in columns)
         return Results(points, costs, slots, proposed, constraints, self.generation)
+
+
+class Algorithm(Protocol):
+    """The hooks that `Optimizer` documents, and the two facts that a stored run is checked by."""
+
+    @property
+    def _state_version(self) -> int: ...
+
+    def _describe(self) -> dict[str, Any]: ...
+
+    def _default_population_size(self, dim: int, max_evals: int) -> int: ...
+
+    def _start(self, points: np.ndarray, context: Context) -> Any: ...
+
+    def _propose(self, state: Any, context: Context) -> np.ndarray: ...
+
+    def _update(self, state: Any, results: Results, context: Context) -> None: ...

@@ -1,12 +1,12 @@
 """Checks whatever users tell or objectives return, and makes columns of it."""
 
 import math
-from numbers import Number
+from numbers import Integral, Number
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._trial import Outcome
+from ._trial import Outcome, Trial
 
 
 class Told(NamedTuple):
@@ -20,6 +20,26 @@ class Told(NamedTuple):
     def take(self, rows: np.ndarray) -> "Told":
         notes = {new: self.notes[old] for new, old in enumerate(rows.tolist()) if old in self.notes}
         return Told(self.values[rows], self.violations[rows], self.constraints[rows], notes)
+
+
+def read_tell(trials: Any, values: Any) -> tuple[np.ndarray, Told]:
+    """Read the arguments of `tell`: one trial and its result, or several of each."""
+    if isinstance(trials, str) or not hasattr(trials, "__iter__"):
+        return read_ids([trials]), read_one(values)
+    ids = read_ids(trials)
+    return ids, read_many(values, len(ids))
+
+
+def read_ids(trials: Any) -> np.ndarray:
+    ids = []
+    for trial in trials:
+        key = trial.id if isinstance(trial, Trial) else trial
+        if isinstance(key, bool) or not isinstance(key, Integral):
+            raise TypeError(f"Expected a Trial or its id, not {trial!r}. For a point, use add.")
+        if abs(int(key)) >= 2**63:
+            raise ValueError(f"Unknown trial id {key}: this run has not handed it out.")
+        ids.append(int(key))
+    return np.array(ids, dtype=np.int64)
 
 
 def read_one(told: Any) -> Told:

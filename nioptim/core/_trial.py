@@ -3,7 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
+from .._public import public
 
+
+@public
 @dataclass(frozen=True, eq=False)
 class Trial:
     """A point to evaluate. Trials are equal when their ids are.
@@ -26,6 +29,7 @@ class Trial:
         return hash(self.id)
 
 
+@public
 @dataclass(frozen=True)
 class Outcome:
     """A value together with its simulated constraints.

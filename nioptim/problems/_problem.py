@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from .._public import public
 from ..core._checks import check_option
 from ..core._trial import Outcome
 from ..space._space import make_space
 
 
+@public
 class Problem:
     """An objective that knows its space and direction, so that an optimiser need not be told.
 

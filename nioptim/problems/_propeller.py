@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
+from .._public import public_in
 from ..core._checks import check_number
 from ..core._trial import Outcome
 from ._lifting_line import RADII, WIDTH, Loading, optimal_loading
@@ -19,6 +20,7 @@ THRUST_COEFFICIENT = _THRUST / (_WATER * _REVOLUTIONS**2 * _DIAMETER**4)
 _RADIUS = _DIAMETER / 2
 
 
+@public_in("nioptim.problems")
 class Propeller(Problem):
     """The propeller of Mirjalili (2015) on a lifting-line model: maximise its efficiency.
 

@@ -8,15 +8,17 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_random_state
 
+from .._optimizer import Optimizer
+from .._public import public
 from ..algorithms._registry import make_optimizer
 from ..core._checks import check_number, check_option
-from ..core._optimizer import Optimizer
 from ..core._trial import Outcome
-from ._candidates import Candidates
+from ._distributions import candidate_space
 from ._records import dump_fits, fingerprint, load_fits
 from ._sklearn import Evaluator, Fits, GenerationalSearchCV
 
 
+@public
 class NatureSearchCV(GenerationalSearchCV):
     """A hyperparameter search that learns as it goes, in place of ``RandomizedSearchCV``.
 
@@ -136,8 +138,9 @@ class NatureSearchCV(GenerationalSearchCV):
                 f"n_iter={self.n_iter}. All of them were tried.",
                 stacklevel=2,
             )
+        every_fit = [fit for candidate in fits.values() for fit in candidate]
         try:
-            evaluator.report_failures([fit for candidate in fits.values() for fit in candidate])
+            evaluator.report_failures(every_fit)
         except ValueError as error:
             if optimizer.storage is not None:
                 error.add_note(
@@ -145,13 +148,14 @@ class NatureSearchCV(GenerationalSearchCV):
                 )
             raise
         self._collect(evaluator, optimizer, fits)
+        evaluator.finish(every_fit)
 
     def _make_optimizer(self, evaluator: Evaluator) -> Optimizer:
         optimizer = make_optimizer("auto" if self.optimizer is None else self.optimizer)
         seed = optimizer.random_state if self.random_state is None else self.random_state
         rng = seed if isinstance(seed, np.random.Generator) else check_random_state(seed)
         current = self.estimator.get_params() if self.try_current else None
-        space = Candidates(self.param_distributions, current, rng)
+        space, first = candidate_space(self.param_distributions, current, rng)
         storage = optimizer.storage if self.storage is None else self.storage
         if storage is not None:
             space.facts = fingerprint(self, evaluator.data, evaluator.folds)
@@ -160,7 +164,7 @@ class NatureSearchCV(GenerationalSearchCV):
             space=space,
             max_evals=self.n_iter,
             direction="maximize",
-            x0=x0 if space.first is None else [space.first, *x0],
+            x0=x0 if first is None else [first, *x0],
             noisy=False,
             keep_points=True,
             storage=storage,

@@ -1,32 +1,115 @@
-"""Every use of scikit-learn's private names.
+"""A search in generations, on the hooks that scikit-learn gives its subclasses.
 
 `evaluate_candidates` is made for one call. Called once a generation, it would split the data
-anew, reformat every earlier row, warn each time, and raise when one generation fails. The lists
-that it fills are also the only way to give `fit` rows that were stored earlier.
+anew, reformat every earlier row, warn each time, and raise when one generation fails. So it is
+given fixed folds, `_format_results` collects its rows, and they are formatted once at the end.
 """
 
-import re
+import time
+import traceback
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from typing import Any, Self
 
+from sklearn.base import clone, is_classifier
 from sklearn.exceptions import FitFailedWarning
 from sklearn.model_selection import check_cv
 from sklearn.model_selection._search import BaseSearchCV
-from sklearn.model_selection._validation import (
-    _insert_error_scores,
-    _warn_or_raise_about_fit_failures,
-)
+from sklearn.utils import indexable
 
 Fits = list[dict[str, Any]]  # what scikit-learn records of one candidate, fold by fold
+_SCORES = ("test_scores", "train_scores")
+
+
+@dataclass
+class _Sitting:
+    """What one call of `fit` is given, and gathers."""
+
+    X: Any
+    y: Any
+    split_params: dict[str, Any]
+    fit_params: dict[str, Any]
+    score_params: dict[str, Any] = field(default_factory=dict)
+    fits: Fits = field(default_factory=list)
+    results: dict[str, Any] = field(default_factory=dict)  # which `fit` keeps as cv_results_
+
+
+class _NothingFitted(Exception):
+    """Every successful fit came from storage, and `BaseSearchCV.fit` cannot end without one."""
 
 
 class GenerationalSearchCV(BaseSearchCV):
-    _searching = False
+    cv: Any
+    _sitting: _Sitting
 
-    def _format_results(self, *args: Any, **kwargs: Any) -> dict[str, Any]:
-        return {} if self._searching else super()._format_results(*args, **kwargs)
+    def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
+        """Search, and refit the best candidate.
+
+        Parameters
+        ----------
+        X, y : array-like
+            As for ``RandomizedSearchCV.fit``.
+        **params : dict
+            For the estimator, the scorer and the splitter, as there.
+
+        Returns
+        -------
+        self : object
+            The fitted search.
+        """
+        cv, others = self.cv, {name: value for name, value in params.items() if name != "groups"}
+        X, y = indexable(X, y)
+        self._sitting = _Sitting(X, y, {"groups": params.get("groups")}, others)
+        try:
+            if isinstance(cv, Iterator):  # scikit-learn would use it up
+                self.cv = list(cv)
+            with suppress(_NothingFitted):
+                return super().fit(X, y, **params)
+            return self._conclude_without_fits()
+        finally:
+            self.cv = cv
+            del self._sitting
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The search is pickled into every task.
+        return {name: item for name, item in super().__getstate__().items() if name != "_sitting"}
+
+    def _get_routed_params_for_fit(self, params: dict[str, Any]) -> Any:
+        routed, sitting = super()._get_routed_params_for_fit(params), self._sitting
+        sitting.split_params, sitting.fit_params = routed.splitter.split, routed.estimator.fit
+        sitting.score_params = routed.scorer.score
+        return routed
+
+    def _format_results(self, candidates: Any, n_splits: int, out: Fits, *more: Any) -> Any:
+        self._sitting.fits = out
+        return self._sitting.results
+
+    def _conclude_without_fits(self) -> Self:
+        """Do what is left of `BaseSearchCV.fit`. Only reopening a finished search needs this."""
+        sitting = self._sitting
+        self.cv_results_ = results = sitting.results
+        scorers, _ = self._get_scorers()
+        self.scorer_ = getattr(scorers, "_scorers", scorers)
+        self.n_splits_ = len(sitting.fits) // len(results["params"])
+        self.multimetric_ = isinstance(sitting.fits[0]["test_scores"], dict)
+        metric = self.refit if self.multimetric_ else "score"
+        if self.refit or not self.multimetric_:
+            self.best_index_ = self._select_best_index(self.refit, metric, results)
+            self.best_params_ = results["params"][self.best_index_]
+            if not callable(self.refit):
+                self.best_score_ = results[f"mean_test_{metric}"][self.best_index_]
+        if self.refit:
+            best = clone(self.estimator).set_params(**clone(self.best_params_, safe=False))
+            data = [sitting.X] if sitting.y is None else [sitting.X, sitting.y]
+            start = time.time()
+            best.fit(*data, **sitting.fit_params)
+            self.best_estimator_, self.refit_time_ = best, time.time() - start
+            if hasattr(best, "feature_names_in_"):
+                self.feature_names_in_ = best.feature_names_in_
+        return self
 
 
 class Evaluator:
@@ -34,28 +117,29 @@ class Evaluator:
 
     def __init__(self, search: Any, evaluate_candidates: Callable[..., Any], context: Any) -> None:
         self.search, self._evaluate, self._context = search, evaluate_candidates, context
-        self._scope = dict(
-            zip(evaluate_candidates.__code__.co_freevars, evaluate_candidates.__closure__ or ())
-        )
-        X, y, routed = (self._local(name) for name in ("X", "y", "routed_params"))
-        cv = self._local("cv_orig") if "cv_orig" in self._scope else search._checked_cv_orig
-        self.folds = list(cv.split(X, y, **routed.splitter.split))
-        self.data = (X, y, dict(routed.estimator.fit), dict(routed.scorer.score))
-
-    def _local(self, name: str) -> Any:
-        return self._scope[name].cell_contents
+        self._sitting = sitting = search._sitting
+        cv = check_cv(search.cv, sitting.y, classifier=is_classifier(search.estimator))
+        self.folds = list(cv.split(sitting.X, sitting.y, **sitting.split_params))
+        expected = cv.get_n_splits(sitting.X, sitting.y, **sitting.split_params)
+        if not self.folds:
+            raise ValueError("No fits were performed, since cv gives no folds.")
+        if len(self.folds) != expected:
+            raise ValueError(
+                "cv.split and cv.get_n_splits return inconsistent results. "
+                f"Expected {expected} splits, got {len(self.folds)}"
+            )
+        self.data = (sitting.X, sitting.y, dict(sitting.fit_params), dict(sitting.score_params))
 
     @contextmanager
     def searching(self) -> Iterator[None]:
         search, verbose = self.search, self.search.verbose
         with self._task("search", max_subtasks=None) as self._context, warnings.catch_warnings():
             warnings.simplefilter("ignore", FitFailedWarning)
-            search._searching, search.verbose = True, 0  # no "Fitting 5 folds" line each generation
+            search.verbose = 0  # no "Fitting 5 folds" line each generation
             try:
                 yield
             finally:
                 search.verbose = verbose
-                del search._searching
 
     @contextmanager
     def _task(self, name: str, **options: Any) -> Iterator[Any]:
@@ -67,47 +151,63 @@ class Evaluator:
         task.call_on_fit_task_end(estimator=self.search)
 
     def evaluate(self, candidates: list[dict[str, Any]]) -> list[Fits]:
-        n_folds, fits = len(self.folds), self._local("all_out")
+        n_folds = len(self.folds)
         count = len(candidates) * n_folds
         with self._task("generation", max_subtasks=count, sequential_subtasks=False) as task:
             try:
                 self._evaluate(
                     candidates, check_cv(self.folds), **({"callback_ctx": task} if task else {})
                 )
+                new = self._sitting.fits[-count:]
             except ValueError as error:
-                if self.search.error_score == "raise" or not re.match(
-                    r"\s*All the \d+ fits failed", str(error)
-                ):
+                # With the folds checked, it has one complaint of its own: that every fit failed.
+                if self.search.error_score == "raise" or _came_from_a_task(error):
                     raise
-                details = str(error).partition("about the failures:\n")[2]
-                fits += [self._failed(details) for _ in range(count)]
-        new = fits[-count:]
+                new = [self._failed(str(error).strip()) for _ in range(count)]
         return [new[start : start + n_folds] for start in range(0, count, n_folds)]
 
     def _failed(self, error: str) -> dict[str, Any]:
-        score = self.search.error_score
-        scores = {"test_scores": score} | (
-            {"train_scores": score} if self.search.return_train_score else {}
-        )
-        return {
-            "fit_error": error,
-            "fit_time": 0.0,
-            "score_time": 0.0,
-            "n_test_samples": 0,
-            **scores,
-        }
+        kinds = _SCORES[: 1 + bool(self.search.return_train_score)]
+        record = {"fit_error": error, "fit_time": 0.0, "score_time": 0.0, "n_test_samples": 0}
+        return record | dict.fromkeys(kinds, self.search.error_score)
 
     def results(
         self, candidates: list[dict[str, Any]], fits: Fits, generations: Any
     ) -> dict[str, Any]:
         """Return ``cv_results_``, and hand it to the rest of `fit`."""
-        _insert_error_scores(fits, self.search.error_score)
-        results = self.search._format_results(
-            candidates, len(self.folds), fits, {"generation": generations}
+        # A failed fit has one score, where a scorer may give several.
+        if names := next((f[_SCORES[0]] for f in fits if isinstance(f[_SCORES[0]], dict)), None):
+            for fit in fits:
+                for kind in fit.keys() & _SCORES:
+                    if not isinstance(fit[kind], dict):
+                        fit[kind] = dict.fromkeys(names, fit[kind])
+        self._sitting.results.update(
+            BaseSearchCV._format_results(
+                self.search, candidates, len(self.folds), fits, {"generation": generations}
+            )
         )
-        self._local("all_out")[:] = fits
-        self._scope["results"].cell_contents = results
-        return results
+        return self._sitting.results
+
+    def finish(self, fits: Fits) -> None:
+        if not self._sitting.fits:
+            self._sitting.fits = fits
+            raise _NothingFitted
 
     def report_failures(self, fits: Fits) -> None:
-        _warn_or_raise_about_fit_failures(fits, self.search.error_score)
+        errors = Counter(fit["fit_error"] for fit in fits if fit["fit_error"] is not None)
+        details = "".join(f"\n\n{count} of them with:\n{error}" for error, count in errors.items())
+        advice = "error_score='raise' stops at the first failure."
+        if errors.total() == len(fits):
+            raise ValueError(f"All the {len(fits)} fits failed. {advice}{details}")
+        if errors:
+            warnings.warn(
+                f"{errors.total()} fits failed out of a total of {len(fits)}, and were given the "
+                f"score {self.search.error_score}. {advice}{details}",
+                FitFailedWarning,
+                stacklevel=2,
+            )
+
+
+def _came_from_a_task(error: Exception) -> bool:
+    frames = traceback.walk_tb(error.__traceback__)
+    return any(frame.f_globals.get("__name__", "").startswith("joblib") for frame, _ in frames)

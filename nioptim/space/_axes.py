@@ -12,7 +12,6 @@ from numbers import Real as Number
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from ._interval import Interval
 from ._literals import same, to_literal
@@ -45,6 +44,10 @@ class Axis(ABC):
     @abstractmethod
     def describe(self) -> dict[str, Any]:
         """Return the axis as JSON data."""
+
+    @abstractmethod
+    def variable(self) -> Any:
+        """Return an entry of a dict space that gives this axis."""
 
     def value(self, code: float) -> Any:
         return code
@@ -128,6 +131,11 @@ class Numeric(Axis):
             return {"type": "integer", **common}
         return {"type": "real", **common, "step": self.step}
 
+    def variable(self) -> Real | Integer:
+        if self.whole:
+            return Integer(int(self.low), int(self.high), self.log)
+        return Real(self.low, self.high, self.log, self.step)
+
 
 class Choice(Axis):
     """Equal cells, one for each choice."""
@@ -176,6 +184,9 @@ class Choice(Axis):
     def describe(self) -> dict[str, Any]:
         return {"type": "categorical", "choices": [to_literal(c) for c in self.choices]}
 
+    def variable(self) -> Categorical:
+        return Categorical(self.choices)
+
 
 class Quantile(Axis):
     """A frozen scipy distribution, searched through its quantiles."""
@@ -183,6 +194,8 @@ class Quantile(Axis):
     span = Interval(0, 1)
 
     def __init__(self, distribution: Any) -> None:
+        from scipy import stats  # slow to import, and only such a space needs it
+
         self.distribution = distribution
         self.family = getattr(distribution, "dist", distribution)
         try:
@@ -226,6 +239,8 @@ class Quantile(Axis):
         return codes.astype(np.int64) if self.whole else codes
 
     def describe(self) -> dict[str, Any]:
+        from scipy import stats
+
         name = str(getattr(self.family, "name", ""))
         if type(getattr(stats, name, None)) is not type(self.family):
             raise ValueError("only scipy's own named distributions can be stored")
@@ -235,6 +250,9 @@ class Quantile(Axis):
             "args": [float(arg) for arg in getattr(self.distribution, "args", ())],
             "kwds": {k: float(v) for k, v in getattr(self.distribution, "kwds", {}).items()},
         }
+
+    def variable(self) -> Any:
+        return self.distribution
 
 
 def make_axis(variable: Any) -> Axis:

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-from scipy import stats
-
 from ._literals import from_literal
 from ._space import Box, Space, naming
 from ._variables import Categorical, Integer, Real
@@ -29,6 +27,8 @@ def _restore_variable(type: str, **fields: Any) -> Any:
     if type == "categorical":
         return Categorical(from_literal(fields["choices"]))
     if type == "distribution":
+        from scipy import stats
+
         # The name comes from a file, so it may select a distribution and nothing else.
         family = getattr(stats, fields["name"], None)
         if not isinstance(family, stats.rv_continuous | stats.rv_discrete):

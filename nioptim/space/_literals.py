@@ -47,6 +47,12 @@ def from_literal(data: Any) -> Any:
     return builders[kind](from_literal(content))
 
 
+def has_labels(value: Any) -> bool:
+    if isinstance(value, dict):
+        value = list(value.items())
+    return any(map(has_labels, value)) if isinstance(value, list | tuple) else type(value) is Label
+
+
 def same(first: Any, second: Any) -> bool:
     """Tell whether two choices are one. 1, 1.0 and True differ, as they do to scikit-learn."""
     if first is second:

@@ -7,7 +7,6 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds
 
 from ._axes import Axis, Choice, Numeric, make_axis
 from ._interval import Interval
@@ -123,7 +122,7 @@ class Space(ABC):
 
 class Box(Space):
     def __init__(self, pairs: Any) -> None:
-        if isinstance(pairs, Bounds):
+        if hasattr(pairs, "lb") and hasattr(pairs, "ub"):  # scipy's Bounds
             pairs = np.column_stack(np.broadcast_arrays(pairs.lb, pairs.ub)).tolist()
         if isinstance(pairs, str) or not hasattr(pairs, "__iter__"):
             raise TypeError(

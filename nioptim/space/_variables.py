@@ -4,7 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from .._public import public
 
+
+@public
 @dataclass(frozen=True)
 class Real:
     """A real variable.
@@ -25,6 +28,7 @@ class Real:
     step: float | None = None
 
 
+@public
 @dataclass(frozen=True)
 class Integer:
     """An integer variable.
@@ -42,6 +46,7 @@ class Integer:
     log: bool = False
 
 
+@public
 @dataclass(frozen=True)
 class Categorical:
     """A choice among any Python objects.

@@ -8,8 +8,8 @@ import pytest
 from scipy.optimize import approx_fprime
 
 import nioptim as ni
-from nioptim.algorithms._surrogate import FIRST_SETTINGS, Surrogate
-from nioptim.core._codec import dump_state, load_state
+from nioptim.algorithms.models._surrogate import FIRST_SETTINGS, Surrogate
+from nioptim.storage._codec import dump_state, load_state
 
 get = ni.problems.get
 RUGGED = get("ackley", 2, shift=0)

@@ -12,7 +12,7 @@ import pytest
 from scipy import stats
 
 import nioptim as ni
-from nioptim.algorithms._walks import deal, new_pool
+from nioptim.algorithms.papers._walks import deal, new_pool
 
 N, D = 40, 3
 PROGRESS = [0.05, 0.1, 0.3, 0.6, 0.8, 0.92, 0.97]

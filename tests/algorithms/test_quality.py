@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import nioptim as ni
-from nioptim.algorithms._de import _others
+from nioptim.algorithms.baselines._de import _others
 
 NINE = [cls for cls in ni.OPTIMIZERS.values() if "unbiased" in cls().get_params()]
 SPHERE = ni.problems.get("sphere", 10, shift=3)

@@ -177,6 +177,16 @@ def test_when_everything_fails():
         search(Probe(limit=-1), error_score="raise").fit(X, y)
 
 
+@pytest.mark.parametrize(
+    ("params", "message"),
+    [({"space": {"z": [1, 2]}}, "Invalid parameter 'z'"), ({"scoring": lambda *_: "a"}, "number")],
+)
+def test_a_mistake_is_not_taken_for_a_failed_generation(params, message):
+    with pytest.raises(ValueError, match=message):
+        search(**params).fit(X, y)
+    assert len(FITS) <= 1
+
+
 def test_one_nan_score_gives_one_warning():
     with pytest.warns(UserWarning, match="non-finite") as caught:
         search(
@@ -279,6 +289,19 @@ def test_ctrl_c_and_resuming(tmp_path, monkeypatch):
     assert_same_results(resumed, search().fit(X, y))
     assert_same_results(resumed, again)
     assert ni.load(stored.storage).best_x_ == resumed.best_params_
+
+
+@pytest.mark.parametrize(
+    "params", [{"refit": True}, {"scoring": ["f1", "accuracy"], "refit": "f1"}, {"refit": False}]
+)
+def test_a_finished_search_reopens_with_every_attribute(tmp_path, params):
+    first = search(SVC(), {"C": uniform(1, 9)}, n_iter=4, storage=tmp_path / "s.db", **params)
+    again = clone(first.fit(X, y)).fit(X, y)
+    learnt = {name for name in vars(first) if name.endswith("_")}
+    assert learnt == {name for name in vars(again) if name.endswith("_")}
+    for name in learnt - {"refit_time_", "optimizer_", "cv_results_"}:
+        assert repr(getattr(again, name)) == repr(getattr(first, name)), name
+    assert not first.refit or again.score(X, y) == first.score(X, y)
 
 
 @pytest.mark.parametrize(

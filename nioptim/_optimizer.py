@@ -1,0 +1,423 @@
+"""The estimator that joins a space, an algorithm and a run."""
+
+import math
+import os
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import KW_ONLY, dataclass, fields
+from typing import Any, ClassVar, Self, dataclass_transform
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import NotFittedError
+from sklearn.utils.metadata_routing import UNUSED
+
+from ._old_pickles import upgrade
+from ._public import public
+from .core._checks import check_number, check_option
+from .core._goal import Goal
+from .core._hooks import Context, Results
+from .core._told import read_one, read_tell
+from .core._trial import Trial
+from .execution._evaluation import Evaluation
+from .execution._progress import Progress
+from .run._history import convergence, history
+from .run._ledger import Ledger
+from .run._opening import open_run
+from .run._run import Run
+from .run._settings import SETTINGS, Settings
+from .run._snapshot import dump_run, load_run
+from .space._packing import pack_space, unpack_space
+from .space._space import make_space
+
+_OPENING = threading.RLock()  # threads that ask at once must share one run
+
+
+@dataclass_transform(kw_only_default=True, eq_default=False)
+class _Declarative(BaseEstimator):
+    """Makes each subclass a keyword-only dataclass, so that it declares just its own parameters."""
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        dataclass(cls, kw_only=True, eq=False, repr=False)  # type: ignore[call-overload]
+
+
+@dataclass(eq=False, repr=False)
+class _Positional:
+    space: Any = None
+    _: KW_ONLY
+
+
+@public
+class Optimizer(_Positional, _Declarative):
+    """The base of all optimisers, with the parameters and members that they share.
+
+    Parameters
+    ----------
+    space : pairs, array, scipy.optimize.Bounds or dict, optional
+        With ``(low, high)`` pairs, ``x`` is a float array. With a dict of `Real`, `Integer`,
+        `Categorical`, lists of choices, pairs or frozen scipy distributions, ``x`` is a dict.
+        By default it is taken from the problem, the search or the storage.
+    max_evals : int, optional
+        Exactly this many trials, unless something else stops the run. By default 1000 for each
+        variable.
+    population_size : int, optional
+        By default the papers' 30, or a tenth of a budget below 300.
+    direction : {"minimize", "maximize"}, default="minimize"
+        Values are always reported in your own sign. A problem that maximises overrides it.
+    constraints : callable, LinearConstraint, NonlinearConstraint or a list of them, optional
+        Cheap functions of ``x``, met when ``g(x) <= 0``. A point that breaks one guides the
+        search, but is never handed out and costs no budget.
+    x0 : point or list of points, optional
+        Points to try first.
+    noisy : bool, default=False
+        Whether one point may give different values. Unless it is set, a dict space never hands
+        out the same point twice, and a discrete one ends when it is exhausted.
+    target : float, optional
+        Stop after the generation in which a feasible value this good is found.
+    max_time : float, optional
+        Start no trial after this many seconds.
+    patience : int, optional
+        Stop after the generation that makes this many evaluations without improvement.
+    on_error : {"raise", "record"}, default="raise"
+        Whether an exception in the objective ends `fit`, or makes a failed trial. Finished
+        results are kept either way.
+    storage : path, optional
+        A SQLite file that makes the run durable. If it holds a run, that run goes on.
+    keep_points : bool, default=True
+        Whether `history_` holds every ``x``.
+    warm_start : bool, default=False
+        Whether `fit` continues the run in memory.
+    n_jobs : int, optional
+        How many trials `fit` evaluates at once, as in scikit-learn.
+    verbose : int, default=0
+        1 shows a progress bar with the best value.
+    random_state : int, numpy.random.Generator or RandomState, optional
+        One seed gives one history, however the run is driven, except through an executor.
+    """
+
+    max_evals: int | None = None
+    population_size: int | None = None
+    direction: str = "minimize"
+    constraints: Any = None
+    x0: Any = None
+    noisy: bool = False
+    target: float | None = None
+    max_time: float | None = None
+    patience: int | None = None
+    on_error: str = "raise"
+    storage: str | os.PathLike[str] | None = None
+    keep_points: bool = True
+    warm_start: bool = False
+    n_jobs: int | None = None
+    verbose: int = 0
+    random_state: Any = None
+
+    # Raise it when the state changes shape: stored runs then go on from their trials.
+    _state_version: ClassVar[int] = 1
+
+    # Or scikit-learn would take fit's arguments for metadata, and add a set_fit_request method.
+    __metadata_request__fit = dict.fromkeys(
+        ("objective", "vectorized", "executor", "callback"), UNUSED
+    )
+
+    def _start(self, points: np.ndarray, context: Context) -> Any:
+        """Return the state of a new run, whose first generation will be the uniform `points`."""
+        raise NotImplementedError("Optimizer is a base class. Use nioptim.Auto, for example.")
+
+    def _propose(self, state: Any, context: Context) -> np.ndarray:
+        """Return the next generation, as rows that the run will clip to the cube."""
+        raise NotImplementedError
+
+    def _update(self, state: Any, results: Results, context: Context) -> None:
+        """Change `state` to take in one or more results."""
+        raise NotImplementedError
+
+    def _default_population_size(self, dim: int, max_evals: int) -> int:
+        return min(30, max(4, max_evals // 10))
+
+    def _activity(self, state: Any) -> str:
+        """Say in a few words, for the progress bar, what the algorithm is doing."""
+        return ""
+
+    def fit(
+        self,
+        objective: Callable[[Any], Any],
+        *,
+        vectorized: bool = False,
+        executor: Any = None,
+        callback: Callable[[Self], Any] | None = None,
+    ) -> Self:
+        """Run the ask/tell loop on a function, open trials first.
+
+        Parameters
+        ----------
+        objective : callable or Problem
+            Takes ``x`` and returns what `tell` takes.
+        vectorized : bool, default=False
+            Give the objective an (n, d) array, for which it returns n values.
+        executor : concurrent.futures.Executor or dask.distributed.Client, optional
+            Keep `n_jobs` trials in flight on it (by default, one for each of its workers).
+        callback : callable, optional
+            Called with the optimiser after each generation. Returning True stops the run.
+
+        Returns
+        -------
+        self : Optimizer
+            The fitted optimiser.
+        """
+        if not callable(objective):
+            raise TypeError(f"The objective must be callable, not {objective!r}.")
+        if callback is not None and not callable(callback):
+            raise TypeError(f"callback must be callable, not {callback!r}.")
+        if executor is not None and not hasattr(executor, "submit"):
+            raise TypeError(f"executor must have a submit method, which {executor!r} lacks.")
+
+        run = self._open(objective, keep=self.warm_start)
+        self._progress = Progress(type(self).__name__, self.verbose)
+        try:
+            Evaluation(
+                run,
+                objective,
+                vectorized,
+                self.n_jobs,
+                after_tell=self._show_progress,
+                after_generation=lambda: callback is not None and callback(self),
+            ).complete(executor)
+        finally:
+            self._progress.close()
+        self._conclude()
+        return self
+
+    def ask(self, n: int | None = None) -> list[Trial]:
+        """Hand out trials. Never blocks.
+
+        Parameters
+        ----------
+        n : int, optional
+            How many. By default the rest of the generation, or a new one if it is used up.
+
+        Returns
+        -------
+        trials : list of Trial
+            Fewer than `n`, or none, only at the end of the run.
+        """
+        check_number("n", n, 0, whole=True, optional=True)
+        run = self._current()
+        return [] if n == 0 else run.trials(run.ask(n))
+
+    def tell(self, trial: Any, value: Any) -> None:
+        """Report results, in any order and at any time.
+
+        Repeating a tell changes nothing. Contradicting one raises, and changes nothing.
+
+        Parameters
+        ----------
+        trial : Trial or int, or a sequence of them
+            The trials, or their ids.
+        value : float, Outcome or None, or a sequence of them
+            One for each trial. None, NaN and infinity mark a failure.
+        """
+        ids, told = read_tell(trial, value)
+        self._current().tell(ids, told)
+        self._show_progress()
+        self._conclude()
+
+    def add(self, x: Any, value: Any) -> None:
+        """Record a result from elsewhere. It costs no budget, and the search learns from it.
+
+        Parameters
+        ----------
+        x : array-like or dict
+            A point of the space.
+        value : float, Outcome or None
+            Its result.
+        """
+        run = self._current()
+        run.add(run.space.codes(x)[None], read_one(value))
+
+    @property
+    def pending(self) -> list[Trial]:
+        """The trials asked and not told, less any that another live process holds."""
+        if not self.__sklearn_is_fitted__():
+            return []
+        run = self._current()
+        return run.trials(run.pending())
+
+    @property
+    def done(self) -> bool:
+        """Whether the run has ended. Open trials hold it back: tell None to give one up."""
+        return self.__sklearn_is_fitted__() and self.stop_reason_ is not None
+
+    @property
+    def best_x_(self) -> Any:
+        """The best point so far, or None while nothing has succeeded."""
+        with self._reading() as ledger:
+            return None if ledger.best is None else ledger.space.x(ledger.best_codes)
+
+    @property
+    def best_value_(self) -> float:
+        """The value at `best_x_`, or NaN while nothing has succeeded."""
+        with self._reading() as ledger:
+            return math.nan if ledger.best is None else float(ledger.value[ledger.best])
+
+    @property
+    def feasible_(self) -> bool:
+        """Whether `best_x_` meets every constraint."""
+        with self._reading() as ledger:
+            return ledger.best is not None and not ledger.violation[ledger.best]
+
+    @property
+    def n_evals_(self) -> int:
+        """How many trials have been told, failures included and added results not."""
+        with self._reading() as ledger:
+            return ledger.n_told
+
+    @property
+    def n_iter_(self) -> int:
+        """How many generations have results."""
+        return len(self.convergence_)
+
+    @property
+    def stop_reason_(self) -> str | None:
+        """Why the run ended, or None while it goes on.
+
+        One of "max_evals", "target", "max_time", "patience", "exhausted", "callback" and
+        "all_failed".
+        """
+        with self._reading():
+            return self._run.stop_reason()
+
+    @property
+    def convergence_(self) -> np.ndarray:
+        """The best value after each generation."""
+        with self._reading() as ledger:
+            return convergence(ledger)
+
+    @property
+    def history_(self) -> dict[str, np.ndarray]:
+        """The finished trials, as columns that ``pandas.DataFrame`` takes.
+
+        They are ``id``, ``generation``, ``status`` ("ok", "failed" or "added"), ``value``,
+        ``violation``, and then one for each variable: ``x0``, ``x1``, ... for a box. A variable
+        named like one of the first five gets the prefix ``x_``.
+        """
+        with self._reading() as ledger:
+            return history(ledger, with_points=self.keep_points and ledger.has_points)
+
+    @property
+    def notes_(self) -> dict[int, str]:
+        """Each failure's reason, and any other `Outcome` note, by trial id."""
+        with self._reading() as ledger:
+            return dict(sorted(ledger.notes.items()))
+
+    def __sklearn_is_fitted__(self) -> bool:
+        stored = self.storage is not None and os.path.exists(os.path.expanduser(self.storage))
+        return stored or "_run" in vars(self)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, value)
+        if name in SETTINGS and "_run" in vars(self):
+            self._run.configure(self._settings())
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Return public classes and plain data only, so that private ones are free to move."""
+        state = dict(super().__getstate__())
+        state["_packed_space"] = pack_space(state.pop("space", None))
+        state.pop("_progress", None)
+        run = state.pop("_run", None)
+        if run is not None and run.storage is None:  # otherwise the copy opens the file itself
+            state["_snapshot"] = dump_run(run)
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state) if "_packed_space" in state else upgrade(state, self)
+        space, snapshot = unpack_space(state.pop("_packed_space")), state.pop("_snapshot", None)
+        super().__setstate__({**state, "space": space})
+        if snapshot is not None:
+            self._run = load_run(snapshot, self, self._settings())
+            self._progress = Progress(type(self).__name__, self.verbose)
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. New limits and stops apply to the run in progress.
+
+        Parameters
+        ----------
+        **params : dict
+            The parameters to set.
+
+        Returns
+        -------
+        self : Optimizer
+            The optimiser.
+        """
+        super().set_params(**params)
+        if "_run" in vars(self):
+            self._reconfigured = True
+        return self
+
+    @contextmanager
+    def _reading(self) -> Iterator[Ledger]:
+        run = self._fitted_run()
+        with run.reading():
+            yield run.ledger
+
+    def _fitted_run(self) -> Run:
+        if not self.__sklearn_is_fitted__():
+            raise NotFittedError(f"This {type(self).__name__} has no run yet. Call fit or ask.")
+        return vars(self).get("_run") or self._current()
+
+    def _current(self) -> Run:
+        with _OPENING:
+            if "_run" in vars(self) and not self._reconfigured:
+                return self._run
+            return self._open(None, keep=True)
+
+    def _open(self, problem: Any, *, keep: bool) -> Run:
+        """Start a run, or go on with the stored one or, if `keep`, the one in memory."""
+        self._check_parameters()
+        given = self.space if self.space is not None else getattr(problem, "space", None)
+        space = None if given is None else make_space(given)
+        maximize = "maximize" in (self.direction, getattr(problem, "direction", None))
+        # Without a space of its own, the optimiser takes the goal from the run it joins.
+        goal = Goal("maximize") if maximize else None if space is None else Goal()
+        previous = vars(self).get("_run") if keep else None
+        self._run = open_run(self, self._settings(), space, goal, self.storage, previous)
+        self._reconfigured = False
+        if self._run is not previous:
+            self._progress = Progress(type(self).__name__, self.verbose)
+        return self._run
+
+    def _settings(self) -> Settings:
+        return Settings(**{name: getattr(self, name) for name in SETTINGS})
+
+    def _describe(self) -> dict[str, Any]:
+        """Name the algorithm and its own parameters."""
+        shared = {field.name for field in fields(Optimizer)}
+        own = {
+            name: value._describe() if isinstance(value, Optimizer) else value
+            for name, value in self.get_params(deep=False).items()
+            if name not in shared
+        }
+        return {"name": type(self).__name__, "parameters": own}
+
+    def _check_parameters(self) -> None:
+        self._settings().check()
+        Goal(self.direction)
+        check_number("n_jobs", self.n_jobs, whole=True, optional=True)
+        check_option("warm_start", self.warm_start, (False, True))
+        if self.n_jobs == 0:
+            raise ValueError("n_jobs must not be 0. Use -1 for all cores.")
+        if not isinstance(self.storage, str | os.PathLike | None):
+            raise TypeError(f"storage must be a path, not {self.storage!r}.")
+
+    def _show_progress(self) -> None:
+        if self.verbose:
+            breeder = self._run.breeder
+            activity = "" if breeder.is_stale else self._activity(breeder.memory.algorithm)
+            self._progress.show(self._run.ledger, self._run.stops.budget, activity)
+
+    def _conclude(self) -> None:
+        if self._run.stop_reason():
+            self._progress.conclude(self._run.ledger)

@@ -1,0 +1,1 @@
+"""The default optimiser, and the methods that only it uses."""

@@ -1,0 +1,1 @@
+"""Surrogates: cheap models of what has been evaluated."""

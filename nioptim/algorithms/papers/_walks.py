@@ -1,0 +1,63 @@
+"""ALO's random walks in linear time.
+
+The paper draws a whole walk of T steps for each ant, dimension and generation, and reads one
+number from it. One pool of walks, read at step t and dealt out at random, gives that number the
+same distribution. The steps come in blocks of eight, one byte, from a seed that can be replayed.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core._hooks import Record
+
+MAX_STEPS = 2**14  # a longer walk, once scaled, looks no different
+
+_BITS = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1)
+_PATHS = np.cumsum(np.pad(2 * _BITS.astype(np.int16) - 1, ((0, 0), (1, 0))), 1, np.int16).T.copy()
+_LOWEST, _HIGHEST = np.minimum.accumulate(_PATHS), np.maximum.accumulate(_PATHS)  # [step, byte]
+
+
+@dataclass
+class Walks(Record):
+    seed: int
+    steps: int
+    low: np.ndarray  # each walk's minimum
+    width: np.ndarray  # and the distance from that to its maximum
+    block: int  # the one being read
+    base: np.ndarray  # the positions at its start
+    octets: np.ndarray  # its steps
+
+
+def new_pool(size: int, steps: int, rng: np.random.Generator) -> Walks:
+    """Find each walk's minimum and maximum (a and b in Eq. 2.7)."""
+    steps = min(steps, MAX_STEPS)
+    seed = int(rng.integers(2**62))
+    position, low, high = (np.zeros(size, np.int16) for _ in range(3))
+    for block in range(-(-steps // 8)):
+        octets, taken = _block(seed, block, size).astype(np.intp), min(8, steps - 8 * block)
+        np.minimum(low, position + _LOWEST[taken][octets], out=low)
+        np.maximum(high, position + _HIGHEST[taken][octets], out=high)
+        position += _PATHS[taken][octets]
+    return Walks(seed, steps, low, high - low, 0, np.zeros(size, np.int16), _block(seed, 0, size))
+
+
+def deal(
+    pool: Walks, progress: float, shape: tuple[int, ...], rng: np.random.Generator
+) -> np.ndarray:
+    """Return the positions of random walks, scaled to [0, 1], at this share of their length."""
+    block, taken = divmod(round(progress * pool.steps), 8)
+    size = len(pool.base)
+    if block < pool.block:  # the budget has grown
+        pool.block, pool.base, pool.octets = 0, np.zeros_like(pool.base), _block(pool.seed, 0, size)
+    while pool.block < block:
+        pool.base += _PATHS[8].take(pool.octets)
+        pool.block += 1
+        pool.octets = _block(pool.seed, pool.block, size)
+    scaled = (pool.base + _PATHS[taken].take(pool.octets) - pool.low) / pool.width
+    return scaled.take((rng.random(shape) * len(scaled)).astype(np.intp))
+
+
+def _block(seed: int, block: int, size: int) -> np.ndarray:
+    words = np.random.PCG64([seed, block]).random_raw(-(-size // 8))
+    return words.astype("<u8").view(np.uint8)[:size]

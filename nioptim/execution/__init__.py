@@ -1,0 +1,1 @@
+"""Getting values from an objective. Private."""

@@ -1,0 +1,51 @@
+"""Tells the user how a run is going, and how it ended."""
+
+import warnings
+from typing import Any
+
+from ..run._ledger import Ledger
+
+
+class Progress:
+    def __init__(self, label: str, verbose: int) -> None:
+        self.label = label
+        self.verbose = verbose
+        self._bar: Any = None
+        self._warned = False
+
+    def show(self, ledger: Ledger, budget: int, activity: str) -> None:
+        if self._bar is None:
+            from tqdm.auto import tqdm
+
+            self._bar = tqdm(total=budget, initial=ledger.n_told, desc=self.label, unit="eval")
+        if (best := ledger.best) is not None:
+            remarks = [f"best={ledger.value[best]:.7g}"]
+            remarks += ["infeasible"] if ledger.violation[best] else []
+            remarks += [activity] if activity else []
+            self._bar.set_postfix_str(", ".join(remarks), refresh=False)
+        self._bar.update(ledger.n_told - self._bar.n)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+            self._bar = None
+
+    def conclude(self, ledger: Ledger) -> None:
+        """Warn, once, of a run that ended with nothing usable."""
+        self.close()
+        if self._warned or not ledger.n_told:
+            return
+        self._warned = True
+        if ledger.best is None:
+            reason = ledger.notes[min(ledger.notes)]
+            message = f"All {ledger.n_told} trials failed. The first reason: {reason}"
+        elif violation := ledger.violation[ledger.best]:
+            message = (
+                "No feasible point was found. best_x_ is the least violating one "
+                f"(by {violation:.3g}), and feasible_ is False."
+            )
+        else:
+            return
+        from sklearn.exceptions import ConvergenceWarning  # slow to import, and seldom needed
+
+        warnings.warn(message, ConvergenceWarning, stacklevel=4)

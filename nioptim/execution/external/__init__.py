@@ -1,0 +1,1 @@
+"""Running external programs. Private: import from ``nioptim``."""

@@ -1,0 +1,1 @@
+"""One run: its ledger, its breeder and its stops. Private."""

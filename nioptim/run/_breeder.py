@@ -1,0 +1,266 @@
+"""Runs an algorithm's hooks, and turns its proposals into generations of trials.
+
+Telling only fills the ledger. The algorithm learns just before it proposes, from all that has
+been told since, in the order of ids. So the order of tells changes nothing, a trial that is
+never told blocks nothing, and the algorithm's state changes once a generation.
+"""
+
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..core._checks import make_generator
+from ..core._goal import WORST, rejected_costs
+from ..core._hooks import Algorithm, Context, Record, Results, State
+from ..space._region import Region
+from ..storage._rows import TOLD
+from ._ledger import Ledger
+from ._novelty import replace_repeats
+from ._settings import Settings
+
+_MEMORY_VERSION = 1  # of `Memory`, as `_state_version` is of an algorithm's state
+_UNAIDED_TRIES = 20  # barren proposals before the breeder looks for a feasible point itself
+_MAX_TRIES = 500
+
+
+@dataclass
+class Batch(Record):
+    """The rows of one proposal that are still to be learnt."""
+
+    ids: np.ndarray
+    slots: np.ndarray
+    points: np.ndarray
+    rejected: np.ndarray | None  # the costs of the rows whose id is -1
+    generation: int
+
+
+@dataclass
+class Memory(Record):
+    """With the generator's state, this is all that storage needs beside the trials."""
+
+    algorithm: Any
+    first: np.ndarray | None  # the first generation, until it is handed out
+    x0: np.ndarray
+    proposals: int
+    batches: list[Batch]
+    next_id: int  # records from here on, and the strays, come from no known proposal
+    strays: list[int]
+    exhausted: bool
+
+
+class Breeder:
+    """It has no memory until it is told to `start` or `load`."""
+
+    memory: Memory
+
+    def __init__(
+        self, algorithm: Algorithm, settings: Settings, ledger: Ledger, context: Context
+    ) -> None:
+        self.algorithm = algorithm
+        self.settings = settings
+        self.ledger = ledger
+        self.context = context
+        self._versions = self._own_versions()  # of the release that made the memory
+
+    @cached_property
+    def region(self) -> Region:
+        return Region(self.settings.constraints, self.ledger.space)
+
+    @property
+    def is_stale(self) -> bool:
+        """Whether the algorithm's state is lost, or is one that this release cannot go on from."""
+        return self._versions != self._own_versions()
+
+    def _own_versions(self) -> list[int]:
+        return [_MEMORY_VERSION, self.algorithm._state_version]
+
+    def start(self) -> None:
+        context, x0, space = self.context, self.settings.x0, self.ledger.space
+        context.rng = make_generator(self.settings.random_state)
+        context.used = context.generation = 0
+        self.region = Region(self.settings.constraints, space)
+        x0 = space.many_codes([] if x0 is None else x0)
+        first = context.rng.uniform(-1, 1, (context.population_size, context.dim))
+        self.memory = Memory(
+            algorithm=self.algorithm._start(first.copy(), context),
+            first=first,
+            x0=x0,
+            proposals=0,
+            batches=[],
+            next_id=self.ledger.first_kept,
+            strays=[],
+            exhausted=False,
+        )
+        self._versions = self._own_versions()
+
+    def dump(self) -> State:
+        bits = self.context.rng.bit_generator.state
+        generator = State(**{**bits, "state": State(**bits["state"])})
+        return State(versions=self._versions, generator=generator, memory=self.memory)
+
+    def load(self, saved: State) -> None:
+        bits = {**vars(saved.generator), "state": vars(saved.generator.state)}
+        self.context.rng.bit_generator.state = bits
+        self.memory, self._versions = saved.memory, saved.versions
+
+    def lose_state(self) -> None:
+        self._versions = []
+
+    def breed(self) -> None:
+        """Queue a new generation, or mark the space as exhausted."""
+        if not self.is_stale:
+            self._breed()
+            return
+        self.start()  # a new memory takes every trial for a stray, and so learns from them all
+        if self.ledger.size:
+            self.memory.first, self.memory.x0, self.memory.proposals = None, self.memory.x0[:0], 1
+        self._breed()
+        warnings.warn(
+            "This release cannot use the algorithm's state that was kept, "
+            "so the run goes on from its recorded trials.",
+            stacklevel=5,
+        )
+
+    def _breed(self) -> None:
+        context, memory = self.context, self.memory
+        context.used = self.ledger.n_asked
+        nearest, least = None, WORST
+        for attempt in range(_MAX_TRIES):
+            if attempt < _UNAIDED_TRIES:
+                points = self.ledger.space.with_fixed(self._propose())
+            else:
+                points = self._scatter(nearest)
+            batch = self._admit(points)
+            if attempt >= _UNAIDED_TRIES:  # not the algorithm's own, so it learns them as added
+                batch.slots, batch.generation = np.full(len(batch.ids), -1), -1
+            if self.ledger.queue or memory.exhausted:
+                break
+            if batch.rejected is not None and batch.rejected.min(initial=WORST) < least:
+                nearest, least = batch.points[batch.rejected.argmin()], batch.rejected.min()
+        else:
+            memory.exhausted = True
+        if not self.ledger.n_generations:
+            memory.exhausted = False
+            raise ValueError(
+                f"No point that meets the constraints was found in {attempt + 1} generations. "
+                "Check that they can be met (g(x) <= 0 is feasible), widen any equality to a "
+                "band, or give a feasible x0."
+            )
+
+    def _propose(self) -> np.ndarray:
+        memory = self.memory
+        if memory.first is not None:
+            points, memory.first = memory.first, None
+            return points
+        self.context.generation = memory.proposals
+        self._learn()
+        points = np.array(self.algorithm._propose(memory.algorithm, self.context), float, order="C")
+        if points.shape[1:] != (self.context.dim,) or not len(points) or np.isnan(points).any():
+            raise RuntimeError(
+                f"{type(self.algorithm).__name__}._propose must return an (n, {self.context.dim}) "
+                f"array without NaN; it returned one of shape {points.shape}."
+            )
+        return points
+
+    def _scatter(self, nearest: np.ndarray | None) -> np.ndarray:
+        """Sample at every scale around a feasible point, or else the least infeasible one."""
+        ledger, rng = self.ledger, self.context.rng
+        if ledger.best is not None and not self.region.violations(ledger.best_codes[None])[0]:
+            nearest = ledger.space.encode(ledger.best_codes[None])[0]
+        anywhere = rng.uniform(-1, 1, (self.context.population_size, ledger.space.dim))
+        if nearest is None:
+            return anywhere
+        nearest = np.clip(nearest, -1, 1)
+        return nearest + 10 ** rng.uniform(-4, 0, (len(anywhere), 1)) * (anywhere - nearest)
+
+    def _admit(self, points: np.ndarray) -> Batch:
+        """Queue the rows that may be evaluated, and keep the rejected ones to learn from."""
+        ledger, memory, space = self.ledger, self.memory, self.ledger.space
+        codes = space.decode(points)
+        if count := min(len(memory.x0), len(points)):
+            codes[:count], points[:count] = memory.x0[:count], space.encode(memory.x0[:count])
+
+        room = self.context.max_evals - ledger.n_asked
+        self._note_strays()
+        if self.region or ledger.seen is not None:
+            batch = self._sift(points, codes, room)
+        else:
+            ids = ledger.enqueue(codes[:room])
+            batch = Batch(ids, np.arange(len(ids)), points[:room], None, memory.proposals)
+        memory.batches.append(batch)
+        memory.x0, memory.next_id = memory.x0[count:], ledger.size
+        memory.proposals += 1
+        return batch
+
+    def _sift(self, points: np.ndarray, codes: np.ndarray, room: int) -> Batch:
+        violations = self.region.violations(codes)
+        rejected = violations > 0
+        wanted = ~rejected & (np.cumsum(~rejected) <= room)
+        if (seen := self.ledger.seen) is not None:
+            repeats, self.memory.exhausted = replace_repeats(
+                points, codes, wanted, seen, self.region, self.context.rng
+            )
+            wanted[repeats] = False
+        ids = np.full(len(points), -1)
+        ids[wanted] = self.ledger.enqueue(codes[wanted])
+        slots = np.flatnonzero(wanted | rejected)
+        costs = rejected_costs(violations[slots])
+        return Batch(ids[slots], slots, points[slots], costs, self.memory.proposals)
+
+    def _note_strays(self) -> None:
+        self.memory.strays += range(self.memory.next_id, self.ledger.size)
+        self.memory.next_id = self.ledger.size
+
+    def _learn(self) -> None:
+        memory, ledger = self.memory, self.ledger
+        waiting = []
+        for batch in memory.batches:
+            if ledger.n_pending and (late := self._late(batch.ids)).any():
+                waiting.append(_part(batch, late))
+                batch = _part(batch, ~late)
+            self._update(batch)
+        memory.batches = waiting
+
+        self._note_strays()
+        if memory.strays:
+            strays = np.array(memory.strays)
+            late = self._late(strays)
+            ids, codes = strays[~late], ledger.codes(strays[~late])
+            violations = self.region.violations(codes)
+            batch = Batch(
+                ids=np.where(violations > 0, -1, ids),
+                slots=np.full(len(ids), -1),
+                points=ledger.space.encode(codes),
+                rejected=rejected_costs(violations),
+                generation=-1,
+            )
+            self._update(batch)
+            memory.strays = strays[late].tolist()
+        if not self.settings.keep_points:
+            ledger.forget_points(int(ledger.pending().min(initial=ledger.size)))
+
+    def _late(self, ids: np.ndarray) -> np.ndarray:
+        return (ids >= 0) & (self.ledger.stage[ids] < TOLD)
+
+    def _update(self, batch: Batch) -> None:
+        ids, ledger = batch.ids, self.ledger
+        if not len(ids):
+            return
+        if batch.rejected is None:
+            costs, constraints = ledger.cost[ids], ledger.constraints.take(ids, axis=0)
+        else:
+            costs, told = batch.rejected.copy(), ids >= 0
+            constraints = np.full((len(ids), ledger.constraints.shape[1]), np.nan)
+            costs[told], constraints[told] = ledger.cost[ids[told]], ledger.constraints[ids[told]]
+        proposed = ledger.space.without_fixed(batch.points)
+        points = proposed.clip(-1.0, 1.0)
+        results = Results(points, costs, batch.slots, proposed, constraints, batch.generation)
+        self.algorithm._update(self.memory.algorithm, results, self.context)
+
+
+def _part(batch: Batch, rows: np.ndarray) -> Batch:
+    rejected = None if batch.rejected is None else batch.rejected[rows]
+    return Batch(batch.ids[rows], batch.slots[rows], batch.points[rows], rejected, batch.generation)

@@ -1,0 +1,35 @@
+"""A run in memory as plain data, for pickles. It names no class that could move."""
+
+import copy
+from typing import Any
+
+from ..core._goal import Goal
+from ..core._hooks import Algorithm
+from ..space._packing import pack_space, unpack_space
+from ._run import Run
+from ._settings import Settings
+
+
+def dump_run(run: Run) -> dict[str, Any]:
+    with run.reading():
+        return {
+            "space": pack_space(run.space),
+            "direction": run.goal.direction,
+            "default_budget": run.stops.default_budget,
+            "population_size": run.population_size,
+            "began_as": run.began_as,
+            "started": run.stops.started,
+            "called_off": run.stops.called_off,
+            "ledger": run.ledger.dump(),
+            "breeder": copy.deepcopy(run.breeder.dump()),
+        }
+
+
+def load_run(data: dict[str, Any], algorithm: Algorithm, settings: Settings) -> Run:
+    space, goal = unpack_space(data["space"]), Goal(data["direction"])
+    run = Run(algorithm, settings, space, goal, data["default_budget"], data["population_size"])
+    run.began_as = data["began_as"]
+    run.stops.started, run.stops.called_off = data["started"], data["called_off"]
+    run.ledger.load(data["ledger"])
+    run.breeder.load(data["breeder"])
+    return run

@@ -1,0 +1,40 @@
+"""A space as public classes and plain data, for pickles."""
+
+from typing import Any
+
+from ._alternatives import Alternatives
+from ._description import describe_space, restore_space
+from ._literals import has_labels
+from ._space import Box, Space, make_space
+from ._variables import Categorical
+
+
+def pack_space(space: Any) -> dict[str, Any]:
+    """Pack a `Space`, or a user's `space` argument, which most often needs no packing."""
+    if not isinstance(space, Space):
+        given = space.values() if isinstance(space, dict) else ()
+        if any(isinstance(v, Categorical) and has_labels(v.choices) for v in given):
+            return {"description": describe_space(make_space(space))}
+        return {"argument": space}
+    variables = {name: axis.variable() for name, axis in zip(space.names, space.axes)}
+    packed: dict[str, Any] = {"variables": variables, "facts": space.facts}
+    packed["box"] = isinstance(space, Box)
+    if isinstance(space, Alternatives):
+        packed |= {"branches": space.branches, "current": space.current}
+    return packed
+
+
+def unpack_space(packed: dict[str, Any]) -> Any:
+    if "argument" in packed:
+        return packed["argument"]
+    if "description" in packed:
+        return restore_space(packed["description"])
+    variables = packed["variables"]
+    if "branches" in packed:
+        space: Space = Alternatives(variables, packed["branches"], packed["current"])
+    else:
+        space = make_space(
+            [(v.low, v.high) for v in variables.values()] if packed["box"] else variables
+        )
+    space.facts = packed["facts"]
+    return space

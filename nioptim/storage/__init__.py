@@ -1,0 +1,1 @@
+"""A run's file, which takes and gives rows. Private."""

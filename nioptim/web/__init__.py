@@ -1,0 +1,1 @@
+"""Pages about a run. Private: import from ``nioptim``."""

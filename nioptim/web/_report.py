@@ -1,0 +1,200 @@
+"""A run as one self-contained HTML page."""
+
+import html
+import json
+import math
+import os
+import re
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._public import public
+from ..analysis._view import RunView, spans_decades
+from ..tables._table import Table, save, show
+from ._svg import Chart, Scale
+
+_MOST_CHARTS = 60
+_MOST_REASONS = 50
+_MOST_CELLS = 2_000_000  # about what a browser reads in a second
+_LEGEND = "Blue trials are feasible, grey ones are not, and orange is the best."
+
+
+@public
+def report(run: Any, path: str | os.PathLike[str] | None = None) -> str:
+    """Describe a run, finished or not, in one HTML page that needs no other file.
+
+    It shows the best design, convergence, value against each variable, constraints, failures
+    and the trials.
+
+    Parameters
+    ----------
+    run : Optimizer or NatureSearchCV
+        The run. For a stored one, pass ``nioptim.load(path)``.
+    path : path, optional
+        A file to write.
+
+    Returns
+    -------
+    page : str
+        The HTML.
+    """
+    view = RunView(run)
+    title = html.escape(Path(view.storage or f"{view.name} run").name)
+    sections = {
+        "Best design": _best(view),
+        "Convergence": _convergence(view),
+        "Value against each variable": _slices(view),
+        "Constraints": _constraints(view),
+        "Failures": _failures(view),
+        "Trials": _trials(view),
+    }
+    body = "".join(f"<h2>{name}</h2>\n{text}\n" for name, text in sections.items() if text)
+    page = (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{title}</title><style>{_asset('report.css')}</style></head>\n"
+        f"<body><h1>{title}</h1>\n{_headline(view)}\n{body}</body></html>\n"
+    )
+    return save(page, path)
+
+
+def _asset(name: str) -> str:
+    return files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+
+def _hint(text: str) -> str:
+    return f'<p class="hint">{html.escape(text)}</p>'
+
+
+def _headline(view: RunView) -> str:
+    status = view.status()
+    ending = f"Ended: {view.stop_reason}." if view.stop_reason else "Not finished."
+    return _hint(
+        f"{view.name}, to {status['direction']}. {status['told']:,} of {view.budget:,} trials "
+        f"told, {status['failed']:,} failed, {view.n_pending:,} open. {ending}"
+    )
+
+
+def _best(view: RunView) -> str:
+    if view.best is None:
+        return _hint("No trial has succeeded yet.")
+    x = view.best_x
+    violation = view.violation[view.best]
+    caveat = f" It is <b>infeasible</b>, by {violation:.4g}." if violation else ""
+    return (
+        f"<p>Trial {view.ids[view.best]} has the value "
+        f"<b>{view.value[view.best]:.10g}</b>.{caveat}</p>"
+        + Table(variable=list(x), value=[str(value) for value in x.values()])._repr_html_()
+    )
+
+
+def _value_scale(view: RunView) -> Scale:
+    """Show the best and most of the rest, since a few dreadful values would flatten everything."""
+    values = view.value[view.violation == 0] if view.status()["feasible"] else view.value
+    values = np.sort(view.goal.sign * values[~np.isnan(values)])
+    if spans_decades(view.goal.sign * values):
+        return Scale(view.goal.sign * values, log=True)
+    low, high = np.quantile(values, [0, 0.75], method="higher")
+    return Scale(view.goal.sign * values[values / 8 <= high / 2 - low / 8 * 3])
+
+
+def _scatter(view: RunView, x: np.ndarray, chart: Chart, shown: np.ndarray) -> Chart:
+    best = np.arange(len(x)) == view.best
+    for kind, rows in (
+        ("infeasible", view.violation > 0),
+        ("", view.violation == 0),
+        ("best", best),
+    ):
+        chart.dots(x[rows & shown], view.value[rows & shown], kind)
+    return chart
+
+
+def _convergence(view: RunView) -> str:
+    if view.best is None:
+        return ""
+    chart = Chart(Scale(view.ids), _value_scale(view), "trial", 1000)
+    _scatter(view, view.ids, chart, np.ones(len(view.ids), bool)).steps(
+        view.ids, view.best_so_far()
+    )
+    return _hint(f"{_LEGEND} Values far worse than the rest are off the scale.") + str(chart)
+
+
+def _slices(view: RunView) -> str:
+    if view.best is None or not view.has_points:
+        return ""
+    values, active, charts = _value_scale(view), view.space.active(view.codes), []
+    for index, name in enumerate(view.space.names[:_MOST_CHARTS]):
+        labels, log = view.axis(index)
+        x, shown = view.codes[:, index], active[:, index]
+        chart = Chart(Scale(x[shown], log=log, labels=labels), values, name)
+        charts.append(str(_scatter(view, x, chart, shown)))
+    cut = _hint(f"The first {_MOST_CHARTS} variables.") if view.space.dim > _MOST_CHARTS else ""
+    return cut + "".join(charts)
+
+
+def _constraints(view: RunView) -> str:
+    if view.best is None or not view.constraints.shape[1]:
+        return ""
+    broken = view.violation > 0
+    table = Table(
+        {
+            "constraint": [f"g{j + 1}" for j in range(view.constraints.shape[1])],
+            "at the best design": view.constraints[view.best],
+            "trials that break it": np.sum(view.constraints > 0, axis=0),
+            "worst": np.fmax.reduce(view.constraints, axis=0),
+        }
+    )
+    text = _hint(f"Each is met at or below zero. {broken.sum():,} trials are infeasible.")
+    if broken.any():
+        violations = Scale(view.violation[broken], log=spans_decades(view.violation[broken]))
+        chart = Chart(Scale(view.ids), violations, "total violation, by trial", 1000)
+        chart.dots(view.ids[broken], view.violation[broken], "infeasible")
+        text += str(chart)
+    return text + table._repr_html_()
+
+
+def _failures(view: RunView) -> str:
+    reasons: dict[str, list[int]] = {}
+    for key in view.ids[np.isnan(view.value)].tolist():
+        reason = re.sub(r" \(see .*\)$", "", view.notes.get(key, ""))  # each trial's own folder
+        reasons.setdefault(reason, []).append(key)
+    if not reasons:
+        return ""
+    commonest = sorted(reasons.items(), key=lambda item: -len(item[1]))[:_MOST_REASONS]
+    table = Table(
+        reason=[reason for reason, _ in commonest],
+        count=[len(ids) for _, ids in commonest],
+        trials=[", ".join(map(str, ids[:10])) + ", ..." * (len(ids) > 10) for _, ids in commonest],
+    )
+    cut = _hint(f"The {_MOST_REASONS} commonest reasons.") if len(reasons) > _MOST_REASONS else ""
+    return cut + table._repr_html_()
+
+
+def _trials(view: RunView) -> str:
+    if not len(view.ids):
+        return ""
+    table = view.table()
+    rows = np.argsort(view.cost, kind="stable")[: _MOST_CELLS // len(table)]
+    columns = [
+        _json_column(np.asarray(column, dtype=getattr(column, "dtype", object))[rows])
+        for column in table.values()
+    ]
+    data = json.dumps({"header": list(table), "rows": list(zip(*columns))}, separators=(",", ":"))
+    data = data.replace("<", "\\u003c")  # nothing in it can then end the script
+    which = "All" if len(rows) == len(view.ids) else f"The best {len(rows):,} of"
+    return (
+        _hint(f"{which} {len(view.ids):,} trials, best first. Click a heading to sort.")
+        + '<p><button id="back">Previous</button> <span id="page"></span> '
+        '<button id="next">Next</button></p><div class="scroll"><table id="trials"></table></div>'
+        f'<script id="data" type="application/json">{data}</script>'
+        f"<script>{_asset('report.js')}</script>"
+    )
+
+
+def _json_column(column: np.ndarray) -> list[Any]:
+    if column.dtype.kind == "f":
+        return [float(f"{v:.7g}") if math.isfinite(v) else None for v in column.tolist()]
+    return column.tolist() if column.dtype.kind in "iU" else [show(cell) for cell in column]
