@@ -74,18 +74,26 @@ def ours(optimizer):
     return partial(_fit, optimizer)
 
 
-def _pycma(name, f, box, budget, seed):
+def pycma(name, f, box, budget, seed, callback=None, **more):
     import cma
 
     low, high = np.transpose(box)
     rng = np.random.default_rng(seed)
     options = {"bounds": [low[0], high[0]], "maxfevals": budget, "seed": seed, "verbose": -9}
     start = partial(rng.uniform, 0.8 * low, 0.8 * high)
-    getattr(cma, name)(f, start, (high[0] - low[0]) / 5, options, restarts=9, incpopsize=2)
+    getattr(cma, name)(
+        f,
+        start,
+        (high[0] - low[0]) / 5,
+        options | more,
+        restarts=9,
+        incpopsize=2,
+        callback=callback,
+    )
 
 
-pycma_ipop = partial(_pycma, "fmin2")
-pycma_lq = partial(_pycma, "fmin_lq_surr2")
+pycma_ipop = partial(pycma, "fmin2")
+pycma_lq = partial(pycma, "fmin_lq_surr2")
 
 
 def minionpy_lshade(f, box, budget, seed):
@@ -103,6 +111,14 @@ def scipy_de(f, box, budget, seed):
 
 def scipy_annealing(f, box, budget, seed):
     optimize.dual_annealing(f, box, maxiter=budget, maxfun=budget, seed=seed)
+
+
+def suggest(trial, name, variable):
+    if isinstance(variable, ni.Integer):
+        return trial.suggest_int(name, variable.low, variable.high)
+    if isinstance(variable, ni.Real):
+        return trial.suggest_float(name, variable.low, variable.high, log=variable.log)
+    return variable[trial.suggest_categorical(name, list(range(len(variable))))]
 
 
 def optuna_tpe(f, box, budget, seed):

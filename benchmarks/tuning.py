@@ -8,6 +8,7 @@ import warnings
 import numpy as np
 from common import in_parallel, publish, run_parts
 from scipy.stats import loguniform, randint, rankdata, uniform
+from scoring import suggest
 from sklearn import datasets
 from sklearn.base import clone
 from sklearn.decomposition import PCA
@@ -127,14 +128,6 @@ def as_scipy(variable):
         low, high = variable.low, variable.high
         return loguniform(low, high) if variable.log else uniform(low, high - low)
     return variable
-
-
-def suggest(trial, name, variable):
-    if isinstance(variable, ni.Integer):
-        return trial.suggest_int(name, variable.low, variable.high)
-    if isinstance(variable, ni.Real):
-        return trial.suggest_float(name, variable.low, variable.high, log=variable.log)
-    return variable[trial.suggest_categorical(name, list(range(len(variable))))]
 
 
 def best_scores(task, seed):

@@ -67,13 +67,14 @@ class Optimizer(_Positional, _Declarative):
     direction : {"minimize", "maximize"}, default="minimize"
         Values are always reported in your own sign. A problem that maximises overrides it.
     constraints : callable, LinearConstraint, NonlinearConstraint or a list of them, optional
-        Cheap functions of ``x``, met when ``g(x) <= 0``. A point that breaks one guides the
-        search, but is never handed out and costs no budget.
+        Cheap functions of ``x``, met when ``g(x) <= 0``. A point that breaks one is never handed
+        out, and costs no budget. Thin regions and equalities are reached by projection.
     x0 : point or list of points, optional
         Points to try first.
     noisy : bool, default=False
-        Whether one point may give different values. Unless it is set, a dict space never hands
-        out the same point twice, and a discrete one ends when it is exhausted.
+        Whether one point may give different values. If so, up to a tenth of the budget repeats
+        the best points, and `best_x_` goes by their means. If not, a dict space never hands out
+        the same point twice, and a discrete one ends when it is exhausted.
     target : float, optional
         Stop after the generation in which a feasible value this good is found.
     max_time : float, optional
@@ -136,6 +137,10 @@ class Optimizer(_Positional, _Declarative):
 
     def _default_population_size(self, dim: int, max_evals: int) -> int:
         return min(30, max(4, max_evals // 10))
+
+    def _favourite(self, state: Any, context: Context) -> np.ndarray | None:
+        """Name the point that is best by a model, for a noisy run to repeat."""
+        return None
 
     def _activity(self, state: Any) -> str:
         """Say in a few words, for the progress bar, what the algorithm is doing."""
@@ -252,21 +257,30 @@ class Optimizer(_Positional, _Declarative):
 
     @property
     def best_x_(self) -> Any:
-        """The best point so far, or None while nothing has succeeded."""
+        """The best point so far, or None while nothing has succeeded.
+
+        With `noisy`, it is the point whose mean is best by a margin that luck cannot explain.
+        """
         with self._reading() as ledger:
-            return None if ledger.best is None else ledger.space.x(ledger.best_codes)
+            return ledger.space.x(best.codes) if (best := ledger.leader()) else None
 
     @property
     def best_value_(self) -> float:
-        """The value at `best_x_`, or NaN while nothing has succeeded."""
+        """The value at `best_x_`, or with `noisy` its mean. NaN while nothing has succeeded."""
         with self._reading() as ledger:
-            return math.nan if ledger.best is None else float(ledger.value[ledger.best])
+            return best.value if (best := ledger.leader()) else math.nan
+
+    @property
+    def best_standard_error_(self) -> float:
+        """The standard error of `best_value_`: 0 without `noisy`, NaN until a point is repeated."""
+        with self._reading() as ledger:
+            return best.error if (best := ledger.leader()) else math.nan
 
     @property
     def feasible_(self) -> bool:
         """Whether `best_x_` meets every constraint."""
         with self._reading() as ledger:
-            return ledger.best is not None and not ledger.violation[ledger.best]
+            return (best := ledger.leader()) is not None and not best.violation
 
     @property
     def n_evals_(self) -> int:

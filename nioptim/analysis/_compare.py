@@ -104,7 +104,7 @@ def _run(optimizer: Optimizer, problem: Problem, seed: int, budget: int) -> tupl
     )
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         view = RunView(optimizer.fit(problem))  # the feasible share says it instead
-    violation = np.nan if view.best is None else view.violation[view.best]
+    violation = view.leader.violation if view.leader else np.nan
     curve = view.best_so_far()
     return optimizer.best_value_, violation, curve[np.minimum(_checkpoints(budget), len(curve)) - 1]
 

@@ -27,8 +27,9 @@ class RunView:
             self.constraints = ledger.constraints[ids]
             # First lines only: a search keeps its scores after that.
             self.notes = {key: note.partition("\n")[0] for key, note in ledger.notes.items()}
-            self.best = None if ledger.best is None else int(np.searchsorted(ids, ledger.best))
-            self.best_x = {} if ledger.best is None else self.space.named(ledger.best_codes)
+            self.leader = leader = ledger.leader()
+            self.best = int(np.searchsorted(ids, leader.id)) if leader else None
+            self.best_x = self.space.named(leader.codes) if leader else {}
             self.n_pending = ledger.n_pending
             self.budget, self.stop_reason = max(run.stops.budget, ledger.n_asked), run.stop_reason()
             self._codes = ledger.codes(ids) if self.has_points else None
@@ -76,8 +77,8 @@ class RunView:
             "told": int(self.asked.sum()),
             "failed": failed,
             "pending": self.n_pending,
-            "best_value": None if self.best is None else float(self.value[self.best]),
-            "feasible": self.best is not None and not self.violation[self.best],
+            "best_value": self.leader and self.leader.value,
+            "feasible": self.leader is not None and not self.leader.violation,
             "done": self.stop_reason is not None,
             "stop_reason": self.stop_reason,
         }

@@ -131,14 +131,12 @@ def report(args: Namespace) -> int:
 
 
 def _print_best(view: RunView, form: str) -> int:
-    if view.best is None:
+    if (best := view.leader) is None:
         raise NoSolution("No trial has succeeded yet.")
-    feasible = not view.violation[view.best]
-    fields = {
-        "id": int(view.ids[view.best]),
-        "value": float(view.value[view.best]),
-        "feasible": feasible,
-    }
+    feasible = not best.violation
+    fields = {"id": best.id, "value": best.value, "feasible": feasible}
+    if best.error > 0:
+        fields["standard_error"] = best.error
     _print_fields({**fields, "x": view.best_x}, form)
     return OK if feasible else NO_SOLUTION
 

@@ -41,8 +41,8 @@ class Goal:
         """Return the values in the user's sign, with NaN where there is none."""
         return np.where(has_value(costs), self.sign * costs.imag, np.nan)
 
-    def reaches(self, cost: np.complex128, target: float) -> bool:
-        return bool(cost <= complex(0, self.sign * target))
+    def reaches(self, value: float, violation: float, target: float) -> bool:
+        return not violation and self.sign * value <= self.sign * target
 
 
 def make_costs(violations: Any, losses: np.ndarray) -> np.ndarray:

@@ -69,6 +69,11 @@ class Context:
         The user's coordinates of the cube's corners.
     snap : callable
         Clips rows of points and moves their discrete coordinates to the middles of their cells.
+    repair : callable
+        Moves rows of points that break a cheap constraint to the nearest that do not, where it
+        finds such points.
+    n_given : int
+        How many of the run's first points are the user's ``x0``.
     """
 
     rng: np.random.Generator
@@ -83,6 +88,8 @@ class Context:
     low: np.ndarray
     high: np.ndarray
     snap: Callable[[np.ndarray], np.ndarray]
+    repair: Callable[[np.ndarray], np.ndarray] = np.asarray
+    n_given: int = 0
 
     @property
     def progress(self) -> float:
@@ -126,7 +133,7 @@ class Results:
 
 
 class Algorithm(Protocol):
-    """The hooks that `Optimizer` documents, and the two facts that a stored run is checked by."""
+    """The hooks that `Optimizer` documents, and the few facts that a run needs beside them."""
 
     @property
     def _state_version(self) -> int: ...
@@ -140,3 +147,5 @@ class Algorithm(Protocol):
     def _propose(self, state: Any, context: Context) -> np.ndarray: ...
 
     def _update(self, state: Any, results: Results, context: Context) -> None: ...
+
+    def _favourite(self, state: Any, context: Context) -> np.ndarray | None: ...

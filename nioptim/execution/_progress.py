@@ -18,9 +18,9 @@ class Progress:
             from tqdm.auto import tqdm
 
             self._bar = tqdm(total=budget, initial=ledger.n_told, desc=self.label, unit="eval")
-        if (best := ledger.best) is not None:
-            remarks = [f"best={ledger.value[best]:.7g}"]
-            remarks += ["infeasible"] if ledger.violation[best] else []
+        if best := ledger.leader():
+            remarks = [f"best={best.value:.7g}"]
+            remarks += ["infeasible"] if best.violation else []
             remarks += [activity] if activity else []
             self._bar.set_postfix_str(", ".join(remarks), refresh=False)
         self._bar.update(ledger.n_told - self._bar.n)
@@ -36,10 +36,10 @@ class Progress:
         if self._warned or not ledger.n_told:
             return
         self._warned = True
-        if ledger.best is None:
+        if (best := ledger.leader()) is None:
             reason = ledger.notes[min(ledger.notes)]
             message = f"All {ledger.n_told} trials failed. The first reason: {reason}"
-        elif violation := ledger.violation[ledger.best]:
+        elif violation := best.violation:
             message = (
                 "No feasible point was found. best_x_ is the least violating one "
                 f"(by {violation:.3g}), and feasible_ is False."

@@ -19,10 +19,12 @@ from ..space._region import Region
 from ..storage._rows import TOLD
 from ._ledger import Ledger
 from ._novelty import replace_repeats
+from ._rechecks import rechecks_due, reserved
 from ._settings import Settings
 
 _MEMORY_VERSION = 1  # of `Memory`, as `_state_version` is of an algorithm's state
 _UNAIDED_TRIES = 20  # barren proposals before the breeder looks for a feasible point itself
+_REPAIRED_TRIES = range(3, 40)  # and those that it moves into the region, if that is not thin
 _MAX_TRIES = 500
 
 
@@ -63,6 +65,7 @@ class Breeder:
         self.settings = settings
         self.ledger = ledger
         self.context = context
+        context.repair = self._repair
         self._versions = self._own_versions()  # of the release that made the memory
 
     @cached_property
@@ -83,6 +86,7 @@ class Breeder:
         context.used = context.generation = 0
         self.region = Region(self.settings.constraints, space)
         x0 = space.many_codes([] if x0 is None else x0)
+        context.n_given = len(x0)
         first = context.rng.uniform(-1, 1, (context.population_size, context.dim))
         self.memory = Memory(
             algorithm=self.algorithm._start(first.copy(), context),
@@ -127,12 +131,16 @@ class Breeder:
     def _breed(self) -> None:
         context, memory = self.context, self.memory
         context.used = self.ledger.n_asked
+        if context.noisy and self._recheck():
+            return
         nearest, least = None, WORST
         for attempt in range(_MAX_TRIES):
             if attempt < _UNAIDED_TRIES:
                 points = self.ledger.space.with_fixed(self._propose())
             else:
                 points = self._scatter(nearest)
+            if attempt < _REPAIRED_TRIES.stop and (attempt in _REPAIRED_TRIES or self.region.is_thin):
+                points = self._into_region(points)
             batch = self._admit(points)
             if attempt >= _UNAIDED_TRIES:  # not the algorithm's own, so it learns them as added
                 batch.slots, batch.generation = np.full(len(batch.ids), -1), -1
@@ -146,9 +154,40 @@ class Breeder:
             memory.exhausted = False
             raise ValueError(
                 f"No point that meets the constraints was found in {attempt + 1} generations. "
-                "Check that they can be met (g(x) <= 0 is feasible), widen any equality to a "
-                "band, or give a feasible x0."
+                "Check that they can be met (g(x) <= 0 is feasible), or give a feasible x0."
             )
+
+    def _repair(self, points: np.ndarray) -> np.ndarray:
+        if not self.region:
+            return points
+        space = self.ledger.space
+        return space.without_fixed(self.region.repair(space.with_fixed(points)))
+
+    def _into_region(self, points: np.ndarray) -> np.ndarray:
+        points = self.region.repair(points)
+        if self.memory.proposals:
+            return points
+        # They all lie on its edge, and the first generation is to cover its inside too.
+        centre, shares = points.mean(axis=0), self.context.rng.random((len(points), 1))
+        return self.region.repair(centre + np.sqrt(shares) * (points - centre))
+
+    def _recheck(self) -> bool:
+        """Queue repeats, if they are due: of the algorithm's favourite, or else of the leaders."""
+        context, ledger, space = self.context, self.ledger, self.ledger.space
+        due = rechecks_due(context.used, context.max_evals, context.population_size)
+        if not due or ledger.best is None or not ledger.has_points:
+            return False
+        favourite = self.algorithm._favourite(self.memory.algorithm, context)
+        if favourite is None:
+            codes = ledger.codes(ledger.estimates().ids[: max(1, due // 4)])
+        else:
+            codes = space.decode(space.with_fixed(favourite[None]))
+        if not len(codes := codes[self.region.violations(codes) == 0]):
+            return False
+        self._note_strays()
+        ledger.enqueue(np.resize(codes, (min(due, context.population_size), space.dim)))
+        self.memory.next_id = ledger.size  # the algorithm need not learn them
+        return True
 
     def _propose(self) -> np.ndarray:
         memory = self.memory
@@ -184,6 +223,8 @@ class Breeder:
             codes[:count], points[:count] = memory.x0[:count], space.encode(memory.x0[:count])
 
         room = self.context.max_evals - ledger.n_asked
+        if self.context.noisy and room > (kept := reserved(self.context.max_evals)):
+            room -= kept
         self._note_strays()
         if self.region or ledger.seen is not None:
             batch = self._sift(points, codes, room)
@@ -239,7 +280,7 @@ class Breeder:
             )
             self._update(batch)
             memory.strays = strays[late].tolist()
-        if not self.settings.keep_points:
+        if not (self.settings.keep_points or self.context.noisy):
             ledger.forget_points(int(ledger.pending().min(initial=ledger.size)))
 
     def _late(self, ids: np.ndarray) -> np.ndarray:

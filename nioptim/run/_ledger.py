@@ -1,7 +1,7 @@
 """The record of every trial, as columns indexed by id."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,9 +9,20 @@ from ..core._goal import WORST, Goal
 from ..core._told import Told, widened
 from ..space._space import Space
 from ..storage._rows import ADDED, PENDING, QUEUED, TOLD, Rows
+from ._estimates import Estimates, estimate
 
 NO_IDS = np.empty(0, dtype=np.int64)
 _COLUMNS = ("generation", "stage", "owner", "value", "violation", "cost", "constraints")
+
+
+class Leader(NamedTuple):
+    """The best point. With noise, its value and violation are those of its mean results."""
+
+    id: int
+    codes: np.ndarray
+    value: float
+    violation: float
+    error: float
 
 
 def point_key(codes: np.ndarray) -> bytes:
@@ -21,9 +32,10 @@ def point_key(codes: np.ndarray) -> bytes:
 class Ledger:
     """Columns have spare room beyond `size`, and hold a result only once it is finished."""
 
-    def __init__(self, space: Space, goal: Goal, *, distinct: bool) -> None:
+    def __init__(self, space: Space, goal: Goal, *, distinct: bool, noisy: bool) -> None:
         self.space = space
         self.goal = goal
+        self.noisy = noisy
         self.size = self.n_pending = self.n_told = self.n_generations = 0
         self.generation = np.zeros(0, np.int64)
         self.stage = np.zeros(0, np.int8)
@@ -32,12 +44,14 @@ class Ledger:
         self.constraints = np.zeros((0, 0))
         self.notes: dict[int, str] = {}
         self.queue = range(0)  # proposed, and not yet handed out
-        self.best: int | None = None
+        self.best: int | None = None  # the best single result
         self.best_codes = np.zeros(0)
         self.seen: set[bytes] | None = set() if distinct else None
         self.changed: list[np.ndarray] = []  # ids, since the run last emptied it
         self._codes = np.zeros((0, space.dim))
         self.first_kept = 0  # the id of the first row of `_codes`
+        self._numbers: dict[bytes, int] = {}  # of the distinct points, in a noisy run
+        self._points = NO_IDS  # each trial's number among those
 
     @property
     def n_asked(self) -> int:
@@ -59,6 +73,23 @@ class Ledger:
     def told(self, ids: np.ndarray) -> Told:
         notes = {row: self.notes[key] for row, key in enumerate(ids.tolist()) if key in self.notes}
         return Told(self.value[ids], self.violation[ids], self.constraints[ids], notes)
+
+    def leader(self) -> Leader | None:
+        if (best := self.best) is None:
+            return None
+        if not (self.noisy and self.has_points):
+            value, violation = float(self.value[best]), float(self.violation[best])
+            return Leader(best, self.best_codes, value, violation, math.nan if self.noisy else 0.0)
+        key, *numbers = (column[0].item() for column in self.estimates())
+        return Leader(key, self.codes(np.array(key)), *numbers)
+
+    def estimates(self) -> Estimates:
+        keys = map(point_key, self.codes(np.arange(len(self._points), self.size)))
+        new = np.array([self._numbers.setdefault(key, len(self._numbers)) for key in keys], int)
+        self._points = np.concatenate([self._points, new])
+        ids = np.flatnonzero(~np.isnan(self.value[: self.size]))
+        told = Told(self.value[ids], self.violation[ids], self.constraints[ids], {})
+        return estimate(ids, self._points[ids], told, self.goal)
 
     def enqueue(self, codes: np.ndarray) -> np.ndarray:
         """Enter a new generation and return its ids."""

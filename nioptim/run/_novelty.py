@@ -38,6 +38,7 @@ def replace_repeats(
         if len(repeats) == 0:
             return repeats, False
         moved = _nudge(np.clip(points[repeats], -1, 1), _GROWTH**attempt, space, rng)
+        moved = region.repair(moved) if region.is_thin else moved
         moved_codes = space.decode(moved)
         allowed = region.violations(moved_codes) == 0
         new = np.array([ok and claim(row) for ok, row in zip(allowed, moved_codes)])

@@ -35,6 +35,9 @@ class Absent:
     def _start(self, points: np.ndarray, context: Context) -> State:
         return State()
 
+    def _favourite(self, state: State, context: Context) -> None:
+        """Have none."""
+
     def _update(self, state: State, results: Results, context: Context) -> None:
         """Learn nothing."""
 

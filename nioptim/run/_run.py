@@ -58,7 +58,7 @@ class Run:
         settings, space = self.settings, self.space
         # On a box a repeat is the algorithm's own business: replacing it would change the papers'.
         distinct = not settings.noisy and (space.size > 0 or isinstance(space, Named))
-        self.ledger = Ledger(space, self.goal, distinct=distinct)
+        self.ledger = Ledger(space, self.goal, distinct=distinct, noisy=bool(settings.noisy))
         context = Context(
             rng=np.random.default_rng(0),  # until the breeder starts, or loads
             dim=len(space.free),

@@ -34,15 +34,12 @@ class Stops:
 
     def after_generation(self, ledger: Ledger, exhausted: bool) -> str | None:
         """Name a stop that lets the generation finish, so that workers change no history."""
-        best, target, patience = ledger.best, self.settings.target, self.settings.patience
+        target, patience = self.settings.target, self.settings.patience
         spent = ledger.n_asked >= self.budget
         if ledger.queue and not spent:
             return None
-        if (
-            target is not None
-            and best is not None
-            and ledger.goal.reaches(ledger.cost[best], target)
-        ):
+        best = None if target is None else ledger.leader()
+        if best and target is not None and ledger.goal.reaches(best.value, best.violation, target):
             return "target"
         if exhausted or (ledger.seen is not None and 0 < ledger.space.size <= len(ledger.seen)):
             return "max_evals" if ledger.queue else "exhausted"

@@ -1,10 +1,15 @@
 """The part of a space that the cheap constraints leave."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ._projection import project
 from ._space import Space
+
+_EQUAL = 1e-10  # how closely an equality must hold
+_THIN = 0.1  # the share of the box below which trying at random wastes too much
 
 
 class Region:
@@ -36,31 +41,46 @@ class Region:
     def __bool__(self) -> bool:
         return bool(self.items)
 
+    @cached_property
+    def is_thin(self) -> bool:
+        if not self.items:
+            return False
+        points = np.random.default_rng(0).uniform(-1, 1, (200, self.space.dim))
+        return bool(np.mean(self.violations(self.space.decode(points)) == 0) < _THIN)
+
     def violations(self, codes: np.ndarray) -> np.ndarray:
         """Return each row's total violation; infinite where a constraint is NaN."""
-        total = np.zeros(len(codes))
-        if len(codes):
-            for item in self.items:
-                excess = self._excess(item, codes)
-                total += np.where(np.isnan(excess), np.inf, np.maximum(excess, 0)).sum(axis=1)
-        return total
+        if not (self.items and len(codes)):
+            return np.zeros(len(codes))
+        return self._excess(codes).clip(0).sum(axis=1)
 
-    def _excess(self, item: Any, codes: np.ndarray) -> np.ndarray:
+    def repair(self, points: np.ndarray) -> np.ndarray:
+        """Move points of the cube into the region, where a way in is found."""
+        return project(points, self.space, self._excess) if self.items and len(points) else points
+
+    def _excess(self, codes: np.ndarray) -> np.ndarray:
+        excess = np.hstack([self._columns(item, codes) for item in self.items])
+        return np.where(np.isnan(excess), np.inf, excess)
+
+    def _columns(self, item: Any, codes: np.ndarray) -> np.ndarray:
+        """Return a column for each bound of one constraint, which is met at or below zero."""
         if hasattr(item, "A"):
-            values, low, high = (
-                (item.A @ self.space.batch(codes).astype(float).T).T,
-                item.lb,
-                item.ub,
-            )
-        elif isinstance(item, dict):
-            values = self._values(item["fun"], codes, *item.get("args", ()))
-            low, high = 0, 0 if item["type"] == "eq" else np.inf
+            x = self.space.batch(codes).astype(float).T
+            values, low, high = (item.A @ x).T, item.lb, item.ub
+            size = (abs(item.A) @ abs(x)).T
         elif callable(item):
             return self._values(item, codes)
+        elif isinstance(item, dict):
+            size = values = self._values(item["fun"], codes, *item.get("args", ()))
+            low, high = 0, 0 if item["type"] == "eq" else np.inf
         else:
-            values, low, high = self._values(item.fun, codes), item.lb, item.ub
+            size = values = self._values(item.fun, codes)
+            low, high = item.lb, item.ub
+        low, high = (np.broadcast_to(end, values.shape[1:]) for end in (low, high))
+        slack = np.where(low == high, np.clip(1e-15 * np.abs(size), _EQUAL, 1e100), 0)
         with np.errstate(invalid="ignore"):  # an infinite value at an infinite bound
-            return np.fmax(low - values, values - high)
+            below, above = low - values - slack, values - high - slack
+        return np.hstack([below[:, low > -np.inf], above[:, high < np.inf]])
 
     def _values(self, function: Any, codes: np.ndarray, *args: Any) -> np.ndarray:
         values = np.array([np.ravel(function(self.space.x(row), *args)) for row in codes])

@@ -79,14 +79,13 @@ def _headline(view: RunView) -> str:
 
 
 def _best(view: RunView) -> str:
-    if view.best is None:
+    if (best := view.leader) is None:
         return _hint("No trial has succeeded yet.")
     x = view.best_x
-    violation = view.violation[view.best]
-    caveat = f" It is <b>infeasible</b>, by {violation:.4g}." if violation else ""
+    caveat = f" That is a mean, with a standard error of {best.error:.2g}." * (best.error > 0)
+    caveat += f" It is <b>infeasible</b>, by {best.violation:.4g}." * bool(best.violation)
     return (
-        f"<p>Trial {view.ids[view.best]} has the value "
-        f"<b>{view.value[view.best]:.10g}</b>.{caveat}</p>"
+        f"<p>Trial {best.id} has the value <b>{best.value:.10g}</b>.{caveat}</p>"
         + Table(variable=list(x), value=[str(value) for value in x.values()])._repr_html_()
     )
 

@@ -1,48 +1,48 @@
-"""The default optimiser, which hands its budget to others in turn."""
+"""The default optimiser, which shares its budget among other methods."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ..._optimizer import Optimizer
 from ..._public import public
 from ...core._goal import WORST
-from ...core._hooks import Context, Results, State
-from .._population import round_up
-from ..baselines._cmaes import CMAES
-from ..baselines._de import DE
-from ..models._archive import new_archive, remember
-from . import _plan
-from ._bayesian import Bayesian
-from ._guided import Guided
-from ._quasi_newton import QuasiNewton
-from ._separable import Separable
+from ...core._hooks import Context, Record, Results
+from ._findings import Findings, new_findings, observe, record
+from ._method import Brief, Method
+from ._schedule import METHODS, Member, Members, choose, credit, horizon
 
-_METHODS: dict[str, Optimizer] = {
-    _plan.BAYESIAN: Bayesian(),
-    _plan.GUIDED: Guided(),
-    _plan.SEPARABLE: Separable(),
-    _plan.NEWTON: QuasiNewton(),
-    _plan.CMAES: CMAES(),
-    _plan.LSHADE: DE(),
-}
 _SMALLEST = 4
 _ROUTES_KEPT = 64  # generations whose late results still reach the method that proposed them
-_SHARED = 100  # results that a method is shown when it starts
+
+
+@dataclass
+class Route(Record):
+    generation: int
+    origins: np.ndarray  # each row's method, the number of its proposal, and its row in that
+
+
+@dataclass
+class Team(Record):
+    fixed_size: bool  # here, so that a resumed run keeps to it
+    n_given: int
+    findings: Findings
+    members: list[Member]
+    queue: np.ndarray  # points that did not fit in the last generation
+    origins: np.ndarray
+    routes: list[Route]
 
 
 @public
 class Auto(Optimizer):
-    """The default: chooses its methods from the budget, the space and what it observes.
-
-    The smallest budgets go to a Gaussian process, and those of up to 400 evaluations a variable
-    to CMA-ES guided by a surrogate. Larger ones go to L-BFGS, CMA-ES and L-SHADE in turn, each
-    for as long as it makes progress. Variables whose effects prove to add up are searched one by
-    one. `strategy_` and the progress bar say what was chosen.
+    """The default: measures the objective, and gives the budget to whichever method is gaining.
 
     It takes the parameters of `Optimizer`. ``population_size`` fixes the size of every
     generation; by default each method uses its own, of at least four.
     """
+
+    _state_version: ClassVar[int] = 2
 
     @property
     def strategy_(self) -> dict[str, int]:
@@ -53,140 +53,99 @@ class Auto(Optimizer):
     def _default_population_size(self, dim: int, max_evals: int) -> int:
         return _SMALLEST
 
-    def _activity(self, state: State) -> str:
-        return state.routes[-1].name if state.routes else ""
+    def _activity(self, state: Team) -> str:
+        return METHODS[state.routes[-1].origins[0, 0]].name if state.routes else ""
 
-    def _start(self, points: np.ndarray, context: Context) -> State:
-        return State(
-            fixed_size=self.population_size is not None,  # here, so that a resumed run keeps to it
+    def _favourite(self, state: Team, context: Context) -> np.ndarray | None:
+        latest = [m for m in state.members if state.routes and m.method == state.routes[-1].origins[-1, 0]]
+        for member in latest:
+            return METHODS[member.method].favourite(member.state, _brief(member, state, context))
+        return None
+
+    def _start(self, points: np.ndarray, context: Context) -> Team:
+        return Team(
+            fixed_size=self.population_size is not None,
+            n_given=context.n_given,
+            findings=new_findings(points, context),
             members=[],
+            queue=points[:0],
+            origins=np.empty((0, 3), dtype=int),
             routes=[],
-            queue=None,
-            constrained=False,
-            shared=new_archive(context.dim),
         )
 
-    def _propose(self, state: State, context: Context) -> np.ndarray:
-        queue = state.queue or self._refill(state, context)
-        count = context.population_size if state.fixed_size else len(queue.points)
-        now, later = _rows(queue, slice(count)), _rows(queue, slice(count, None))
-        state.queue = later if len(later.points) else None
-        route = State(
-            generation=context.generation, name=now.name, numbers=now.numbers, slots=now.slots
-        )
-        state.routes = [*state.routes[1 - _ROUTES_KEPT :], route]
-        return now.points
-
-    def _refill(self, state: State, context: Context) -> State:
-        """Take whole generations from the method whose turn it is, each row with its origin."""
-        members = {member.name: member for member in state.members}
-        name = _plan.choose(members, state.constrained, context)
-        member, first = members.get(name), None
-        if member is None:
-            reserve = _plan.reserve(members, context) * (name == _plan.LSHADE)
-            member, first = _enlist(state, name, reserve, context)
-        parts = [] if first is None else [(0, first)]
-        count = 0 if first is None else len(first)
-        # A method that must wait for its results fills whole generations by itself.
+    def _propose(self, state: Team, context: Context) -> np.ndarray:
         size = context.population_size
-        while count < size or (state.fixed_size and count % size):
-            points = _METHODS[name]._propose(member.state, _own(member, context))
-            parts.append((member.proposals, points[: -count % size or None]))
-            member.proposals, count = member.proposals + 1, count + len(parts[-1][1])
-        member.spent += count
-        return State(
-            name=name,
-            points=np.concatenate([points for _, points in parts]),
-            numbers=np.concatenate([np.full(len(points), number) for number, points in parts]),
-            slots=np.concatenate([np.arange(len(points)) for _, points in parts]),
-        )
+        while (room := size - len(state.queue)) > 0:
+            _extend(state, room, context)
+        count = size if state.fixed_size else len(state.queue)
+        route = Route(context.generation, state.origins[:count])
+        state.routes = [*state.routes[1 - _ROUTES_KEPT :], route]
+        points = state.queue[:count]
+        state.queue, state.origins = state.queue[count:], state.origins[count:]
+        return points
 
-    def _update(self, state: State, results: Results, context: Context) -> None:
-        violations = results.costs.real
-        state.constrained = bool(
-            state.constrained or ((violations > 0) & (violations < np.inf)).any()
-        )
-        route = next(
-            (r for r in reversed(state.routes) if r.generation == results.generation), None
-        )
-        least = results.costs.min()
-        if route is None or least < state.shared.costs.min(initial=WORST):  # a trail to the best
-            remember(state.shared, results, _SHARED, context)
-        for member in state.members:
-            if route is None:
-                _teach(
-                    member,
-                    replace(results, slots=np.full(len(violations), -1), generation=-1),
-                    context,
-                )
-            elif member.name == route.name:
-                if least < member.record:
-                    member.record, member.improved = least, member.spent
-                numbers = route.numbers[results.slots]
-                for number in dict.fromkeys(numbers.tolist()):
-                    part = results[numbers == number]
-                    part.slots, part.generation = route.slots[part.slots], number
-                    _teach(member, part, context)
+    def _update(self, state: Team, results: Results, context: Context) -> None:
+        route = next((r for r in state.routes[::-1] if r.generation == results.generation), None)
+        before = record(state.findings)
+        observe(state.findings, results, route is None or state.findings.count < 16, context)
+        if route is None:
+            given = results.costs
+            if results.generation == 0:
+                given = given[results.slots < state.n_given]
+            state.findings.given = min(state.findings.given, given.min(initial=WORST))
+            foreign = replace(results, slots=np.full(len(results.slots), -1), generation=-1)
+            for member in state.members:
+                METHODS[member.method].update(member.state, foreign, _brief(member, state, context))
+            return
+        origins = route.origins[results.slots]
+        for method, number in dict.fromkeys(map(tuple, origins[:, :2].tolist())):
+            member = next(m for m in state.members if m.method == method)
+            rows = (origins[:, 0] == method) & (origins[:, 1] == number)
+            part = results[rows]
+            part.slots, part.generation = origins[rows, 2], number
+            member.told += len(part.slots)
+            credit(member, part.costs.min(), before)
+            before = min(before, part.costs.min())
+            METHODS[method].update(member.state, part, _brief(member, state, context))
 
 
-def _enlist(
-    state: State, name: str, reserve: int, context: Context
-) -> tuple[State, np.ndarray | None]:
-    """Start a method. Also return its first generation, if it needs one."""
-    method, size = _METHODS[name], context.population_size
-    if name in (_plan.CMAES, _plan.LSHADE):
-        usual = method._default_population_size(context.dim, context.max_evals - context.used)
-        size = max(_SMALLEST, usual if size == _SMALLEST else round_up(usual, size))
-    member = State(
-        name=name,
-        size=size,
-        began=context.used,
-        reserve=reserve,
-        proposals=1,
+def _extend(state: Team, room: int, context: Context) -> None:
+    """Queue one proposal of the method whose turn it is."""
+    members = {METHODS[member.method]: member for member in state.members}
+    method = choose(members, state.findings, context)
+    member = members.get(method) or _enlist(state, method, members, context)
+    brief = _brief(member, state, context)
+    brief.population_size = room
+    points = method.propose(member.state, brief)
+    origins = np.column_stack(np.broadcast_arrays(member.method, member.proposals, range(len(points))))
+    state.queue = np.concatenate([state.queue, points])
+    state.origins = np.concatenate([state.origins, origins])
+    member.proposals, member.spent = member.proposals + 1, member.spent + len(points)
+
+
+def _enlist(state: Team, method: Method[Any], members: Members, context: Context) -> Member:
+    member = Member(
+        method=METHODS.index(method),
+        name=method.name,
         spent=0,
-        improved=0,
-        record=np.complex128(WORST),
+        state=None,
+        began=context.used,
+        horizon=horizon(method, members, state.findings, context),
+        proposals=0,
+        told=0,
+        record=WORST,
+        gains=np.empty((0, 2)),
+        until=0,
     )
-    first = context.rng.uniform(-1, 1, (size, context.dim))
-    member.state = method._start(first.copy(), _own(member, context))
+    member.state = method.start(_brief(member, state, context))
     state.members.append(member)
-
-    shared = state.shared
-    # Another method's local optimum would draw a new global search into its valley.
-    afresh = name in (_plan.CMAES, _plan.LSHADE) and any(
-        m.name == _plan.NEWTON for m in state.members
-    )
-    if len(shared.costs) and not afresh:
-        slots = np.full(len(shared.costs), -1)
-        _teach(
-            member,
-            Results(shared.points, shared.costs, slots, shared.points, shared.constraints, -1),
-            context,
-        )
-    if name == _plan.SEPARABLE:
-        return member, member.state.points
-    return member, first if name in (_plan.NEWTON, _plan.LSHADE) else None
+    return member
 
 
-def _teach(member: State, results: Results, context: Context) -> None:
-    _METHODS[member.name]._update(member.state, results, _own(member, context))
-
-
-def _own(member: State, context: Context) -> Context:
-    """Return the context of a run that began with this method."""
-    budget = {
-        "max_evals": max(context.max_evals - member.began - member.reserve, 1),
+def _brief(member: Member, state: Team, context: Context) -> Brief:
+    own = {
+        "max_evals": max(context.max_evals - member.began - member.horizon, 1),
         "used": context.used - member.began,
+        "generation": member.proposals,
     }
-    return Context(
-        **vars(context) | budget | {"population_size": member.size, "generation": member.proposals}
-    )
-
-
-def _rows(queue: State, rows: slice) -> State:
-    return State(
-        name=queue.name,
-        points=queue.points[rows],
-        numbers=queue.numbers[rows],
-        slots=queue.slots[rows],
-    )
+    return Brief(**vars(context) | own, findings=state.findings)

@@ -1,6 +1,7 @@
 """Bayesian optimisation, for the smallest budgets and for choices."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
@@ -8,36 +9,51 @@ from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 from scipy.special import ndtr, ndtri
 
-from ..._optimizer import Optimizer
 from ...core._goal import ranks
-from ...core._hooks import Context, Results, State
+from ...core._hooks import Context, Record, Results
 from .._population import some_coordinates
-from ..models._archive import features, new_archive, remember
+from ..models._archive import Archive, features, remember
 from ..models._surrogate import matern
+from ._method import Brief, Method
 
 _CAPACITY = 120
 _CANDIDATES = 400  # uniform ones, and as many again near the best points
 _NOISE_PRIOR = -5.0
 
 
-class Bayesian(Optimizer):
+@dataclass
+class Proposal(Record):
+    generation: int
+    points: np.ndarray
+
+
+@dataclass
+class Belief(Record):
+    archive: Archive
+    settings: np.ndarray  # the logs of the lengths and of the noise
+    running: list[Proposal]
+
+
+class Bayesian(Method[Belief]):
     """Expected improvement on a Gaussian process with a length for each variable.
 
     It models the normal scores of the ranks, so outliers, failures and constraints need no care.
     A generation is chosen one point at a time, each believed to turn out as predicted.
     """
 
-    def _start(self, points: np.ndarray, context: Context) -> State:
-        return State(archive=new_archive(context.dim), settings=_prior(context.dim), running=[])
+    name = "Gaussian process"
 
-    def _update(self, state: State, results: Results, context: Context) -> None:
-        remember(state.archive, results, _CAPACITY, context)
-        state.running = [entry for entry in state.running if entry[0] != results.generation]
+    def start(self, brief: Brief) -> Belief:
+        return Belief(Archive(**vars(brief.findings.trail)), _prior(brief.dim), [])
 
-    def _propose(self, state: State, context: Context) -> np.ndarray:
+    def update(self, state: Belief, results: Results, brief: Brief) -> None:
+        remember(state.archive, results, _CAPACITY, brief)
+        state.running = [p for p in state.running if p.generation != results.generation]
+
+    def propose(self, state: Belief, context: Brief) -> np.ndarray:
         archive = state.archive
-        running = [points for _, points in state.running]
-        pool = np.concatenate([*running, context.snap(_candidates(archive, context))])
+        running = [proposal.points for proposal in state.running]
+        pool = np.concatenate([*running, context.snap(context.repair(_candidates(archive, context)))])
         taken = list(range(sum(map(len, running))))
         known, source = features(archive.points, context)
         offered, _ = features(pool, context)
@@ -54,11 +70,11 @@ class Bayesian(Optimizer):
             chosen = _most_promising(
                 known / lengths, scores, noise, offered / lengths, taken, context.population_size
             )
-        state.running = [*state.running[-7:], [context.generation, pool[chosen]]]
+        state.running = [*state.running[-7:], Proposal(context.generation, pool[chosen])]
         return pool[chosen]
 
 
-def _candidates(archive: State, context: Context) -> np.ndarray:
+def _candidates(archive: Archive, context: Context) -> np.ndarray:
     rng, shape = context.rng, (max(_CANDIDATES, 4 * context.population_size), context.dim)
     uniform = rng.uniform(-1, 1, shape)
     if not len(archive.costs):

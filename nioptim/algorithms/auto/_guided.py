@@ -3,15 +3,16 @@
 import copy
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..._optimizer import Optimizer
-from ...core._goal import WORST, has_value, ranks
-from ...core._hooks import Context, Results, State
+from ...core._goal import WORST, half_gain, has_value, is_feasible, loss_of, ranks, worst_costs
+from ...core._hooks import Record, Results, overwrite
 from ..baselines._gaussian import (
     Gaussian,
     adapt,
+    deviations,
     frame,
     new_gaussian,
     reshape,
@@ -19,107 +20,145 @@ from ..baselines._gaussian import (
     to_normal,
     usual_size,
 )
-from ..baselines._restarts import has_ended, new_watch, observe
-from ..models._archive import new_archive, remember
-from ..models._surrogate import FIRST_SETTINGS, Surrogate
+from ..baselines._restarts import Watch, has_ended, new_watch, observe
+from ..models._archive import Archive, new_archive, remember
+from ..models._surrogate import FIRST_SETTINGS, Surrogate, T
 from ..models._trust_region import constrained_point, newton_point
+from ._findings import blur
+from ._method import Brief, Method
 
-_SIGMA = 0.3
+_SIGMA = T("SIGMA", 0.3)
 _CHECKED = 12  # how many of the latest predictions are compared with their results
-_TRUSTED = 0.25  # Kendall's tau between them, above which the model stands in for evaluations
-_RESHAPING = 0.17  # how far the covariance moves towards the inverse Hessian, for 4 trials
-_PULL = 0.3  # how far the mean then moves to the best point
-_MOST_FITTED = 320
+_TRUSTED = T("TRUST", 0.25)  # Kendall's tau between them, above which the model stands in for evaluations
+_RESHAPING = T("RESH", 0.17)  # how far the covariance moves towards the inverse Hessian, for 4 trials
+_PULL = T("PULL", 0.3)  # how far the mean then moves to the best point
+_MOST_FITTED = int(T("MOST", 320))
 _RADII = (2.0, 0.5, 1.0, 4.0)  # of the trust regions, in typical sample lengths
 
 Predict = Callable[[np.ndarray], np.ndarray]
 
 
-class Guided(Optimizer):
+@dataclass
+class Forecast(Record):
+    generation: int
+    costs: np.ndarray
+
+
+@dataclass
+class Search(Record):
+    record: np.complex128  # the best cost of any start
+    starts: int
+    since: int  # results of earlier generations belong to an earlier start
+    gaussian: Gaussian
+    watch: Watch
+    archive: Archive
+    settings: np.ndarray  # of the surrogate
+    samples: np.ndarray  # of this step, and not yet evaluated
+    points: np.ndarray  # those that are
+    costs: np.ndarray
+    forecasts: list[Forecast]
+    checks: np.ndarray  # pairs of predicted and true costs
+    favourite: np.ndarray | None  # the point that the model likes best
+
+
+class Guided(Method[Search]):
     """Evaluates a surrogate's minima and its favourite samples, as in lq-CMA-ES (Hansen, 2019).
 
     While the model predicts the order of new results, it ranks the other samples, drives extra
     steps, and bends the covariance towards its curvature. While it does not, this is CMA-ES.
     """
 
-    def _start(self, points: np.ndarray, context: Context) -> State:
-        state = State(record=np.complex128(WORST))
-        _launch(state, points[0], usual_size(context.dim), context)
+    name = "guided CMA-ES"
+
+    def start(self, brief: Brief) -> Search:
+        trail, dim = brief.findings.trail, brief.dim
+        order = np.argsort(trail.costs, kind="stable")
+        sigma = _SIGMA
+        if brief.findings.scale:
+            sigma = min(sigma, brief.findings.scale / math.sqrt(dim))
+        elif len(order) > 2 * dim + 20:  # another method's results: go on at their scale
+            sigma = float(np.clip(trail.points[order[: dim + 2]].std(axis=0).max(), 1e-4, sigma))
+        gaussian = new_gaussian(trail.points[order[0]], sigma, _first_size(brief))
+        state = _new_search(gaussian, trail.costs[order[0]], 0, 0)
+        near = np.abs(trail.points - gaussian.mean).max(axis=1) < 100 * sigma
+        state.archive = Archive(trail.points[near], trail.costs[near], trail.constraints[near])
         return state
 
-    def _update(self, state: State, results: Results, context: Context) -> None:
+    def starts(self, state: Search) -> int:
+        return state.starts
+
+    def favourite(self, state: Search, brief: Brief) -> np.ndarray | None:
+        return state.favourite
+
+    def update(self, state: Search, results: Results, brief: Brief) -> None:
         best = results.costs.argmin()
         is_record = results.costs[best] < state.record
         state.record = min(state.record, results.costs[best])
         if results.generation < state.since and not is_record:
             return
-        remember(state.archive, results, 3 * _fitted_count(context.dim) // 2 + 10, context)
-        if results.generation <= 0:
-            if is_record:
+        remember(state.archive, results, 3 * _fitted_count(brief) // 2 + 10, brief)
+        if results.generation < 0:
+            if is_record and not (brief.noisy and state.favourite is not None):
                 state.gaussian.mean = results.points[best].copy()
-                if (
-                    len(results.costs) > 2 * context.dim + 10
-                ):  # another method's: go on at its scale
-                    leaders = results.points[np.argsort(results.costs)[: context.dim + 2]]
-                    state.gaussian.sigma = float(np.clip(leaders.std(axis=0).max(), 1e-4, _SIGMA))
             return
         state.points = np.concatenate([state.points, results.points])
         state.costs = np.concatenate([state.costs, results.costs])
-        for generation, predicted in state.forecasts:
-            if generation == results.generation:
-                pairs = np.column_stack([predicted[results.slots], results.costs])
-                state.checks = np.concatenate([state.checks, pairs])[-_CHECKED:]
+        for forecast in state.forecasts:
+            if forecast.generation == results.generation:
+                pairs = np.column_stack([forecast.costs[results.slots], results.costs])
+                state.checks = np.concatenate([state.checks, pairs[has_value(results.costs)]])[-_CHECKED:]
 
-    def _propose(self, state: State, context: Context) -> np.ndarray:
-        rng, count = context.rng, context.population_size
-        if has_ended(state.watch, state.gaussian, state.record, context):
-            size = min(state.gaussian.size * 3 // 2, 4 * usual_size(context.dim))
-            _launch(state, rng.uniform(-0.8, 0.8, context.dim), size, context)
+    def propose(self, state: Search, brief: Brief) -> np.ndarray:
+        rng, count = brief.rng, brief.population_size
+        if _has_ended(state, brief):
+            size = min(state.gaussian.size * 3 // 2, 4 * usual_size(brief.dim))
+            gaussian = new_gaussian(rng.uniform(-0.8, 0.8, brief.dim), _SIGMA, size)
+            overwrite(state, _new_search(gaussian, state.record, state.starts + 1, brief.generation))
         gaussian, archive = state.gaussian, state.archive
-        if has_value(archive.costs).sum() < context.dim + 2:
+        if has_value(archive.costs).sum() < brief.dim + 2:
             if len(state.costs) >= gaussian.size:
-                _step(state, state.points, state.costs, context)
-            # With nothing to go on, nowhere is more promising than anywhere else.
-            lost = (archive.costs == WORST).all() and not state.since
-            return (
-                rng.uniform(-1, 1, (count, context.dim)) if lost else sample(gaussian, count, rng)
-            )
+                _step(state, state.points, state.costs, brief)
+            return brief.repair(sample(gaussian, count, rng))
 
         view = copy.deepcopy(gaussian)  # the model's coordinates, which later steps must not move
         view.mean = archive.points[archive.costs.argmin()]
+        if brief.noisy and state.favourite is not None:
+            view.mean = state.favourite
         distances = np.sum(to_normal(gaussian, archive.points) ** 2, axis=1)
-        rows = _nearest(distances, has_value(archive.costs), _fitted_count(context.dim))
-        offsets = to_normal(view, archive.points[rows])
+        rows = _nearest(distances, has_value(archive.costs), _fitted_count(brief))
+        offsets, costs = to_normal(view, archive.points[rows]), archive.costs[rows]
+        noise = blur(brief.findings, loss_of(costs.min()))
         model = Surrogate(
-            offsets, archive.costs[rows], archive.constraints[rows], state.settings, context
+            offsets, costs, archive.constraints[rows], state.settings, brief, frame(view), noise
         )
         state.settings = model.settings
 
         def predict(points: np.ndarray) -> np.ndarray:
-            return model.costs(to_normal(view, context.snap(points)))
+            return model.costs(to_normal(view, brief.snap(points)))
 
-        minima = _minima(model, view, offsets, count, context)
-        self._learn(state, model, view, predict, minima, context)
+        minima = _minima(model, view, offsets, count, brief)
+        if brief.noisy:
+            rivals = np.concatenate([archive.points[rows], minima, [view.mean]])
+            state.favourite = rivals[predict(rivals).argmin()]
+        self._learn(state, model, view, predict, minima, brief)
 
         wanted = count - len(minima)
         if len(state.samples) < wanted:
-            state.samples = np.concatenate(
-                [state.samples, sample(gaussian, wanted, rng).clip(-1, 1)]
-            )
+            state.samples = np.concatenate([state.samples, _sample(gaussian, wanted, brief)])
         order = np.argsort(predict(state.samples), kind="stable")
         points = np.concatenate([minima, state.samples[order[:wanted]]])
         state.samples = state.samples[np.sort(order[wanted:])]
-        state.forecasts = [*state.forecasts[-7:], [context.generation, predict(points)]]
+        state.forecasts = [*state.forecasts[-7:], Forecast(brief.generation, predict(points))]
         return points
 
     def _learn(
         self,
-        state: State,
+        state: Search,
         model: Surrogate,
         view: Gaussian,
         predict: Predict,
         minima: np.ndarray,
-        context: Context,
+        brief: Brief,
     ) -> None:
         gaussian, told = state.gaussian, len(state.costs)
         trusted = told and _agreement(*state.checks.T) >= _TRUSTED
@@ -128,66 +167,117 @@ class Guided(Optimizer):
         unknown = state.samples[: max(gaussian.size - told, 0)]
         if len(unknown) + told >= 2:
             points = np.concatenate([state.points, unknown])
-            _step(state, points, np.concatenate([state.costs, predict(unknown)]), context)
+            costs = np.concatenate([state.costs, worst_costs(len(unknown))])
+            # A crash that could have struck anywhere says nothing against its point.
+            guessed = (np.arange(len(costs)) >= told) | (costs == WORST) & ~model.crashes_cluster
+            if brief.noisy and T("DENOISE", 0):
+                guessed[:] = True
+            costs[guessed] = predict(points[guessed])
+            _step(state, points, costs, brief)
         if trusted:
-            for _ in range(max(1, context.population_size // 3)):  # steps on the model alone
-                points = sample(gaussian, gaussian.size, context.rng).clip(-1, 1)
+            for _ in range(max(1, brief.population_size // 3)):  # steps on the model alone
+                points = _sample(gaussian, gaussian.size, brief)
                 points[: len(minima[:1])] = minima[:1]
-                adapt(gaussian, points[np.argsort(predict(points), kind="stable")], context)
-            if (
-                not state.archive.costs.real.any()
-            ):  # a constraint bends the search more than curvature
+                adapt(gaussian, points[np.argsort(predict(points), kind="stable")], brief)
+            # A constraint bends the search more than curvature does.
+            if is_feasible(state.archive.costs[state.archive.costs < WORST]).all():
                 change = to_normal(view, view.mean + frame(gaussian).T)
-                share = min(0.6, _RESHAPING * context.population_size / 4)
+                share = min(0.6, _RESHAPING * brief.population_size / 4)
                 reshape(gaussian, change @ model.hessian() @ change.T, share)
             gaussian.mean = gaussian.mean + _PULL * (view.mean - gaussian.mean)
-        state.samples = sample(
-            gaussian, max(gaussian.size, 4 * context.population_size - 8), context.rng
-        ).clip(-1, 1)
+        elif brief.noisy:
+            gaussian.sigma *= T("GROW", 1.0)
+        state.samples = _sample(gaussian, max(gaussian.size, 4 * brief.population_size - 8), brief)
 
 
-def _launch(state: State, mean: np.ndarray, size: int, context: Context) -> None:
-    state.gaussian = new_gaussian(mean, _SIGMA, size)
-    state.since, state.watch, state.archive = (
-        context.generation,
-        new_watch(),
-        new_archive(context.dim),
+def _first_size(brief: Brief) -> int:
+    return int(usual_size(brief.dim) * (T("NSIZE", 2) if brief.noisy else 1))
+
+
+def _new_search(gaussian: Gaussian, record: np.complex128, starts: int, since: int) -> Search:
+    dim = len(gaussian.mean)
+    return Search(
+        record=record,
+        starts=starts,
+        since=since,
+        gaussian=gaussian,
+        watch=new_watch(),
+        archive=new_archive(dim),
+        settings=np.array(FIRST_SETTINGS),
+        samples=np.empty((0, dim)),
+        points=np.empty((0, dim)),
+        costs=worst_costs(0),
+        forecasts=[],
+        checks=np.empty((0, 2), complex),
+        favourite=None,
     )
-    state.settings = np.array(FIRST_SETTINGS)
-    state.samples = np.empty((0, context.dim))  # of this step, and not yet evaluated
-    state.points, state.costs = np.empty((0, context.dim)), np.empty(0, complex)  # evaluated
-    state.forecasts, state.checks = [], np.empty((0, 2), complex)
 
 
-def _step(state: State, points: np.ndarray, costs: np.ndarray, context: Context) -> None:
-    adapt(state.gaussian, points[np.argsort(costs, kind="stable")], context)
+def _has_ended(state: Search, brief: Brief) -> bool:
+    """Add to CMA-ES's own tests that the latest values differ by no more than their blur."""
+    if brief.noisy:
+        return False
+    latest = state.archive.costs[has_value(state.archive.costs)][-2 * state.gaussian.size :]
+    if len(latest) == 2 * state.gaussian.size and is_feasible(latest).all():
+        low, middle = np.sort(latest)[[0, len(latest) * 3 // 4]]
+        # Equal values far apart are a plateau, which is no reason to leave.
+        narrow = deviations(state.gaussian)[brief.levels == 0].min(initial=0) < 0.03
+        if narrow and half_gain(middle, low) <= 1.5 * blur(brief.findings, loss_of(low)):
+            return True
+    return has_ended(state.watch, state.gaussian, state.record, brief)
+
+
+def _sample(gaussian: Gaussian, count: int, brief: Brief) -> np.ndarray:
+    return brief.repair(sample(gaussian, count, brief.rng).clip(-1, 1))
+
+
+def _step(state: Search, points: np.ndarray, costs: np.ndarray, brief: Brief) -> None:
+    adapt(state.gaussian, points[np.argsort(costs, kind="stable")], brief)
     observe(state.watch, np.sort(state.costs))
     state.points, state.costs = state.points[:0], state.costs[:0]
 
 
-def _fitted_count(dim: int) -> int:
-    return min((dim + 1) * (dim + 2), _MOST_FITTED)  # twice a quadratic's coefficients
+def _fitted_count(brief: Brief) -> int:
+    if brief.noisy:
+        return int(T("NFIT", 200))
+    return min((brief.dim + 1) * (brief.dim + 2), _MOST_FITTED if brief.dim <= 24 else 160)  # twice a quadratic's coefficients
 
 
 def _nearest(distances: np.ndarray, good: np.ndarray, count: int) -> np.ndarray:
-    """Return the nearest `count` good rows, and every failure."""
+    """Return the nearest `count` good rows, and the failures among them."""
     order = np.argsort(distances, kind="stable")
-    return order[~good[order] | (np.cumsum(good[order]) <= count)]
+    return order[np.cumsum(good[order]) <= count]
 
 
 def _minima(
-    model: Surrogate, view: Gaussian, known: np.ndarray, count: int, context: Context
+    model: Surrogate, view: Gaussian, known: np.ndarray, count: int, brief: Brief
 ) -> np.ndarray:
     """Return the model's new minima in a few trust regions, for a quarter of a generation."""
-    dim, held, axes = context.dim, context.levels > 0, frame(view)
+    dim, discrete, axes = brief.dim, brief.levels > 0, frame(view)
     gradient, hessian = model.gradients(np.zeros(dim))[0], model.hessian()
+
+    def solve(start: np.ndarray, held: np.ndarray, radius: float) -> np.ndarray:
+        offset = to_normal(view, start)
+        return newton_point(gradient, hessian, view.mean, axes, held, radius, offset)
+
     found = []
     for radius in math.sqrt(dim) * np.array(_RADII[: max(1, count // 4)]):
         if model.targets.shape[1] > 1:
-            caution = 10 ** context.rng.uniform(-4, -1)
-            point = constrained_point(model, view.mean, axes, held, radius, caution)
+            caution = 10 ** brief.rng.uniform(-4, -1)
+            point = constrained_point(model, view.mean, axes, discrete, radius, caution)
         else:
-            point = newton_point(gradient, hessian, view.mean, axes, held, radius)
+            point = solve(view.mean, discrete, radius)
+            if discrete.any() and T("DIVE", 1):
+                # Round one variable at a time, and let the others make up for it.
+                other, held = view.mean, np.zeros(dim, dtype=bool)
+                order = brief.rng.permutation(np.flatnonzero(discrete))
+                for group in np.array_split(order, min(4, len(order))):
+                    other = solve(other, held, radius)
+                    other[group], held[group] = brief.snap(other[None])[0, group], True
+                pair = brief.snap(np.array([point, solve(other, held, radius)]))
+                point = pair[model.costs(to_normal(view, pair)).argmin()]
+        steps = brief.repair(brief.snap(view.mean + np.outer([1, 0.5, 0.25], point - view.mean)[: 1 + 2 * model.crashes_cluster]))
+        point = steps[model.crashes(to_normal(view, steps)).argmin()]
         offset = to_normal(view, point[None])
         if np.abs(known - offset).max(axis=1).min() > 1e-7:
             found.append(point)

@@ -1,96 +1,131 @@
-"""Searches each variable alone, if a test shows that their effects add up."""
+"""Searches each variable alone, where their effects add up."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..._optimizer import Optimizer
-from ...core._goal import WORST
-from ...core._hooks import Context, Results, State
-from .._population import round_up
+from ...core._goal import has_value, loss_of, worst_costs
+from ...core._hooks import Record, Results
+from ..models._surrogate import T
+from ._findings import best_point, blur, record
+from ._method import Brief, Method
 
-_MOST_ROUNDS = 300
-_SETTLED = 20  # rounds
-_FINEST = 1e-11
+_FINEST = 1e-15
 
 
-class Separable(Optimizer):
-    """Brent-STEP (Baudis and Posik, 2015) along every coordinate through one base point.
+@dataclass
+class Line(Record):
+    """The values along one variable, with the others as at the base."""
 
-    It cannot propose while `state.waiting` is above 0, which is for good once it has finished.
-    """
+    places: np.ndarray
+    heights: np.ndarray
+    crashed: float  # the last place that failed, if it was the last to be tried; or NaN
 
-    def _start(self, points: np.ndarray, context: Context) -> State:
-        # The test: does the change to another point equal the sum of the changes one at a time?
-        base, other = points[:2]
-        singles = np.where(np.eye(context.dim, dtype=bool), other, base)
-        state = State(base=base, generation=0, rounds=0, lines=None, total=0.0)
-        _hand_out(state, np.vstack([base, other, singles]), context)
-        return state
 
-    def _update(self, state: State, results: Results, context: Context) -> None:
-        if results.generation == state.generation:
-            state.points[results.slots], state.costs[results.slots] = results.points, results.costs
+@dataclass
+class Lines(Record):
+    base: np.ndarray
+    height: float  # the value there
+    lines: list[Line]
+    points: np.ndarray  # that are out, and their costs
+    costs: np.ndarray
+    waiting: int
+    rounds: int
+    combined: np.ndarray  # the last point tried with every variable at its best
+
+
+class Separable(Method[Lines]):
+    """Brent-STEP (Baudis and Posik, 2015) along every ordered variable through one base point."""
+
+    name = "separable search"
+
+    def start(self, brief: Brief) -> Lines:
+        base, height = best_point(brief.findings), float(loss_of(record(brief.findings)))
+        lines = [Line(np.array([place]), np.array([height]), np.nan) for place in base]
+        return Lines(base, height, lines, base[None][:0], worst_costs(0), 0, 0, base)
+
+    def is_ready(self, state: Lines) -> bool:
+        return not state.waiting
+
+    def propose(self, state: Lines, brief: Brief) -> np.ndarray:
+        state.rounds += 1
+        noise, explore = _noise(state.height, brief), state.rounds % 8 == 0
+        places = np.array([_next_place(n.places, n.heights, explore, noise) for n in state.lines])
+        # Beside a crash, another place may do as well.
+        for index in np.flatnonzero([not np.isnan(line.crashed) for line in state.lines]):
+            nearest = np.abs(state.lines[index].places - places[index]).min()
+            places[index] += nearest * brief.rng.uniform(-0.3, 0.3)
+        places = _untried(places, state, brief)
+        singles = np.where(np.eye(brief.dim, dtype=bool), places, state.base)[places != state.base]
+        combined = np.array([line.places[line.heights.argmin()] for line in state.lines])
+        is_new = (combined != state.combined).any() and np.sum(combined != state.base) > 1
+        state.points = np.vstack([singles, *[combined] * bool(is_new or not len(singles))])
+        state.combined, state.waiting = combined, len(state.points)
+        state.costs = worst_costs(state.waiting)
+        return state.points.copy()
+
+    def update(self, state: Lines, results: Results, brief: Brief) -> None:
+        if results.generation >= 0:
+            state.points[results.slots] = brief.snap(results.points)
+            state.costs[results.slots] = results.costs
             state.waiting -= len(results.slots)
-            if not state.waiting and not _absorb(state, context.dim):
-                state.waiting, state.lines, state.points = 1, None, state.points[:0]
-
-    def _propose(self, state: State, context: Context) -> np.ndarray:
-        state.generation, state.rounds = context.generation, state.rounds + 1
-        explore = state.rounds % 8 == 0
-        singles = np.tile(state.base, (context.dim, 1))
-        np.fill_diagonal(singles, [_next_place(x, y, explore) for x, y in state.lines])
-        # The point with every variable at its best is only worth trying once it has changed.
-        total = float(sum(values.min() for _, values in state.lines))
-        combined = [[places[values.argmin()] for places, values in state.lines]]
-        _hand_out(state, np.vstack([singles, *combined[: total != state.total]]), context)
-        state.total = total
-        return state.points
+            if not state.waiting:
+                _absorb(state, brief)
 
 
-def _hand_out(state: State, points: np.ndarray, context: Context) -> None:
-    """Fill the generation with random moves of one variable each."""
-    spare = np.tile(state.base, (round_up(len(points), context.population_size) - len(points), 1))
-    columns = context.rng.integers(context.dim, size=len(spare))
-    spare[np.arange(len(spare)), columns] = context.rng.uniform(-1, 1, len(spare))
-    state.points = np.vstack([points, spare])
-    state.costs, state.waiting = np.full(len(state.points), WORST), len(state.points)
+def _noise(height: float, brief: Brief) -> float:
+    return max(blur(brief.findings, height), (brief.findings.mismatch or 0) * abs(height))
 
 
-def _absorb(state: State, dim: int) -> bool:
-    """Add the results to each variable's line. Return whether to go on."""
-    values = state.costs.imag
-    if state.costs.real.any() or np.abs(values).max() > 1e100:
-        return False
-    if state.lines is None:
-        whole, parts = values[1] - values[0], values[2 : 2 + dim] - values[0]
-        if not abs(whole - parts.sum()) < 1e-9 * np.abs(parts).sum():
-            return False
-        state.height = values[0]
-        state.lines = [[state.base[[index]], values[[0]]] for index in range(dim)]
-    best = values.argmin()
-    if state.rounds >= _SETTLED and abs(values[best]) < 0.01 * abs(state.height):
-        # Through a far better point, the other variables no longer drown each line's last digits.
-        state.base, state.height, state.rounds = state.points[best], values[best], 0
-        state.lines = [[state.base[[index]], values[[best]]] for index in range(dim)]
-        return True
-    moved = state.points != state.base
+def _untried(places: np.ndarray, state: Lines, brief: Brief) -> np.ndarray:
+    """Move discrete places to the nearest new value, or to the base if there is none."""
+    places = brief.snap(places[None])[0]
+    for index in np.flatnonzero(brief.levels):
+        tried = state.lines[index].places
+        if places[index] in tried:
+            nearby = np.tile(places, (24, 1))
+            cells = np.arange(2, 26) // 2 * np.tile([1, -1], 12)
+            nearby[:, index] += 2 * cells / brief.levels[index]
+            new = [place for place in brief.snap(nearby)[:, index] if place not in tried]
+            places[index] = new[0] if new else state.base[index]
+    return places
+
+
+def _absorb(state: Lines, brief: Brief) -> None:
+    """Add the results to each variable's line."""
+    values, moved = loss_of(state.costs).clip(-1e100, 1e100), state.points != state.base
     for row in np.flatnonzero(moved.sum(axis=1) == 1):
         index = moved[row].argmax()
-        places, heights = state.lines[index]
-        if (place := state.points[row, index]) not in places:
-            at = np.searchsorted(places, place)
-            state.lines[index] = [_insert(places, at, place), _insert(heights, at, values[row])]
-    return state.rounds < _MOST_ROUNDS
+        line, place = state.lines[index], state.points[row, index]
+        again = not np.isnan(line.crashed) and brief.rng.random() < 0.5
+        line.crashed = np.nan if has_value(state.costs[row]) or again else place
+        if np.isnan(line.crashed) and place not in line.places:
+            at = np.searchsorted(line.places, place)
+            height = values[row] if has_value(state.costs[row]) else line.heights.max()
+            line.places, line.heights = _insert(line.places, at, place), _insert(line.heights, at, height)
+
+    # Through a far better point, the other variables no longer drown each line's last digits.
+    best, noise = values.argmin(), _noise(state.height, brief)
+    point = state.points[best]
+    known = all(place in line.places for place, line in zip(point, state.lines))
+    if known and values[best] < state.height and _noise(values[best], brief) < noise / 2:
+        state.base, state.height = point, float(values[best])
+        for place, line in zip(point, state.lines):
+            rises = line.heights - line.heights[line.places == place]
+            kept = (np.abs(rises) > 3 * noise) | (line.places == place)
+            line.places, line.heights = line.places[kept], state.height + rises[kept]
 
 
 def _insert(array: np.ndarray, at: np.intp, item: float) -> np.ndarray:
     return np.concatenate([array[:at], [item], array[at:]])
 
 
-def _next_place(x: np.ndarray, y: np.ndarray, explore: bool) -> float:
-    if x[0] > -1 or x[-1] < 1:
-        return -1.0 if x[0] > -1 else 1.0
+def _next_place(x: np.ndarray, y: np.ndarray, explore: bool, noise: float) -> float:
+    if len(x) < 3:  # the ends, or near one that is taken
+        end = -1.0 if len(x) == 1 or x[0] > -x[-1] else 1.0
+        return end if end not in x else x.mean() / 2 + 0.25 * -end
     rise, widths = y - y.min(), np.maximum(x[1:] - x[:-1], 1e-100)
-    aim = 1e-14 * np.abs(y).min() + 1e-200  # the least improvement that counts
+    aim = max(1e-14 * np.abs(y).min(), noise * T("AIM", 1), 1e-200)  # the least improvement that counts
     if not explore and len(x) > 2:
         # The parabola through each three points whose middle one is lowest.
         slopes = (y[1:] - y[:-1]) / widths

@@ -1,0 +1,85 @@
+"""What Auto has measured of the objective."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core._goal import WORST, has_value, loss_of
+from ...core._hooks import Context, Record, Results
+from ..models._archive import Archive, new_archive, remember
+
+_TRAIL = 100
+_EXACT = 12  # digits, beyond which a value counts as not rounded
+_SAMPLE = 40  # values whose digits are counted
+
+
+@dataclass
+class Findings(Record):
+    trail: Archive  # the first results, the user's, and each generation that set a record
+    count: int  # of results
+    digits: int  # the most significant digits that any value has had
+    decimals: int  # and the most places after the point
+    jitter: float  # the scatter of values at almost one point, as a share of the value
+    mismatch: float | None  # how exactly the variables' effects add up, if they do
+    scale: float | None  # how far from the user's own point a better one was found
+    given: np.complex128  # the best cost among the user's own points
+    varied: bool  # whether two values have differed
+    constrained: bool  # whether a constraint has been seen
+    fenced: bool  # whether a cheap one has turned a point away, or moved it
+
+
+def new_findings(first: np.ndarray, context: Context) -> Findings:
+    return Findings(
+        trail=new_archive(context.dim),
+        count=0,
+        digits=0,
+        decimals=-400,
+        jitter=0.0,
+        mismatch=None,
+        scale=None,
+        given=WORST,
+        varied=False,
+        constrained=False,
+        fenced=bool((context.repair(first) != first).any()),
+    )
+
+
+def observe(findings: Findings, results: Results, keep: bool, context: Context) -> None:
+    costs, before = results.costs, record(findings)
+    valued = costs[has_value(costs)]
+    if findings.digits < _EXACT and (findings.count < _SAMPLE or costs.min() < before):
+        for loss in loss_of(valued[:_SAMPLE]):
+            mantissa, _, exponent = f"{abs(loss):.{_EXACT + 1}e}".partition("e")
+            digits = len(mantissa.replace(".", "").rstrip("0"))
+            findings.digits = max(findings.digits, digits)
+            findings.decimals = max(findings.decimals, digits - 1 - int(exponent))
+    if not findings.varied and len(valued):
+        findings.varied = bool((valued != (before if has_value(before) else valued[0])).any())
+    findings.constrained |= bool(results.constraints.size)
+    findings.fenced |= bool(((costs < WORST) & ~has_value(costs)).any())
+    if keep or costs.min() < before:
+        remember(findings.trail, results, _TRAIL, context)
+    findings.count += len(costs)
+
+
+def record(findings: Findings) -> np.complex128:
+    return findings.trail.costs.min(initial=WORST)
+
+
+def best_point(findings: Findings) -> np.ndarray:
+    return findings.trail.points[findings.trail.costs.argmin()]
+
+
+def is_exact(findings: Findings) -> bool:
+    return findings.digits >= _EXACT and not findings.jitter
+
+
+def blur(findings: Findings, loss: float) -> float:
+    """Return the least difference between two values near `loss` that means anything."""
+    size = abs(float(loss)) if math.isfinite(loss) else 0.0
+    step = 0.0
+    if findings.digits < _EXACT:
+        last = math.floor(math.log10(size)) + 1 - findings.digits if size else -400
+        step = 10.0 ** max(last, -findings.decimals, -300) if findings.digits else 0.0
+    return max(step / 2, findings.jitter * size, 1e-15 * size)

@@ -1,0 +1,76 @@
+"""Moves points of the cube to where constraints are met, by Gauss-Newton steps."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ._nearest import step_inside
+from ._space import Space
+
+_STEP = 1e-7
+_ROUNDS = 40
+_STALLS = 4  # rounds without progress, after which a point is given up
+
+Excess = Callable[[np.ndarray], np.ndarray]  # from rows of codes to columns that are met at <= 0
+
+
+def project(points: np.ndarray, space: Space, excess: Excess) -> np.ndarray:
+    """Return a feasible point near each one that is not. Where none is found, it stays."""
+    result, here = points.copy(), space.snap(points)
+    rows, least = np.arange(len(points)), np.full(len(points), np.inf)
+    stalls, ends = np.zeros(len(points), int), space.snap(np.outer([-1.0, 1.0], np.ones(space.dim)))
+    for attempt in range(_ROUNDS):
+        limits = excess(space.decode(here[rows]))
+        total = limits.clip(0).sum(axis=1)
+        if attempt:
+            result[rows[total == 0]] = here[rows[total == 0]]
+        stalls[rows] += ~(total < 0.9 * least[rows])
+        least[rows] = np.fmin(least[rows], total)
+        going = (total > 0) & np.isfinite(total) & (stalls[rows] < _STALLS)
+        rows, limits = rows[going], limits[going].clip(-1e100)
+        if not len(rows):
+            break
+        for row, at, slopes in zip(rows, limits, _slopes(here[rows], limits, space, excess)):
+            here[row] += _move(here[row], at, slopes, ends, space, careful=attempt > 0)
+        here[rows] = space.snap(here[rows])
+    return result
+
+
+def _slopes(points: np.ndarray, limits: np.ndarray, space: Space, excess: Excess) -> np.ndarray:
+    """Return (point, constraint, variable). A discrete variable moves to its next value."""
+    count, dim = points.shape
+    inward, moved = np.where(points > 0, -1, 1), points
+    for reach in (1, 3, 9, 27):  # the cells of a logarithmic scale differ in width
+        widths = np.where(space.levels > 0, 2 * reach / np.maximum(space.levels, 1), _STEP)
+        moved = np.where(moved == points, space.snap(points + inward * widths), moved)
+        if (moved != points)[:, space.free].all():
+            break
+    singles = np.where(np.eye(dim, dtype=bool), moved[:, None], points[:, None])
+    rises = excess(space.decode(singles.reshape(-1, dim))).clip(-1e100, 1e100)
+    runs = np.where(space.unordered | (moved == points), np.inf, moved - points)
+    slopes = (rises.reshape(count, dim, -1) - limits[:, None]) / runs[:, :, None]
+    return np.nan_to_num(slopes).transpose(0, 2, 1)
+
+
+def _move(
+    point: np.ndarray,
+    limits: np.ndarray,
+    slopes: np.ndarray,
+    ends: np.ndarray,
+    space: Space,
+    careful: bool,
+) -> np.ndarray:
+    steep = np.linalg.norm(slopes, axis=1)
+    # Aim a little inside, or a curved edge would only be approached from without.
+    margins = steep * (2e-15 + careful * 0.01 * np.max(limits / np.where(steep, steep, np.inf)))
+    down, up = ends - point
+    step = step_inside(limits, slopes, margins, down, up)
+    loose = (space.levels > 1) & careful
+    while loose.any() and step[loose].any():
+        # Plain rounding has failed, so round one variable at a time, and let the rest make up.
+        index = np.where(loose, np.abs(step) * space.levels, -1).argmax()
+        if (down < up)[space.levels > 1].all():  # the first must move, or nothing might
+            step[index] = np.sign(step[index]) * max(abs(step[index]), 1.2 / space.levels[index])
+        down[index] = up[index] = space.snap((point + step)[None])[0, index] - point[index]
+        step, loose[index] = step_inside(limits, slopes, margins, down, up), False
+    return step
