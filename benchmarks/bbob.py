@@ -2,7 +2,7 @@
 
 python benchmarks/bbob.py [main unseen cec screening]
 
-Auto was tuned on BBOB's instances 11 to 18, and on CEC 2017 at d = 10 with 20,000 evaluations.
+Auto was tuned on BBOB's instances 11 to 20, and looked at on CEC 2017 with other seeds.
 """
 
 import numpy as np
@@ -68,7 +68,7 @@ def unseen():
 
 def cec():
     settings = [(10, 500), (10, 20_000), (30, 6000)]
-    table("cec", AUTO | STRONGEST, settings, instances=[1], suite="cec2017")
+    table("cec", AUTO | STRONGEST, settings, instances=[1, 2, 3], suite="cec2017")
 
 
 def screening():

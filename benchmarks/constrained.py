@@ -7,13 +7,15 @@ import warnings
 
 import numpy as np
 from common import JOBS, in_parallel, publish, run_parts
+from realistic import scores
 from scipy.optimize import NonlinearConstraint, differential_evolution
+from simulators import Condition, Design
 
 import nioptim as ni
 
 NAMES = ni.problems.names()
 DESIGNS = NAMES[NAMES.index("cantilever_beam") : NAMES.index("propeller")]
-BUDGET = 10_000
+BUDGET, RUNS = 10_000, 7
 
 
 def scipy_de(name, seed):
@@ -55,19 +57,26 @@ def scipy_de(name, seed):
     return sign * result.fun if result.get("maxcv", 0) == 0 else np.nan
 
 
+def auto(name, budget):
+    result = ni.compare("auto", name, n_runs=RUNS, max_evals=budget, n_jobs=JOBS, random_state=0)
+    return np.where(result.violations == 0, result.values, np.nan).ravel()
+
+
+def slsqp(name, budget):
+    return scores("SLSQP", Design, [name], Condition(None, budget), range(RUNS))[0][0]
+
+
 def designs():
     rows = []
     for name in DESIGNS:
         best = ni.problems.get(name).best_known
-        result = ni.compare("auto", name, n_runs=10, max_evals=BUDGET, n_jobs=JOBS, random_state=0)
-        auto = np.where(result.violations == 0, result.values, np.nan).ravel()
-        rows.append([name, f"{best:.10g}"])
-        for values in (auto, np.array(in_parallel(scipy_de, [(name, seed) for seed in range(10)]))):
-            errors = np.nan_to_num(
-                values if name == "gear_train" else np.abs(values / best - 1), nan=np.inf
-            )
-            rows[-1] += [f"{np.median(errors):.0e}", f"{np.isfinite(values).mean():.0%}"]
-    publish("designs", ["", "best known", "Auto", "feasible", "scipy DE", "feasible"], rows)
+        found = [solve(name, budget) for budget in (500, BUDGET) for solve in (auto, slsqp)]
+        found.append(np.array(in_parallel(scipy_de, [(name, seed) for seed in range(RUNS)])))
+        errors = np.array(found) if name == "gear_train" else np.abs(np.array(found) / best - 1)
+        medians = np.median(np.nan_to_num(errors, nan=np.inf), axis=1)
+        rows.append([name, f"{best:.10g}", *(f"{median:.0e}" for median in medians)])
+    header = ["Auto, 500", "SLSQP, 500", "Auto, 10,000", "SLSQP, 10,000", "scipy DE, 10,000"]
+    publish("designs", ["", "best known", *header], rows)
 
 
 def propeller():

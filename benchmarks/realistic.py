@@ -2,7 +2,7 @@
 
 python benchmarks/realistic.py [conditions constraints unseen]
 
-The peers take hours. With BENCH_CACHE set to a folder, their seeded runs are kept there, so that
+The peers take over an hour. With BENCH_CACHE set to a folder, their seeded runs are kept there, so that
 the script can be stopped and started again. Auto always runs afresh.
 """
 
@@ -16,18 +16,18 @@ import numpy as np
 from common import in_parallel, publish, run_parts
 from scipy.stats import rankdata
 from scoring import Finished
-from simulators import Bbob, Cec2006, Cec2011, Condition
+from simulators import Bbob, Cec2006, Cec2011, Condition, Design
 from solvers import SOLVERS
 
 INSTANCES = (1,)  # Auto was tuned on 11 and above
 USUAL = ["lq", "IPOP", "annealing", "COBYQA", "SLSQP"]
-# Optuna's samplers and COBYQA run where they need minutes, and only batch methods take generations.
+# A peer is left out where it would take an hour alone, or cannot work in generations.
 CONDITIONS = {
     "printed to five digits": [
         (Condition(6, 80, digits=5), [*USUAL, "TPE", "GP"]),
         (Condition(10, 1000, digits=5), USUAL),
         (Condition(10, 6000, digits=5), ["lq", "IPOP", "annealing", "SLSQP"]),
-        (Condition(40, 2000, digits=5), ["lq", "IPOP", "annealing", "SLSQP"]),
+        (Condition(40, 2000, digits=5), ["IPOP", "annealing", "SLSQP"]),
     ],
     "jitter of 0.1%": [(Condition(10, 1000, jitter=1e-3), USUAL)],
     "two choices add a toll": [
@@ -50,7 +50,7 @@ def trial(solver, family, number, condition, instance):
     simulator, answer = family(number, condition, instance), None
     start = time.process_time()
     with suppress(Finished), warnings.catch_warnings(action="ignore"):
-        answer = SOLVERS[solver](simulator, 1000 * instance + number)
+        answer = SOLVERS[solver](simulator, 1000 * instance + (0 if family is Design else number))
     seconds = time.process_time() - start - simulator.seconds
     answer = simulator.answer if answer is None else answer
     return 0.0 if answer is None else simulator.score(answer), seconds, simulator.used
@@ -97,7 +97,7 @@ def constraints():
     for digits in (None, 6):
         for label, numbers in (("inequalities", INEQUALITIES), ("with equalities", EQUALITIES)):
             condition = Condition(None, 500, digits=digits)
-            found = [scores(name, Cec2006, numbers, condition, range(1, 6)) for name in solvers]
+            found = [scores(name, Cec2006, numbers, condition, (1, 2, 3)) for name in solvers]
             rows.append([f"{len(numbers)} problems, {label}", digits or "all"])
             rows[-1] += [f"{shares.mean():.2f} ({ms:.1f})" for shares, ms in found]
             print(rows[-1], flush=True)
@@ -106,8 +106,8 @@ def constraints():
 
 def unseen():
     solvers, rows = ["Auto", *USUAL], []
-    for condition in (Condition(None, 1000), Condition(None, 1000, digits=5)):
-        values = [scores(name, Cec2011, REAL_WORLD, condition, (1, 2, 3))[0] for name in solvers]
+    for condition in (Condition(None, 500), Condition(None, 500, digits=5)):
+        values = [scores(name, Cec2011, REAL_WORLD, condition, (1, 2))[0] for name in solvers]
         # Values that agree to six digits share a rank.
         ranks = rankdata(np.vectorize(lambda v: float(f"{v:.6g}"))(values), axis=0)
         rows.append([condition.digits or "all", *(f"{r:.2f}" for r in ranks.mean(axis=(1, 2)))])

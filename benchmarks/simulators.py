@@ -13,6 +13,7 @@ import numpy as np
 from scoring import Finished
 
 import nioptim as ni
+from nioptim.space._space import make_space
 
 TOLLS = (0, 0.3, 2, 10)  # of the options of a choice, in a random order
 BAND = 1e-4  # within which CEC 2006 counts an equality as met
@@ -156,6 +157,26 @@ class Cec2011(Simulator):
 
     def score(self, answer):
         return self.truth(answer)[0]
+
+
+class Design(Simulator):
+    """One of nioptim's engineering designs. Its score is its value, or NaN if infeasible."""
+
+    def __init__(self, name, condition, seed):
+        self.problem = ni.problems.get(name)
+        super().__init__(condition, self.problem.dim, seed)
+        self.space = make_space(self.problem.space)
+        self.sign = -1 if self.problem.direction == "maximize" else 1
+        self.n_inequalities = len(self.truth(np.zeros(self.problem.dim))[1])
+
+    def truth(self, x):
+        result = self.problem(self.space.decode(x[None] / 5)[0])
+        result = result if isinstance(result, ni.Outcome) else ni.Outcome(result)
+        return self.sign * result.value, np.array(result.constraints), np.empty(0)
+
+    def score(self, answer):
+        value, below, level = self.truth(answer)
+        return np.nan if violation(below, level) else self.sign * value
 
 
 def violation(below, level):

@@ -25,7 +25,13 @@ def total(low, high, dim):
 
 # The space, the constraint, a test of a point, the optimum, and a budget and error for Auto.
 CASES = {
-    "at most 1": ([(0, 1)] * 15, total(-np.inf, 1, 15), lambda x: x.sum() <= 1 + 1e-15, SHARES, 600),
+    "at most 1": (
+        [(0, 1)] * 15,
+        total(-np.inf, 1, 15),
+        lambda x: x.sum() <= 1 + 1e-15,
+        SHARES,
+        600,
+    ),
     "exactly 1": ([(0, 1)] * 8, total(1, 1, 8), lambda x: abs(x.sum() - 1) < 1e-9, RECIPE, 250),
     "nearly 1": (
         {f"s{i}": (0, 1) for i in range(8)},

@@ -82,7 +82,12 @@ class Screened(Optimizer):
         best, spread = known[archive.costs.argmin()], known.std(axis=0) + 1e-100
         spread = np.maximum(spread, 1e-3 * spread.max())
         model = Surrogate(
-            (known - best) / spread, archive.costs, archive.constraints, state.settings, context, np.eye(len(best))
+            (known - best) / spread,
+            archive.costs,
+            archive.constraints,
+            state.settings,
+            context,
+            np.eye(len(best)),
         )
         state.settings = model.settings
 

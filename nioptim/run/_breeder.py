@@ -139,7 +139,9 @@ class Breeder:
                 points = self.ledger.space.with_fixed(self._propose())
             else:
                 points = self._scatter(nearest)
-            if attempt < _REPAIRED_TRIES.stop and (attempt in _REPAIRED_TRIES or self.region.is_thin):
+            if attempt < _REPAIRED_TRIES.stop and (
+                attempt in _REPAIRED_TRIES or self.region.is_thin
+            ):
                 points = self._into_region(points)
             batch = self._admit(points)
             if attempt >= _UNAIDED_TRIES:  # not the algorithm's own, so it learns them as added

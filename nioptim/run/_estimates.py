@@ -29,7 +29,10 @@ def estimate(ids: np.ndarray, points: np.ndarray, told: Told, goal: Goal) -> Est
     _, first, group, counts = np.unique(points, True, True, True)
 
     def mean(column: np.ndarray) -> np.ndarray:
-        return column[first] + np.bincount(group, (column / 2 - column[first][group] / 2) / counts[group]) * 2
+        return (
+            column[first]
+            + np.bincount(group, (column / 2 - column[first][group] / 2) / counts[group]) * 2
+        )
 
     values, limits = mean(told.values), np.nan_to_num(told.constraints).clip(-1e100, 1e100)
     # What the simulated constraints do not explain is a cheap one that an added point breaks.
@@ -42,8 +45,9 @@ def estimate(ids: np.ndarray, points: np.ndarray, told: Told, goal: Goal) -> Est
     freedom = np.cumsum(counts[order] - 1)
     if not freedom[-1]:
         return Estimates(ids[first[order]], values[order], violations[order], values * np.nan)
-    last = min(np.searchsorted(freedom, _ENOUGH), len(order) - 1)
+    last = min(int(np.searchsorted(freedom, _ENOUGH)), len(order) - 1)
     errors = 2 * math.sqrt(squares[order[: last + 1]].sum() / freedom[last]) / np.sqrt(counts)
-    bounds = goal.sign * values + (1 + math.sqrt(2 * math.log(len(first)))) * errors
+    luck = (1 + math.sqrt(2 * math.log(len(first)))) * (1 + 3 / freedom[last])
+    bounds = goal.sign * values + luck * errors
     order = make_costs(violations, bounds).argsort(kind="stable")
     return Estimates(ids[first[order]], values[order], violations[order], errors[order])

@@ -9,7 +9,7 @@ _SOFT = 1e-11  # and a constraint, which may conflict with others once it is lin
 def step_inside(
     limits: np.ndarray, slopes: np.ndarray, margins: np.ndarray, down: np.ndarray, up: np.ndarray
 ) -> np.ndarray:
-    """Return the shortest step from `down` to `up` that meets linear limits, by `margins` if it can."""
+    """Return the shortest step within `down` and `up` to meet the limits, by `margins` or less."""
     rows = np.vstack([slopes, np.eye(len(up)), -np.eye(len(up))])
     for share in (1, 0.01, 0):
         room = np.concatenate([-limits - share * margins, up, -down])

@@ -1,11 +1,13 @@
 """Auto, in each of the regimes that the shared suite's small budgets do not reach."""
 
 import heapq
+import zlib
 from functools import partial
 
 import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
+from scipy.spatial.distance import pdist
 
 import nioptim as ni
 from nioptim.algorithms.models._surrogate import FIRST_SETTINGS, Surrogate
@@ -20,32 +22,45 @@ CHOICES = {
 }
 
 
+def printed(value, digits=5):
+    return float(f"{value:.{digits}g}")
+
+
+def fate(x):
+    """Return a number from 0 to 1 that is always the same for one point."""
+    return zlib.crc32(np.asarray(x).tobytes()) / 2**32
+
+
+def valley(x):
+    """A narrow one that lies along no variable, with the least value 10."""
+    return 10 + np.sum(np.logspace(0, 3, len(x)) * np.cumsum(np.asarray(x) - 1) ** 2)
+
+
 def tuning(x):
     return (np.log10(x["rate"]) + 2) ** 2 + abs(x["depth"] - 7) / 4 + (x["kind"] != "c")
 
 
+SURVEY, DESCENT, GUIDED = "survey", "gradient descent", "guided CMA-ES"
+TRUSS = get("three_bar_truss")
 REGIMES = {
     "tiny": (RUGGED.space, RUGGED, 40, ["Gaussian process"]),
-    "choices": (CHOICES, tuning, 260, ["Gaussian process", "L-SHADE"]),
-    "small": (RUGGED.space, RUGGED, 200, ["separable search", "guided CMA-ES"]),
+    "choices": (CHOICES, tuning, 120, ["Gaussian process", GUIDED]),
+    "coarse": (
+        CHOICES | {"rate": np.logspace(-4, 0, 13)},
+        tuning,
+        230,
+        ["Gaussian process", "L-SHADE"],
+    ),
+    "small": (RUGGED.space, RUGGED, 200, [SURVEY, GUIDED, DESCENT]),
+    "printed": (RUGGED.space, lambda x: printed(RUGGED(x) + 10), 200, [SURVEY, GUIDED]),
     "separable": (
         [(-5, 5)] * 2,
         get("rastrigin", 2, shift=0),
         200,
-        ["separable search", "guided CMA-ES"],
+        [SURVEY, "separable search", GUIDED, DESCENT],
     ),
-    "large": (
-        RUGGED.space,
-        RUGGED,
-        2000,
-        ["separable search", "L-BFGS", "CMA-ES", "L-SHADE", "guided CMA-ES"],
-    ),
-    "constrained": (
-        get("three_bar_truss").space,
-        get("three_bar_truss"),
-        900,
-        ["L-SHADE", "guided CMA-ES"],
-    ),
+    "large": (RUGGED.space, RUGGED, 2000, [SURVEY, DESCENT, "CMA-ES", "L-SHADE", GUIDED]),
+    "constrained": (TRUSS.space, TRUSS, 900, [DESCENT, "L-SHADE", GUIDED]),
 }
 
 
@@ -134,18 +149,70 @@ def test_choices():
     assert (best["kind"], best["depth"]) == ("c", 7)
 
 
-def test_noise():
-    rng = np.random.default_rng(0)
-    opt = ni.Auto([(-5, 5)] * 3, max_evals=3000, noisy=True, random_state=0)
-    opt.fit(lambda x: np.sum((x - 2) ** 2) + 0.1 * rng.standard_normal())
-    assert np.abs(opt.best_x_ - 2).max() < 0.4
-    assert not {"L-BFGS", "separable search"} & opt.strategy_.keys()
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda value, x: printed(value),
+        lambda value, x: float(f"{value:.3f}"),
+        lambda value, x: value * (1 + 2e-3 * (fate(x) - 0.5)),
+        lambda value, x: None if fate(x) < 0.15 else value,
+        lambda value, x: None if x.sum() > 5.5 else value,
+    ],
+    ids=["digits", "decimals", "jitter", "scattered crashes", "a cliff"],
+)
+@pytest.mark.parametrize(
+    ("function", "budget"), [(valley, 250), (lambda x: 10 + get("rastrigin", 5)(x - 1), 700)]
+)
+def test_what_simulators_do_to_a_value(spoil, function, budget):
+    opt = ni.Auto([(-5, 5)] * 5, max_evals=budget, target=10.02, random_state=0)
+    assert function(opt.fit(lambda x: spoil(function(x), x)).best_x_) < 10.05
+
+
+def test_choices_that_add_a_toll_leave_the_model_at_work():
+    tolls = {"a": 3, "b": 0.1, "c": 0, "d": 20}
+    space = dict.fromkeys("wxyz", (-5, 5)) | {"p": list(tolls), "q": list(tolls)}
+    opt = ni.Auto(space, max_evals=200, random_state=0)
+    opt.fit(lambda x: valley([x[name] for name in "wxyz"]) + tolls[x["p"]] + tolls[x["q"]])
+    assert opt.best_value_ < 10 + 1e-4
+
+
+def test_a_choice_that_moves_the_optimum_is_tuned_in_its_turn():
+    def f(x):
+        centre, floor = {"wide": (-2, 1), "narrow": (3, 0)}[x["kind"]]
+        return floor + (1 if floor else 50) * ((x["a"] - centre) ** 2 + (x["b"] - x["a"]) ** 2)
+
+    space = {"a": (-5, 5), "b": (-5, 5), "kind": ["wide", "narrow"]}
+    assert ni.Auto(space, max_evals=400, target=0.01, random_state=0).fit(f).best_value_ < 0.01
+
+
+@pytest.mark.parametrize("digits", [17, 6])
+def test_it_follows_a_curved_equality(digits):
+    def f(x):
+        radius = printed(x @ x, digits)
+        return ni.Outcome(printed(x @ np.arange(1, 7), digits), [radius - 1.0001, 0.9999 - radius])
+
+    opt = ni.Auto([(-3, 5)] * 6, max_evals=300, random_state=0).fit(f)
+    assert opt.feasible_
+    assert opt.best_value_ == pytest.approx(-(91**0.5), rel=2e-4)
+
+
+@pytest.mark.parametrize(("budget", "size"), [(48, None), (48, 8), (400, None), (400, 16)])
+def test_no_generation_is_a_cluster(budget, size):
+    opt = ni.Auto([(-5, 5)] * 2, max_evals=budget, population_size=size, random_state=0)
+    history = opt.fit(lambda x: printed(valley(x))).history_
+    points = np.column_stack([history["x0"], history["x1"]])
+    widths = [
+        pdist(points[history["generation"] == g]).max(initial=0) for g in range(opt.n_iter_ - 1)
+    ]
+    assert min(widths) > (0.1 if budget < 50 else 1e-3)
 
 
 def test_the_surrogates_derivatives(make_context):
     points = np.random.default_rng(0).standard_normal((30, 3))
     costs, limits = 1j * np.sin(points).sum(axis=1), np.cos(points[:, :2])
-    model = Surrogate(points, costs, limits, np.array(FIRST_SETTINGS), make_context(4, 3))
+    model = Surrogate(
+        points, costs, limits, np.array(FIRST_SETTINGS), make_context(4, 3), points[:3]
+    )
     at = np.array([0.2, -0.1, 0.3])
     np.testing.assert_allclose(
         model.gradients(at), approx_fprime(at, lambda x: model.predict(x[None])[0], 1e-6), atol=1e-4

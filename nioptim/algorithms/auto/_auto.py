@@ -10,10 +10,9 @@ from ..._public import public
 from ...core._goal import WORST
 from ...core._hooks import Context, Record, Results
 from ._findings import Findings, new_findings, observe, record
-from ._method import Brief, Method
-from ._schedule import METHODS, Member, Members, choose, credit, horizon
+from ._method import SMALLEST, Brief, Method
+from ._schedule import METHODS, Member, Members, choose, credit, reserve
 
-_SMALLEST = 4
 _ROUTES_KEPT = 64  # generations whose late results still reach the method that proposed them
 
 
@@ -26,7 +25,7 @@ class Route(Record):
 @dataclass
 class Team(Record):
     fixed_size: bool  # here, so that a resumed run keeps to it
-    n_given: int
+    n_given: int  # of the first points, which are the user's x0
     findings: Findings
     members: list[Member]
     queue: np.ndarray  # points that did not fit in the last generation
@@ -37,6 +36,10 @@ class Team(Record):
 @public
 class Auto(Optimizer):
     """The default: measures the objective, and gives the budget to whichever method is gaining.
+
+    It counts the digits of the values, and tests for jitter and for effects that add up. Then one
+    global method, chosen by the budget, shares its turn with descent or SQP and with a search of
+    each variable alone. `strategy_` and the progress bar say what was chosen.
 
     It takes the parameters of `Optimizer`. ``population_size`` fixes the size of every
     generation; by default each method uses its own, of at least four.
@@ -51,16 +54,16 @@ class Auto(Optimizer):
             return {m.name: m.spent for m in self._run.breeder.memory.algorithm.members}
 
     def _default_population_size(self, dim: int, max_evals: int) -> int:
-        return _SMALLEST
+        return SMALLEST
 
     def _activity(self, state: Team) -> str:
         return METHODS[state.routes[-1].origins[0, 0]].name if state.routes else ""
 
     def _favourite(self, state: Team, context: Context) -> np.ndarray | None:
-        latest = [m for m in state.members if state.routes and m.method == state.routes[-1].origins[-1, 0]]
-        for member in latest:
-            return METHODS[member.method].favourite(member.state, _brief(member, state, context))
-        return None
+        if not state.routes:
+            return None
+        member = _member(state, state.routes[-1].origins[-1, 0])
+        return METHODS[member.method].favourite(member.state, _brief(member, state, context))
 
     def _start(self, points: np.ndarray, context: Context) -> Team:
         return Team(
@@ -99,7 +102,7 @@ class Auto(Optimizer):
             return
         origins = route.origins[results.slots]
         for method, number in dict.fromkeys(map(tuple, origins[:, :2].tolist())):
-            member = next(m for m in state.members if m.method == method)
+            member = _member(state, method)
             rows = (origins[:, 0] == method) & (origins[:, 1] == number)
             part = results[rows]
             part.slots, part.generation = origins[rows, 2], number
@@ -107,6 +110,10 @@ class Auto(Optimizer):
             credit(member, part.costs.min(), before)
             before = min(before, part.costs.min())
             METHODS[method].update(member.state, part, _brief(member, state, context))
+
+
+def _member(state: Team, method: int) -> Member:
+    return next(member for member in state.members if member.method == method)
 
 
 def _extend(state: Team, room: int, context: Context) -> None:
@@ -117,7 +124,9 @@ def _extend(state: Team, room: int, context: Context) -> None:
     brief = _brief(member, state, context)
     brief.population_size = room
     points = method.propose(member.state, brief)
-    origins = np.column_stack(np.broadcast_arrays(member.method, member.proposals, range(len(points))))
+    origins = np.column_stack(
+        np.broadcast_arrays(member.method, member.proposals, range(len(points)))
+    )
     state.queue = np.concatenate([state.queue, points])
     state.origins = np.concatenate([state.origins, origins])
     member.proposals, member.spent = member.proposals + 1, member.spent + len(points)
@@ -130,7 +139,7 @@ def _enlist(state: Team, method: Method[Any], members: Members, context: Context
         spent=0,
         state=None,
         began=context.used,
-        horizon=horizon(method, members, state.findings, context),
+        reserve=reserve(method, members, state.findings, context),
         proposals=0,
         told=0,
         record=WORST,
@@ -143,8 +152,8 @@ def _enlist(state: Team, method: Method[Any], members: Members, context: Context
 
 
 def _brief(member: Member, state: Team, context: Context) -> Brief:
-    own = {
-        "max_evals": max(context.max_evals - member.began - member.horizon, 1),
+    own: dict[str, Any] = {
+        "max_evals": max(context.max_evals - member.began - member.reserve, 1),
         "used": context.used - member.began,
         "generation": member.proposals,
     }

@@ -19,6 +19,8 @@ from ._method import Brief, Method
 _CAPACITY = 120
 _CANDIDATES = 400  # uniform ones, and as many again near the best points
 _NOISE_PRIOR = -5.0
+_APART = 0.1  # the least distance, in lengths, between the points of a generation
+_ELSEWHERE = 1.0  # and that from the best point at which another basin begins
 
 
 @dataclass
@@ -38,7 +40,8 @@ class Bayesian(Method[Belief]):
     """Expected improvement on a Gaussian process with a length for each variable.
 
     It models the normal scores of the ranks, so outliers, failures and constraints need no care.
-    A generation is chosen one point at a time, each believed to turn out as predicted.
+    A generation is chosen one point at a time, each believed to turn out as predicted. Until
+    late in the run, every fourth tries to improve on the best point outside the best one's basin.
     """
 
     name = "Gaussian process"
@@ -53,13 +56,15 @@ class Bayesian(Method[Belief]):
     def propose(self, state: Belief, context: Brief) -> np.ndarray:
         archive = state.archive
         running = [proposal.points for proposal in state.running]
-        pool = np.concatenate([*running, context.snap(context.repair(_candidates(archive, context)))])
+        pool = np.concatenate(
+            [*running, context.snap(context.repair(_candidates(archive, context)))]
+        )
         taken = list(range(sum(map(len, running))))
         known, source = features(archive.points, context)
         offered, _ = features(pool, context)
 
         order = ranks(archive.costs)
-        if len(order) < min(context.dim + 4, context.max_evals // 4) or not order.std():
+        if len(order) < min(context.dim + 8, context.max_evals // 3) or not order.std():
             uniform = len(taken) + max(_CANDIDATES // 8, context.population_size)
             chosen = _spread_out(known, offered[:uniform], taken, context.population_size)
         else:
@@ -68,14 +73,15 @@ class Bayesian(Method[Belief]):
             state.settings = _fit(known, source, scores, state.settings)
             lengths, noise = np.exp(state.settings[source]), math.exp(state.settings[-1])
             chosen = _most_promising(
-                known / lengths, scores, noise, offered / lengths, taken, context.population_size
+                known / lengths, scores, noise, offered / lengths, taken, context
             )
         state.running = [*state.running[-7:], Proposal(context.generation, pool[chosen])]
         return pool[chosen]
 
 
-def _candidates(archive: Archive, context: Context) -> np.ndarray:
-    rng, shape = context.rng, (max(_CANDIDATES, 4 * context.population_size), context.dim)
+def _candidates(archive: Archive, context: Brief) -> np.ndarray:
+    count = _CANDIDATES // (12 if context.findings.fenced else 1)  # projections are slow
+    rng, shape = context.rng, (max(count, 4 * context.population_size), context.dim)
     uniform = rng.uniform(-1, 1, shape)
     if not len(archive.costs):
         return uniform
@@ -101,7 +107,7 @@ def _spread_out(known: np.ndarray, offered: np.ndarray, taken: list[int], count:
 
 def _prior(dim: int) -> np.ndarray:
     """Return the likeliest logs of the lengths and the noise before any data."""
-    return np.append(np.full(dim, math.log(0.7 * math.sqrt(dim))), _NOISE_PRIOR)
+    return np.append(np.full(dim, math.log(0.45 * math.sqrt(dim))), _NOISE_PRIOR)
 
 
 def _fit(
@@ -138,29 +144,35 @@ def _most_promising(
     noise: float,
     offered: np.ndarray,
     taken: list[int],
-    count: int,
+    context: Context,
 ) -> list[int]:
     factor = np.linalg.cholesky(matern(cdist(known, known)) + noise * np.eye(len(known)))
     explained = solve_triangular(factor, matern(cdist(known, offered)), lower=True)
     mean = solve_triangular(factor, scores, lower=True) @ explained
     variance = 1 - np.sum(explained**2, axis=0)
     best = min(scores.min(), mean.min()) if noise < 0.05 else mean.min()
-    fresh = cdist(offered, known).min(axis=1) > 0
+    gaps, count = cdist(offered, known).min(axis=1), context.population_size
+    apart = np.ones(len(offered), dtype=bool)  # from the rest of the generation
+    from_best = cdist(known[[scores.argmin()]], np.concatenate([known, offered]))[0] > _ELSEWHERE
+    outside, elsewhere = from_best[: len(known)], from_best[len(known) :]
+    rival = scores[outside].min(initial=scores.max())
 
     chosen: list[int] = []
     for step in range(len(taken) + count):
         if step < len(taken):
             index = taken[step]
         else:
+            scouting = (context.used + len(chosen)) % 4 == 3 and context.progress < 0.75
             deviation = np.sqrt(np.maximum(variance, 1e-12))
-            z = (best - mean) / deviation
+            z = ((rival if scouting else best) - mean) / deviation
             improvement = deviation * (z * ndtr(z) + np.exp(-z * z / 2) / math.sqrt(2 * math.pi))
-            index = int(np.where(fresh, improvement, -1).argmax())
+            allowed = apart & elsewhere if scouting else apart
+            index = int(np.lexsort([improvement, allowed, gaps > 0])[-1])
             chosen.append(index)
         distances = cdist(offered[[index]], offered)[0]
         row = (matern(distances) - explained[:, index] @ explained) / math.sqrt(
             max(variance[index], 0) + noise
         )
         explained, variance = np.vstack([explained, row]), variance - row**2
-        fresh &= distances > 0
+        gaps, apart = np.minimum(gaps, distances), apart & (distances > _APART)
     return chosen

@@ -8,26 +8,26 @@ import numpy as np
 from ...core._goal import WORST, has_value, is_feasible, loss_of, make_costs, violation_of
 from ...core._hooks import Record, Results
 from ..models._archive import Archive
-from ._findings import Findings, best_point, blur, record
+from ._findings import Findings, best_point, record
 from ._method import Brief, Method
 
 _MOST_TRIED = 12  # options of one choice, at a time
 
 
 @dataclass
-class Proposal(Record):
+class Toll(Record):
     generation: int
-    toll: float
+    toll: float  # as it stood when that generation was proposed
 
 
 @dataclass
 class Held(Record):
     inner: Any  # the state of the method that searches the ordered variables
-    starts: int  # of that method
+    since: int  # when that method last started afresh
     centre: np.ndarray  # the best point of this start, whose choices are held
     cost: np.complex128
     toll: float  # what changing choices has gained, which that method is not to notice
-    proposals: list[Proposal]
+    tolls: list[Toll]
     spent: int  # in this start
     due: int  # when the other options are next tried
     turns: list[int]  # the choices that are still to be tried then
@@ -51,8 +51,8 @@ class HoldingChoices(Method[Held]):
         visited = np.empty((0, brief.dim))
         return Held(inner, 0, centre, cost, 0.0, [], 0, 0, [], -1, visited)
 
-    def starts(self, state: Held) -> int:
-        return state.starts
+    def since(self, state: Held) -> int:
+        return state.since
 
     def favourite(self, state: Held, brief: Brief) -> np.ndarray | None:
         point = self.inner.favourite(state.inner, brief)
@@ -66,25 +66,27 @@ class HoldingChoices(Method[Held]):
             state.trying = brief.generation
             return _other_options(state.centre, state.turns.pop(), brief)
         points = self.inner.propose(state.inner, _ordered(brief, state.centre))
-        if (starts := self.inner.starts(state.inner)) > state.starts:
+        if (since := self.inner.since(state.inner)) > state.since:
             state.visited = np.vstack([state.visited[-50:], state.centre])
             pool = brief.snap(brief.rng.uniform(-1, 1, (8, brief.dim)))
             likeness = (pool[:, None] == state.visited)[:, :, brief.unordered].sum(axis=(1, 2))
-            state.starts, state.centre, state.cost = starts, pool[likeness.argmin()], WORST
+            state.since, state.centre, state.cost = since, pool[likeness.argmin()], WORST
             state.spent, state.due, state.turns, state.toll = 0, 12 * brief.dim, [], 0.0
-            state.proposals = []
-        state.proposals = [*state.proposals[-15:], Proposal(brief.generation, state.toll)]
+            state.tolls = []
+        state.tolls = [*state.tolls[-15:], Toll(brief.generation, state.toll)]
         state.spent += len(points)
         return _whole(points, state.centre, brief)
 
     def update(self, state: Held, results: Results, brief: Brief) -> None:
         row, ordered = results.costs.argmin(), ~brief.unordered
         point, cost = brief.snap(results.points[[row]])[0], results.costs[row]
-        toll = next((p.toll for p in state.proposals if p.generation == results.generation), None)
+        toll = next((p.toll for p in state.tolls if p.generation == results.generation), None)
         if toll is not None:
             costs = make_costs(violation_of(results.costs), loss_of(results.costs) + toll)
             part = results.points[:, ordered]
-            inner = replace(results, points=part, proposed=results.proposed[:, ordered], costs=costs)
+            inner = replace(
+                results, points=part, proposed=results.proposed[:, ordered], costs=costs
+            )
             self.inner.update(state.inner, inner, _ordered(brief, state.centre))
             if cost < state.cost and (point == state.centre)[brief.unordered].all():
                 state.centre, state.cost = point, cost
@@ -92,7 +94,9 @@ class HoldingChoices(Method[Held]):
         state.trying = -1 if results.generation == state.trying else state.trying
         if not cost < state.cost:
             return
-        alone = (point == state.centre)[ordered].all() and is_feasible(np.array([cost, state.cost])).all()
+        alone = (point == state.centre)[ordered].all() and is_feasible(
+            np.array([cost, state.cost])
+        ).all()
         if alone and not brief.findings.constrained:
             state.toll += loss_of(state.cost) - loss_of(cost)
         else:  # what the method has learnt may no longer hold
@@ -100,7 +104,7 @@ class HoldingChoices(Method[Held]):
             findings = Findings(**vars(brief.findings))
             findings.trail = Archive(point[None], results.costs[[row]], constraints)
             state.inner = self.inner.start(_ordered(replace(brief, findings=findings), point))
-            state.starts, state.toll, state.proposals = 0, 0.0, []
+            state.toll, state.tolls = 0.0, []
         state.centre, state.cost = point, cost
 
 
@@ -124,7 +128,9 @@ def _ordered(brief: Brief, centre: np.ndarray) -> Brief:
     kept, findings = ~brief.unordered, Findings(**vars(brief.findings))
     trail = findings.trail
     rows = (trail.points == centre)[:, brief.unordered].all(axis=1)
-    findings.trail = Archive(trail.points[rows][:, kept], trail.costs[rows], trail.constraints[rows])
+    findings.trail = Archive(
+        trail.points[rows][:, kept], trail.costs[rows], trail.constraints[rows]
+    )
     return replace(
         brief,
         dim=int(kept.sum()),

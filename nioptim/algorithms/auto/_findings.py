@@ -22,6 +22,7 @@ class Findings(Record):
     decimals: int  # and the most places after the point
     jitter: float  # the scatter of values at almost one point, as a share of the value
     mismatch: float | None  # how exactly the variables' effects add up, if they do
+    coupled: bool  # whether that is less exactly than their blur explains
     scale: float | None  # how far from the user's own point a better one was found
     given: np.complex128  # the best cost among the user's own points
     varied: bool  # whether two values have differed
@@ -37,6 +38,7 @@ def new_findings(first: np.ndarray, context: Context) -> Findings:
         decimals=-400,
         jitter=0.0,
         mismatch=None,
+        coupled=False,
         scale=None,
         given=WORST,
         varied=False,
@@ -49,7 +51,7 @@ def observe(findings: Findings, results: Results, keep: bool, context: Context) 
     costs, before = results.costs, record(findings)
     valued = costs[has_value(costs)]
     if findings.digits < _EXACT and (findings.count < _SAMPLE or costs.min() < before):
-        for loss in loss_of(valued[:_SAMPLE]):
+        for loss in loss_of(np.sort(valued)[:_SAMPLE]):
             mantissa, _, exponent = f"{abs(loss):.{_EXACT + 1}e}".partition("e")
             digits = len(mantissa.replace(".", "").rstrip("0"))
             findings.digits = max(findings.digits, digits)

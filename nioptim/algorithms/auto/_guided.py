@@ -22,17 +22,18 @@ from ..baselines._gaussian import (
 )
 from ..baselines._restarts import Watch, has_ended, new_watch, observe
 from ..models._archive import Archive, new_archive, remember
-from ..models._surrogate import FIRST_SETTINGS, Surrogate, T
+from ..models._surrogate import FIRST_SETTINGS, Surrogate
 from ..models._trust_region import constrained_point, newton_point
 from ._findings import blur
 from ._method import Brief, Method
 
-_SIGMA = T("SIGMA", 0.3)
+FULL_MODEL = 24  # variables, up to which enough points are fitted to settle a whole quadratic
+_SIGMA = 0.3
 _CHECKED = 12  # how many of the latest predictions are compared with their results
-_TRUSTED = T("TRUST", 0.25)  # Kendall's tau between them, above which the model stands in for evaluations
-_RESHAPING = T("RESH", 0.17)  # how far the covariance moves towards the inverse Hessian, for 4 trials
-_PULL = T("PULL", 0.3)  # how far the mean then moves to the best point
-_MOST_FITTED = int(T("MOST", 320))
+_TRUSTED = 0.25  # Kendall's tau between them, above which the model stands in for evaluations
+_RESHAPING = 0.17  # how far the covariance moves towards the inverse Hessian, for 4 trials
+_PULL = 0.3  # how far the mean then moves to the best point
+_AUDIBLE = 4.5  # how far above the noise the samples' values must rise, to teach anything
 _RADII = (2.0, 0.5, 1.0, 4.0)  # of the trust regions, in typical sample lengths
 
 Predict = Callable[[np.ndarray], np.ndarray]
@@ -47,7 +48,6 @@ class Forecast(Record):
 @dataclass
 class Search(Record):
     record: np.complex128  # the best cost of any start
-    starts: int
     since: int  # results of earlier generations belong to an earlier start
     gaussian: Gaussian
     watch: Watch
@@ -59,6 +59,7 @@ class Search(Record):
     forecasts: list[Forecast]
     checks: np.ndarray  # pairs of predicted and true costs
     favourite: np.ndarray | None  # the point that the model likes best
+    averaged: int  # how many models' opinions that is the mean of
 
 
 class Guided(Method[Search]):
@@ -78,14 +79,14 @@ class Guided(Method[Search]):
             sigma = min(sigma, brief.findings.scale / math.sqrt(dim))
         elif len(order) > 2 * dim + 20:  # another method's results: go on at their scale
             sigma = float(np.clip(trail.points[order[: dim + 2]].std(axis=0).max(), 1e-4, sigma))
-        gaussian = new_gaussian(trail.points[order[0]], sigma, _first_size(brief))
-        state = _new_search(gaussian, trail.costs[order[0]], 0, 0)
+        gaussian = new_gaussian(trail.points[order[0]], sigma, usual_size(dim))
+        state = _new_search(gaussian, trail.costs[order[0]], 0)
         near = np.abs(trail.points - gaussian.mean).max(axis=1) < 100 * sigma
         state.archive = Archive(trail.points[near], trail.costs[near], trail.constraints[near])
         return state
 
-    def starts(self, state: Search) -> int:
-        return state.starts
+    def since(self, state: Search) -> int:
+        return state.since
 
     def favourite(self, state: Search, brief: Brief) -> np.ndarray | None:
         return state.favourite
@@ -106,14 +107,16 @@ class Guided(Method[Search]):
         for forecast in state.forecasts:
             if forecast.generation == results.generation:
                 pairs = np.column_stack([forecast.costs[results.slots], results.costs])
-                state.checks = np.concatenate([state.checks, pairs[has_value(results.costs)]])[-_CHECKED:]
+                state.checks = np.concatenate([state.checks, pairs[has_value(results.costs)]])[
+                    -_CHECKED:
+                ]
 
     def propose(self, state: Search, brief: Brief) -> np.ndarray:
         rng, count = brief.rng, brief.population_size
         if _has_ended(state, brief):
             size = min(state.gaussian.size * 3 // 2, 4 * usual_size(brief.dim))
             gaussian = new_gaussian(rng.uniform(-0.8, 0.8, brief.dim), _SIGMA, size)
-            overwrite(state, _new_search(gaussian, state.record, state.starts + 1, brief.generation))
+            overwrite(state, _new_search(gaussian, state.record, brief.generation))
         gaussian, archive = state.gaussian, state.archive
         if has_value(archive.costs).sum() < brief.dim + 2:
             if len(state.costs) >= gaussian.size:
@@ -137,10 +140,13 @@ class Guided(Method[Search]):
             return model.costs(to_normal(view, brief.snap(points)))
 
         minima = _minima(model, view, offsets, count, brief)
-        if brief.noisy:
-            rivals = np.concatenate([archive.points[rows], minima, [view.mean]])
-            state.favourite = rivals[predict(rivals).argmin()]
+        drowned = brief.noisy and _listen(state, model, view, predict, minima, brief)
         self._learn(state, model, view, predict, minima, brief)
+        if drowned and state.favourite is not None:
+            # Points near the optimum all look alike, so it is found from those further out.
+            gaussian.sigma = max(gaussian.sigma, 1.05 * view.sigma)
+            gaussian.mean, minima = state.favourite.copy(), minima[:0]
+            state.samples = _sample(gaussian, count, brief)
 
         wanted = count - len(minima)
         if len(state.samples) < wanted:
@@ -170,8 +176,6 @@ class Guided(Method[Search]):
             costs = np.concatenate([state.costs, worst_costs(len(unknown))])
             # A crash that could have struck anywhere says nothing against its point.
             guessed = (np.arange(len(costs)) >= told) | (costs == WORST) & ~model.crashes_cluster
-            if brief.noisy and T("DENOISE", 0):
-                guessed[:] = True
             costs[guessed] = predict(points[guessed])
             _step(state, points, costs, brief)
         if trusted:
@@ -185,20 +189,15 @@ class Guided(Method[Search]):
                 share = min(0.6, _RESHAPING * brief.population_size / 4)
                 reshape(gaussian, change @ model.hessian() @ change.T, share)
             gaussian.mean = gaussian.mean + _PULL * (view.mean - gaussian.mean)
-        elif brief.noisy:
-            gaussian.sigma *= T("GROW", 1.0)
-        state.samples = _sample(gaussian, max(gaussian.size, 4 * brief.population_size - 8), brief)
+        state.samples = _sample(
+            gaussian, max(3 * gaussian.size, 4 * brief.population_size - 8), brief
+        )
 
 
-def _first_size(brief: Brief) -> int:
-    return int(usual_size(brief.dim) * (T("NSIZE", 2) if brief.noisy else 1))
-
-
-def _new_search(gaussian: Gaussian, record: np.complex128, starts: int, since: int) -> Search:
+def _new_search(gaussian: Gaussian, record: np.complex128, since: int) -> Search:
     dim = len(gaussian.mean)
     return Search(
         record=record,
-        starts=starts,
         since=since,
         gaussian=gaussian,
         watch=new_watch(),
@@ -210,7 +209,30 @@ def _new_search(gaussian: Gaussian, record: np.complex128, starts: int, since: i
         forecasts=[],
         checks=np.empty((0, 2), complex),
         favourite=None,
+        averaged=0,
     )
+
+
+def _listen(
+    state: Search,
+    model: Surrogate,
+    view: Gaussian,
+    predict: Predict,
+    minima: np.ndarray,
+    brief: Brief,
+) -> bool:
+    """Move the favourite towards the model's. Return whether noise drowns the samples' values."""
+    rivals = np.concatenate([state.archive.points, minima, [view.mean]])
+    best = rivals[predict(rivals).argmin()]
+    probes = np.vstack([best, view.mean, _sample(state.gaussian, 20, brief)])
+    lowest, held, *sampled = model.predict(to_normal(view, probes))[:, 0]
+    # One model has seen few results. While they differ by less than the noise, all are averaged.
+    state.averaged = (
+        state.averaged + 1 if held - lowest < 1.5 * model.noise else state.averaged // 2
+    )
+    mean = view.mean + (best - view.mean) / (1 + state.averaged / 3)
+    state.favourite = np.where(brief.levels > 0, best, mean)
+    return bool(np.median(sampled) - lowest < _AUDIBLE * model.noise)
 
 
 def _has_ended(state: Search, brief: Brief) -> bool:
@@ -238,9 +260,10 @@ def _step(state: Search, points: np.ndarray, costs: np.ndarray, brief: Brief) ->
 
 
 def _fitted_count(brief: Brief) -> int:
-    if brief.noisy:
-        return int(T("NFIT", 200))
-    return min((brief.dim + 1) * (brief.dim + 2), _MOST_FITTED if brief.dim <= 24 else 160)  # twice a quadratic's coefficients
+    if brief.dim > FULL_MODEL:
+        return 160
+    twice_the_terms = min((brief.dim + 1) * (brief.dim + 2), 320)
+    return max(twice_the_terms, 120 * brief.noisy)
 
 
 def _nearest(distances: np.ndarray, good: np.ndarray, count: int) -> np.ndarray:
@@ -255,29 +278,18 @@ def _minima(
     """Return the model's new minima in a few trust regions, for a quarter of a generation."""
     dim, discrete, axes = brief.dim, brief.levels > 0, frame(view)
     gradient, hessian = model.gradients(np.zeros(dim))[0], model.hessian()
-
-    def solve(start: np.ndarray, held: np.ndarray, radius: float) -> np.ndarray:
-        offset = to_normal(view, start)
-        return newton_point(gradient, hessian, view.mean, axes, held, radius, offset)
-
     found = []
-    for radius in math.sqrt(dim) * np.array(_RADII[: max(1, count // 4)]):
+    length = math.sqrt(dim) * (0.4 if brief.used < 8 * dim else 1)  # a young model sees little
+    for radius in length * np.array(_RADII[: max(1, count // 4)]):
         if model.targets.shape[1] > 1:
             caution = 10 ** brief.rng.uniform(-4, -1)
             point = constrained_point(model, view.mean, axes, discrete, radius, caution)
         else:
-            point = solve(view.mean, discrete, radius)
-            if discrete.any() and T("DIVE", 1):
-                # Round one variable at a time, and let the others make up for it.
-                other, held = view.mean, np.zeros(dim, dtype=bool)
-                order = brief.rng.permutation(np.flatnonzero(discrete))
-                for group in np.array_split(order, min(4, len(order))):
-                    other = solve(other, held, radius)
-                    other[group], held[group] = brief.snap(other[None])[0, group], True
-                pair = brief.snap(np.array([point, solve(other, held, radius)]))
-                point = pair[model.costs(to_normal(view, pair)).argmin()]
-        steps = brief.repair(brief.snap(view.mean + np.outer([1, 0.5, 0.25], point - view.mean)[: 1 + 2 * model.crashes_cluster]))
-        point = steps[model.crashes(to_normal(view, steps)).argmin()]
+            point = newton_point(gradient, hessian, view.mean, axes, discrete, radius)
+        if model.crashes_cluster:  # stop short of where it would crash
+            steps = view.mean + np.outer([1, 0.5, 0.25], point - view.mean)
+            point = steps[model.crashes(to_normal(view, steps)).argmin()]
+        point = brief.repair(point[None])[0]
         offset = to_normal(view, point[None])
         if np.abs(known - offset).max(axis=1).min() > 1e-7:
             found.append(point)

@@ -9,6 +9,7 @@ import numpy as np
 from ...core._hooks import Context, Results
 from ._findings import Findings
 
+SMALLEST = 4  # generation, unless the user fixes the size
 StateT = TypeVar("StateT")
 
 
@@ -40,8 +41,8 @@ class Method(ABC, Generic[StateT]):
     def is_ready(self, state: StateT) -> bool:
         return True
 
-    def starts(self, state: StateT) -> int:
-        """Count the searches that it has brought to an end."""
+    def since(self, state: StateT) -> int:
+        """Return the number of the proposal with which it last started afresh, if it has."""
         return 0
 
     def favourite(self, state: StateT, brief: Brief) -> np.ndarray | None:

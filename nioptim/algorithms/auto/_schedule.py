@@ -1,60 +1,74 @@
-"""Which of its methods Auto runs next."""
+"""Which of its methods Auto runs next.
 
+Scouts measure the objective. A *mainstay* then searches globally, and *specialists* take the turn
+from it for as long as they gain more than it does.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core._goal import WORST, half_gain, has_value, loss_of, violation_of
+from ...core._goal import half_gain, has_value, loss_of, violation_of
 from ...core._hooks import Context, Record
-from ..baselines._cmaes import CMAES
 from ..baselines._de import DE
-from ..models._surrogate import T
 from ._bayesian import Bayesian
 from ._choices import HoldingChoices
 from ._descent import Descent
 from ._findings import Findings, blur, is_exact, record
-from ._guided import Guided
+from ._guided import FULL_MODEL, Guided
 from ._method import Method
-from ._populations import Evolving
-from ._scout import Explorer, Surveyor, Zoomer
+from ._populations import Evolving, EvolvingStrategy
+from ._scouts import Explorer, Surveyor, Zoomer
 from ._separable import Separable
 
-# A state names its method by its place here.
+# A state names a method by its place here.
 METHODS: tuple[Method[Any], ...] = (
     EXPLORER := Explorer(),
     ZOOMER := Zoomer(),
     SURVEYOR := Surveyor(),
     SEPARABLE := Separable(),
+    DESCENT := Descent(),
     BAYESIAN := Bayesian(),
     GUIDED := Guided(),
     GUIDED_WITH_CHOICES := HoldingChoices(GUIDED),
-    DESCENT := Descent(),
-    EVOLUTION := Evolving(CMAES(), "CMA-ES"),
+    CMAES := EvolvingStrategy(),
     LSHADE := Evolving(DE(), "L-SHADE"),
 )
+_WIDEST_MODEL = 60  # variables
 
 
 @dataclass
 class Member(Record):
+    """A method at work in one run."""
+
     method: int
-    name: str  # this and `spent` are shown from states of any version
+    name: str  # `strategy_` reads this and `spent`, from states of any version
     spent: int
     state: Any
     began: int
-    horizon: int  # how much of the run's budget it should leave for others
+    reserve: int  # of the run's budget, which it is to leave for others
     proposals: int
     told: int
     record: np.complex128
     gains: np.ndarray  # `told` and the gain, for the latest times that it set the run's record
-    until: int  # `spent` at which its turn ends
+    until: int  # `spent` at which the turn that it was given ends
 
 
 Members = dict[Method[Any], Member]
 
 
+class Terms(NamedTuple):
+    """On which a specialist works."""
+
+    turn: int  # evaluations in which to show a gain
+    share: float  # of all evaluations, which it is given even without one
+    most: float  # beyond which gains earn it no more
+
+
 def credit(member: Member, cost: np.complex128, before: np.complex128) -> None:
-    """Note a member's latest best cost, and the run's record before it."""
+    """Note a member's latest best cost, given the run's record before it."""
     member.record = min(member.record, cost)
     if cost < before:
         gain = half_gain(before, cost) if violation_of(cost) == violation_of(before) else np.inf
@@ -62,27 +76,37 @@ def credit(member: Member, cost: np.complex128, before: np.complex128) -> None:
 
 
 def choose(members: Members, findings: Findings, context: Context) -> Method[Any]:
-    """Measure first. Then a specialist has the turn while it gains more than the mainstay does."""
+    def ready(method: Method[Any]) -> bool:
+        return method not in members or method.is_ready(members[method].state)
+
     if not findings.varied:
         return EXPLORER
+    if scout := next(filter(ready, _scouts(members, findings, context)), None):
+        return scout
     mainstay = _mainstay(members, findings, context)
-    for method in _scouts(members, findings, context):
-        if method not in members or method.is_ready(members[method].state):
-            return method
     for method, terms in _specialists(mainstay, findings, context):
         if (member := members.get(method)) is None:
             return method
-        if not method.is_ready(member.state):
-            continue
-        if member.spent >= member.until:
-            rival = _gain(members[mainstay], terms.turn) if mainstay in members else 0.0
-            least = max(rival, blur(findings, loss_of(record(findings))) / 2)
-            gaining = _gain(member, terms.turn) > least and member.spent < terms.most
-            if not member.until or gaining or member.spent < terms.share * context.used + terms.ahead:
-                member.until = member.spent + terms.turn
-        if member.spent < member.until:
+        if not member.until or member.until <= member.spent < terms.share * context.used:
+            member.until = member.spent + terms.turn
+        rival = _gain(members[mainstay], terms.turn) if mainstay in members else 0.0
+        gaining = _gain(member, terms.turn) > max(
+            rival, blur(findings, loss_of(record(findings))) / 2
+        )
+        if ready(method) and (
+            member.spent < member.until or (gaining and member.spent < terms.most)
+        ):
             return method
     return mainstay
+
+
+def reserve(method: Method[Any], members: Members, findings: Findings, context: Context) -> int:
+    """Return what L-SHADE, which plans for its budget, should leave for others."""
+    if method is not LSHADE:
+        return 0
+    cmaes = members.get(CMAES)
+    cut_short = cmaes and cmaes.record <= record(findings) and not CMAES.since(cmaes.state)
+    return _finish(context) + (context.max_evals // 8 if cut_short else 0)
 
 
 def _gain(member: Member, count: int) -> float:
@@ -91,78 +115,88 @@ def _gain(member: Member, count: int) -> float:
     return float(gains[told > member.told - count].sum())
 
 
-def _scouts(members: Members, findings: Findings, context: Context) -> list[Method[Any]]:
-    if context.noisy or not (context.levels == 0).any() or context.max_evals < 20:
-        return []
-    zoom = ZOOMER in members or (findings.given == record(findings) and findings.count >= 8)
-    survey = 1 < context.dim <= 200 and context.max_evals >= T("SURV", 40) * context.dim
-    survey = survey and has_value(findings.trail.costs).sum() > 1 and not (findings.constrained or findings.fenced)
-    return [ZOOMER] * bool(zoom) + [SURVEYOR] * bool(survey)
-
-
-class Terms(NamedTuple):
-    turn: int  # evaluations in which to show a gain
-    share: float  # of the evaluations so far, which it is given even without one
-    ahead: float
-    most: float  # beyond which gains earn it no more
+def _scouts(members: Members, findings: Findings, context: Context) -> Iterator[Method[Any]]:
+    if context.noisy or context.levels.all():
+        return
+    if ZOOMER in members or (findings.given == record(findings) and findings.count >= 8):
+        yield ZOOMER
+    affordable = 1 < context.dim <= min(200, context.max_evals / 50)
+    free = not (findings.constrained or findings.fenced)
+    if affordable and free and has_value(findings.trail.costs).sum() > 1:
+        yield SURVEYOR
 
 
 def _specialists(
     mainstay: Method[Any], findings: Findings, context: Context
-) -> list[tuple[Method[Any], Terms]]:
+) -> Iterator[tuple[Method[Any], Terms]]:
     budget, dim, reals = context.max_evals, context.dim, int(np.sum(context.levels == 0))
-    found: list[tuple[Method[Any], Terms]] = []
     if findings.mismatch is not None and not findings.constrained:
-        found.append((SEPARABLE, Terms(int(T("SEPT", 25) * dim), 0, 0, 0.8 * budget)))
-    if context.noisy or findings.fenced or not reals or budget < 10 * (reals + 4) or mainstay is BAYESIAN:
-        return found
-    modelled = mainstay in (GUIDED, GUIDED_WITH_CHOICES)
-    turn = (reals + 5) * int(T("TURN", 6))
-    if findings.constrained:
-        found.append((DESCENT, Terms(turn, T("CSHARE", 0.6) if modelled else 0.125, 0, budget)))
-    elif not modelled or dim > T("FULL", 20):
-        found.append((DESCENT, Terms(turn, 0 if modelled else 0.125, 0, max(budget / 5, 200 * dim))))
-    elif is_exact(findings) and context.used >= T("LATE", 0.35) * budget and budget >= T("DB", 50) * dim:
-        found.append((DESCENT, Terms(turn, T("SHARE", 0.1), 0, budget)))
-    return found
+        patient = Terms(max(20 * dim, budget // 6), 0, 0.8 * budget)
+        yield SEPARABLE, Terms(4 * dim, 0, 12 * dim) if findings.coupled else patient
+    if context.noisy or findings.fenced or not reals or budget < 10 * (reals + 4):
+        return
+    turn, exact = 6 * (reals + 5), is_exact(findings)
+    if mainstay in (CMAES, LSHADE):
+        yield DESCENT, Terms(turn, 1 / 8, max(budget / 5, 200 * dim))
+    elif findings.constrained:  # nothing else follows an edge as fast
+        yield DESCENT, Terms(turn, 3 / 4, budget)
+    elif exact and dim > FULL_MODEL:
+        yield DESCENT, Terms(turn, 0, budget)
+    # A full model averages out the blur that differences magnify. It also sees past ripples, so
+    # it goes first.
+    elif (exact or dim > FULL_MODEL) and context.used >= budget / 3 >= 16 * dim:
+        yield DESCENT, Terms(turn, 1 / 10, budget)
 
 
 def _mainstay(members: Members, findings: Findings, context: Context) -> Method[Any]:
     """Return the most frugal global method whose own time the budget can justify."""
-    budget, used, dim, levels = context.max_evals, context.used, context.dim, context.levels
-    coarse = bool((context.unordered | (levels > 0) & (levels <= 20)).all())
-    guided = GUIDED_WITH_CHOICES if context.unordered.any() else GUIDED
-    opening = 200 if coarse else T("OPEN", 50) * context.unordered.any()
-    if dim <= 40 and (budget <= 50 or (budget <= 1000 and used < opening)) and not findings.scale:
+    budget, used, dim, choices = (
+        context.max_evals,
+        context.used,
+        context.dim,
+        context.unordered.any(),
+    )
+    guided = GUIDED_WITH_CHOICES if choices else GUIDED
+    if _suits_model(context) and findings.scale:
+        if guided not in members or not guided.since(members[guided].state):
+            return guided  # the only one that can start small
+    elif dim <= 40 and (budget <= 50 or (budget <= 1000 and used < _opening(context))):
         return BAYESIAN
-    if not coarse and dim <= 60 and (context.noisy or budget <= (400 * dim if dim <= 24 else 4000)):
-        return guided
-    if findings.scale and dim <= 60 and not (guided in members and guided.starts(members[guided].state)):
+    if _suits_model(context) and (context.noisy or budget <= _modelled_budget(findings, dim)):
         return guided
     if LSHADE in members:
-        if budget - used > members[LSHADE].horizon:
+        if budget - used > members[LSHADE].reserve:
             return LSHADE
-        return guided if budget - used <= _finish(context) else EVOLUTION
-    if coarse or context.unordered.any() or findings.constrained or findings.fenced:
+        return guided if budget - used <= _finish(context) else CMAES
+    if _is_coarse(context) or choices or findings.constrained or findings.fenced:
         return LSHADE
     # One start of CMA-ES solves a single valley. If that ends or drags on, there are probably
     # many, and L-SHADE gets the rest: if that is enough for it, and no more than it can use.
-    cmaes = members.get(EVOLUTION)
-    tried = cmaes and (cmaes.state.starts or cmaes.spent > max(0.15 * budget, 25 * dim**2))
-    return LSHADE if tried and 500 * dim <= budget - used <= 10_000 * dim else EVOLUTION
+    cmaes = members.get(CMAES)
+    tried = cmaes and (CMAES.since(cmaes.state) or cmaes.spent > max(0.15 * budget, 25 * dim**2))
+    return LSHADE if tried and 500 * dim <= budget - used <= 10_000 * dim else CMAES
 
 
-def horizon(method: Method[Any], members: Members, findings: Findings, context: Context) -> int:
-    """Return how many evaluations a method that plans for its budget should leave for others."""
-    if method is not LSHADE:
-        return 0
-    cmaes = members.get(EVOLUTION)
-    cut_short = cmaes and cmaes.record <= record(findings) and not cmaes.state.starts
-    return _finish(context) + (context.max_evals // 8 if cut_short else 0)
+def _is_coarse(context: Context) -> bool:
+    """Tell whether no variable has enough values, in order, for a smooth model."""
+    return bool((context.unordered | (context.levels > 0) & (context.levels <= 20)).all())
+
+
+def _suits_model(context: Context) -> bool:
+    return context.dim <= _WIDEST_MODEL and not _is_coarse(context)
+
+
+def _opening(context: Context) -> int:
+    """Return how long a Gaussian process weighs the choices before another method takes over."""
+    return 200 if _is_coarse(context) else 24 * bool(context.unordered.any())
+
+
+def _modelled_budget(findings: Findings, dim: int) -> int:
+    # Blurred values leave descent little to offer, and they come from programs that take time.
+    return 4000 if dim > FULL_MODEL else (400 if is_exact(findings) else 750) * dim
 
 
 def _finish(context: Context) -> int:
     """A model settles in a narrow valley, or on a constraint's edge, sooner than a population."""
-    coarse = (context.unordered | (context.levels > 0) & (context.levels <= 20)).all()
-    suits = context.dim <= 24 and not coarse
+    suits = context.dim <= FULL_MODEL and _suits_model(context)
     return min(context.max_evals // 10, 300 + 40 * context.dim) if suits else 0

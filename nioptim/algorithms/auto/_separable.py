@@ -6,7 +6,6 @@ import numpy as np
 
 from ...core._goal import has_value, loss_of, worst_costs
 from ...core._hooks import Record, Results
-from ..models._surrogate import T
 from ._findings import best_point, blur, record
 from ._method import Brief, Method
 
@@ -40,7 +39,10 @@ class Separable(Method[Lines]):
     name = "separable search"
 
     def start(self, brief: Brief) -> Lines:
-        base, height = best_point(brief.findings), float(loss_of(record(brief.findings)))
+        base, height = (
+            best_point(brief.findings),
+            float(loss_of(record(brief.findings)).clip(-1e100, 1e100)),
+        )
         lines = [Line(np.array([place]), np.array([height]), np.nan) for place in base]
         return Lines(base, height, lines, base[None][:0], worst_costs(0), 0, 0, base)
 
@@ -50,14 +52,15 @@ class Separable(Method[Lines]):
     def propose(self, state: Lines, brief: Brief) -> np.ndarray:
         state.rounds += 1
         noise, explore = _noise(state.height, brief), state.rounds % 8 == 0
-        places = np.array([_next_place(n.places, n.heights, explore, noise) for n in state.lines])
+        ends = brief.snap(np.outer([-1.0, 1.0], np.ones(brief.dim))).T
+        places = np.array([_next_place(*pair, explore, noise) for pair in zip(state.lines, ends)])
         # Beside a crash, another place may do as well.
         for index in np.flatnonzero([not np.isnan(line.crashed) for line in state.lines]):
             nearest = np.abs(state.lines[index].places - places[index]).min()
             places[index] += nearest * brief.rng.uniform(-0.3, 0.3)
         places = _untried(places, state, brief)
         singles = np.where(np.eye(brief.dim, dtype=bool), places, state.base)[places != state.base]
-        combined = np.array([line.places[line.heights.argmin()] for line in state.lines])
+        combined = np.array([_lowest(line) for line in state.lines])
         is_new = (combined != state.combined).any() and np.sum(combined != state.base) > 1
         state.points = np.vstack([singles, *[combined] * bool(is_new or not len(singles))])
         state.combined, state.waiting = combined, len(state.points)
@@ -71,6 +74,11 @@ class Separable(Method[Lines]):
             state.waiting -= len(results.slots)
             if not state.waiting:
                 _absorb(state, brief)
+
+
+def _lowest(line: Line) -> float:
+    tied = line.places[line.heights == line.heights.min()]
+    return tied[len(tied) // 2]
 
 
 def _noise(height: float, brief: Brief) -> float:
@@ -102,7 +110,10 @@ def _absorb(state: Lines, brief: Brief) -> None:
         if np.isnan(line.crashed) and place not in line.places:
             at = np.searchsorted(line.places, place)
             height = values[row] if has_value(state.costs[row]) else line.heights.max()
-            line.places, line.heights = _insert(line.places, at, place), _insert(line.heights, at, height)
+            line.places, line.heights = (
+                _insert(line.places, at, place),
+                _insert(line.heights, at, height),
+            )
 
     # Through a far better point, the other variables no longer drown each line's last digits.
     best, noise = values.argmin(), _noise(state.height, brief)
@@ -120,12 +131,12 @@ def _insert(array: np.ndarray, at: np.intp, item: float) -> np.ndarray:
     return np.concatenate([array[:at], [item], array[at:]])
 
 
-def _next_place(x: np.ndarray, y: np.ndarray, explore: bool, noise: float) -> float:
-    if len(x) < 3:  # the ends, or near one that is taken
-        end = -1.0 if len(x) == 1 or x[0] > -x[-1] else 1.0
-        return end if end not in x else x.mean() / 2 + 0.25 * -end
+def _next_place(line: Line, ends: np.ndarray, explore: bool, noise: float) -> float:
+    x, y = line.places, line.heights
+    if x[0] > ends[0] or x[-1] < ends[1]:
+        return ends[0] if x[0] > ends[0] else ends[1]
     rise, widths = y - y.min(), np.maximum(x[1:] - x[:-1], 1e-100)
-    aim = max(1e-14 * np.abs(y).min(), noise * T("AIM", 1), 1e-200)  # the least improvement that counts
+    aim = max(1e-14 * np.abs(y).min(), noise, 1e-200)  # the least improvement that counts
     if not explore and len(x) > 2:
         # The parabola through each three points whose middle one is lowest.
         slopes = (y[1:] - y[:-1]) / widths

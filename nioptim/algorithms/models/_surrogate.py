@@ -1,7 +1,6 @@
 """A local model of the value, the simulated constraints and where trials crash."""
 
 import math
-import os
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
@@ -10,14 +9,11 @@ from scipy.spatial.distance import cdist
 from ...core._goal import WORST, has_value, loss_of, make_costs
 from ...core._hooks import Context
 
-T = lambda k, d: float(os.environ.get(k, d))  # TUNE
 FIRST_SETTINGS = (-3.0, -6.0)  # the logs of the Matern term's weight and of the noise
 _ROOT5 = math.sqrt(5)
-_ROUND = T("ROUND", 0.5)
-_DIAGONAL = T("DIAG", 1)
-_POWERS = np.array([1.0, 0.25, 0.5, 1.5, 2.0])[: int(T("POW", 5))]
-_KNEE = T("KNEE", 0.5)
-_POOR = T("POOR", 1.5)
+_ROUND = 0.5  # the weight of the squared distance, beside each variable's own square
+_POWERS = np.array([1.0, 0.25, 0.5, 1.5, 2.0])
+_KNEE = 0.5  # the height, in medians, below which no power has much effect
 
 
 def matern(distances: np.ndarray) -> np.ndarray:
@@ -59,18 +55,16 @@ class Surrogate:
         # asinh keeps each constraint's sign and tames its poles.
         limits = np.nan_to_num(constraints[good], nan=-1.0).clip(-1e100, 1e100)
         self._limit_units = 3 * np.median(np.abs(limits), axis=0) + 1e-100
-        drowned = context.noisy or blur / 20 > self._unit / 100
+        drowned = context.noisy or blur > self._unit / 5
         poorness = np.sum(self._known**2, axis=1) if limits.size or context.noisy else heights
-        noise = (0.1 + poorness) ** _POOR
-        if drowned:
-            noise = noise + T("FLAT", 1)
-        # Without a cap, "it is all noise" becomes an explanation that nothing dislodges.
+        noise = (0.1 + poorness) ** 1.5 + drowned
         limits = np.arcsinh(limits / self._limit_units)
-        self._fit(heights, limits, noise, settings, T("CAP", 0) if drowned else -5, context.rng)
+        # Without a cap, "it is all noise" becomes an explanation that nothing dislodges.
+        self._fit(heights, limits, noise, settings, 0 if drowned else -5, context.rng)
 
     def _squared(self, points: np.ndarray) -> np.ndarray:
         squares = np.empty((len(points), len(self._axes) + 1))
-        squares[:, :-1] = _DIAGONAL * (points @ self._axes.T) ** 2
+        squares[:, :-1] = (points @ self._axes.T) ** 2
         squares[:, -1] = _ROUND * np.sum(points**2, axis=1)
         return squares
 
@@ -93,11 +87,12 @@ class Surrogate:
         moved = np.clip(settings + rng.normal(0, 1.5, 2), (-20, -25), (3, most_noise))
         logs = np.log1p(heights / _KNEE)
         targets = np.column_stack([_KNEE * np.expm1(np.outer(logs, powers)) / powers, limits])
-        stretches = 2 * (powers - 1) * logs.sum()
+        # The logs of the Jacobians, and a preference for no change.
+        stretches = 2 * (powers - 1) * logs.sum() + 0.3 * count * (powers == 1)
 
         least, best, self.settings = math.inf, 0, np.array(FIRST_SETTINGS)
         chosen = np.zeros_like(targets)
-        for candidate in (settings, moved):
+        for candidate in (np.minimum(settings, (3, most_noise)), moved):
             kernel = quadratic + math.exp(candidate[0]) * rough
             kernel.flat[:: count + 1] += (
                 math.exp(candidate[1]) * noise + 1e-13 * quadratic.diagonal()
@@ -110,10 +105,16 @@ class Surrogate:
                 if (loss := losses.min() + 2 * np.log(factor.diagonal()).sum()) < least:
                     least, best, self.settings, chosen = loss, losses.argmin(), candidate, weights
         columns = [best, *range(len(powers), targets.shape[1])]
-        self._power, self.targets, self._weights = powers[best], targets[:, columns], chosen[:, columns]
+        self._power, self.targets, self._weights = (
+            powers[best],
+            targets[:, columns],
+            chosen[:, columns],
+        )
         self._on_squares = self._squares.T @ self._weights
-        # What the fit leaves unexplained at each point.
-        self.residuals = self._weights[:, 0] * math.exp(self.settings[1]) * noise
+        residuals = self._weights[:, 0] * math.exp(self.settings[1]) * noise
+        fitted = self.targets[:, 0] - residuals
+        # What the fit leaves unexplained at the better points, on the scale of `predict`.
+        self.noise = math.sqrt(np.mean(residuals[fitted <= np.median(fitted)] ** 2))
 
     def predict(self, offsets: np.ndarray) -> np.ndarray:
         """Return the scaled value and constraints, a column each."""
@@ -145,7 +146,7 @@ class Surrogate:
         point = offset / self.radius
         gaps, scaled, decay = self._from_known(point)
         slopes = 2 * (1 + self._known @ point)[:, None] * self._known
-        squares = np.vstack([_DIAGONAL * (self._axes @ point)[:, None] * self._axes, _ROUND * point])
+        squares = np.vstack([(self._axes @ point)[:, None] * self._axes, _ROUND * point])
         kernel = self._weights.T @ (slopes - (decay * (1 + scaled))[:, None] * gaps)
         return (kernel + 2 * self._on_squares.T @ squares) / self.radius
 
@@ -154,7 +155,7 @@ class Surrogate:
         dim, weights, squares = self._known.shape[1], self._weights[:, 0], self._on_squares[:, 0]
         _, scaled, decay = self._from_known(np.zeros(dim))
         outer = (self._known.T * (weights * (2 + 5 * decay))) @ self._known
-        outer += (self._axes.T * (2 * _DIAGONAL * squares[:-1])) @ self._axes
+        outer += (self._axes.T * (2 * squares[:-1])) @ self._axes
         even = 2 * _ROUND * squares[-1] - weights @ (decay * (1 + scaled))
         return (outer + even * np.eye(dim)) / self.radius**2
 
@@ -172,4 +173,5 @@ def _cluster(failed: np.ndarray, good: np.ndarray) -> bool:
     rate, count = (len(failed) - 1) / (len(points) - 1), min(3, len(points) - 1)
     neighbours = np.argpartition(cdist(failed, points), count, axis=1)[:, : count + 1]
     alike = (np.sum(neighbours < len(failed)) - len(failed)) / (count * len(failed))
-    return alike > rate + 2.5 * math.sqrt(rate * (1 - rate) / (count * len(failed))) or rate > 0.5
+    chance = rate + 2.5 * math.sqrt(rate * (1 - rate) / (count * len(failed)))
+    return bool(alike > chance or rate > 0.5)

@@ -19,10 +19,9 @@ def newton_point(
     frame: np.ndarray,
     held: np.ndarray,
     radius: float,
-    offset: np.ndarray,
 ) -> np.ndarray:
-    """Step from `offset` towards a quadratic's minimum, and go on along each bound that is met."""
-    held = held.copy()
+    """Step towards a quadratic's minimum, and go on along each bound that is met."""
+    offset, held = np.zeros(len(centre)), held.copy()
     while not held.all():
         free = _free_directions(frame, held)
         step = free @ _damped_step(

@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 from ...core._goal import WORST, has_value, loss_of, worst_costs
 from ...core._hooks import Record, Results
-from ._findings import best_point, record
+from ._findings import best_point, blur, record
 from ._method import Brief, Method
 
 _SPACING = 1e-6  # of the three points on a line from which jitter is measured
@@ -65,10 +65,10 @@ class Surveyor(Method[Survey]):
             return
         heights = state.heights
         found = np.where(has_value(state.costs), loss_of(state.costs).clip(-1e300, 1e300), np.nan)
-        traded, (near, far) = found[:4].reshape(2, 2), np.resize(found[4:], (2, 2))
+        traded = found[:4].reshape(2, 2)
         if len(found) > 4:
-            bends = np.append((heights - 2 * near + far) / 6**0.5, []) / (np.abs(heights) + 1e-300)
-            jitter = np.fmax.reduce(np.abs(bends), initial=0.0)
+            bends = (heights - 2 * found[4:6] + found[6:]) / 6**0.5
+            jitter = np.fmax.reduce(np.abs(bends) / (np.abs(heights) + 1e-300), initial=0.0)
             brief.findings.jitter = float(min(jitter, 0.01)) if jitter > _SMOOTH else 0.0
 
         spread = np.ptp(np.append(heights, traded[np.isfinite(traded)]))
@@ -78,6 +78,10 @@ class Surveyor(Method[Survey]):
             state.rounds = _MOST_ROUNDS
         elif len(state.mismatches) >= 2:
             state.rounds, brief.findings.mismatch = _MOST_ROUNDS, max(state.mismatches)
+            level = np.abs(heights).sum()
+            brief.findings.coupled = bool(
+                max(state.mismatches) * level > 20 * blur(brief.findings, level) + 1e-9 * spread
+            )
 
 
 @dataclass
