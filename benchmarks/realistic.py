@@ -2,8 +2,8 @@
 
 python benchmarks/realistic.py [conditions constraints unseen]
 
-The peers take over an hour. With BENCH_CACHE set to a folder, their seeded runs are kept there, so that
-the script can be stopped and started again. Auto always runs afresh.
+The peers take over an hour. With BENCH_CACHE set to a folder, their seeded runs are kept there,
+so that the script can be stopped and started again. Auto always runs afresh.
 """
 
 import os

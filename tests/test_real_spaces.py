@@ -134,7 +134,7 @@ def test_under_noise_more_budget_gives_a_truly_better_point():
         assert abs(opt.best_value_ - true) < 4 * opt.best_standard_error_
         return true
 
-    short, long = (np.mean([errors(budget, seed) for seed in range(3)]) for budget in (80, 640))
+    short, long = (np.mean([errors(budget, seed) for seed in range(4)]) for budget in (50, 500))
     assert long < min(short / 2, 0.05)
 
 

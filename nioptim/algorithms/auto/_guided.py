@@ -60,6 +60,8 @@ class Search(Record):
     checks: np.ndarray  # pairs of predicted and true costs
     favourite: np.ndarray | None  # the point that the model likes best
     averaged: int  # how many models' opinions that is the mean of
+    audible: float  # how far above the noise the samples' values are kept
+    quietest: float  # the least noise seen, in the values' units
 
 
 class Guided(Method[Search]):
@@ -210,6 +212,8 @@ def _new_search(gaussian: Gaussian, record: np.complex128, since: int) -> Search
         checks=np.empty((0, 2), complex),
         favourite=None,
         averaged=0,
+        audible=_AUDIBLE,
+        quietest=math.inf,
     )
 
 
@@ -232,7 +236,12 @@ def _listen(
     )
     mean = view.mean + (best - view.mean) / (1 + state.averaged / 3)
     state.favourite = np.where(brief.levels > 0, best, mean)
-    return bool(np.median(sampled) - lowest < _AUDIBLE * model.noise)
+    # The further out a quadratic holds, the better the points there place its minimum.
+    noise = model.noise * float(model.unit)
+    state.quietest = min(1.003 * state.quietest, noise) if len(rivals) > 30 else math.inf
+    holds = model.is_quadratic and noise < 1.6 * state.quietest
+    state.audible = float(np.clip(state.audible * (1.06 if holds else 0.9), _AUDIBLE, 100))
+    return bool(np.median(sampled) - lowest < state.audible * model.noise)
 
 
 def _has_ended(state: Search, brief: Brief) -> bool:

@@ -167,7 +167,7 @@ def _decompose(g: Gaussian) -> None:
     variances = np.maximum(variances / scale, 1e-15)
     g.covariance = variances if axes is None else (axes * variances) @ axes.T
     g.axes, g.lengths = axes, np.sqrt(variances)
-    g.path /= math.sqrt(scale)
+    g.path = (g.path / math.sqrt(scale)).clip(-1e50, 1e50)  # equal points can leave no scale
     g.sigma = max(g.sigma * math.sqrt(scale), 1e-100)
 
 

@@ -50,12 +50,12 @@ class Surrogate:
 
         halves = loss_of(costs[good]) / 2  # so that differences cannot overflow
         self._floor = halves.min()
-        self._unit = np.median(halves - self._floor) or np.ptp(halves) or 1.0
-        heights = np.minimum(halves - self._floor, min(self._unit, 1e290) * 1e9) / self._unit
+        self.unit = np.median(halves - self._floor) or np.ptp(halves) or 1.0
+        heights = np.minimum(halves - self._floor, min(self.unit, 1e290) * 1e9) / self.unit
         # asinh keeps each constraint's sign and tames its poles.
         limits = np.nan_to_num(constraints[good], nan=-1.0).clip(-1e100, 1e100)
         self._limit_units = 3 * np.median(np.abs(limits), axis=0) + 1e-100
-        drowned = context.noisy or blur > self._unit / 5
+        drowned = context.noisy or blur > self.unit / 5
         poorness = np.sum(self._known**2, axis=1) if limits.size or context.noisy else heights
         noise = (0.1 + poorness) ** 1.5 + drowned
         limits = np.arcsinh(limits / self._limit_units)
@@ -115,6 +115,7 @@ class Surrogate:
         fitted = self.targets[:, 0] - residuals
         # What the fit leaves unexplained at the better points, on the scale of `predict`.
         self.noise = math.sqrt(np.mean(residuals[fitted <= np.median(fitted)] ** 2))
+        self.is_quadratic = self._power == 1 and self.settings[0] < self.settings[1]
 
     def predict(self, offsets: np.ndarray) -> np.ndarray:
         """Return the scaled value and constraints, a column each."""
@@ -130,7 +131,7 @@ class Surrogate:
         above = np.expm1(np.log1p(self._power * scaled.clip(0) / _KNEE) / self._power)
         heights = _KNEE * above + scaled.clip(max=0)
         with np.errstate(over="ignore"):
-            costs = make_costs(violations, 2 * (self._floor + self._unit * heights))
+            costs = make_costs(violations, 2 * (self._floor + self.unit * heights))
         costs[self.crashes(offsets)] = WORST
         return costs
 
