@@ -45,6 +45,9 @@ class Walk(Record):
     radius: float = 0.5
     failures: int = 0
     crawls: int = 0
+    nearest: float = np.inf  # the least violation so far, which must keep falling
+    farthest: float = 0.0
+    strayed: int = 0  # steps since it did
 
 
 class Descent(Method[Walk]):
@@ -166,7 +169,13 @@ def _after_line(state: Walk, brief: Brief) -> bool:
     assert line is not None and slopes is not None
     outputs, lengths = np.vstack([state.outputs, state.y]), np.append(line.lengths, 0)
     merits = np.nan_to_num(outputs[:, 0] + outputs[:, 1:].clip(0) @ line.weights, nan=1e300)
-    row, noise = merits.argmin(), blur(brief.findings, state.y[0])
+    noise = blur(brief.findings, state.y[0])
+    if len(state.y) > 1:
+        if _is_lost(state, outputs):
+            return False
+        for row in np.flatnonzero(merits[:-1] < 1e300):
+            merits[row] = _corrected_merit(state, row, slopes, line, real)
+    row = merits.argmin()
     if not (gain := merits[-1] - merits[row]) > 0:
         if lengths[0] > 1 and merits[-2] - merits[-1] > 3 * noise:  # all were too long
             line.lengths = lengths[-2] * np.array([0.2, 0.03, 3e-3, 1e-4])
@@ -197,6 +206,27 @@ def _recover(state: Walk, slopes: Slopes, brief: Brief) -> bool:
         slopes.moves, slopes.changes = slopes.moves[:0], slopes.changes[:0]
     hopeful = state.failures < _PATIENCE and _pays(state, 0.0, brief)
     return hopeful and _ask_for_slopes(state, brief, central=True)
+
+
+def _is_lost(state: Walk, outputs: np.ndarray) -> bool:
+    """Tell whether it circles a place where the constraints cannot be met."""
+    least = np.nanmin(outputs[:, 1:].clip(0).sum(axis=1))
+    state.strayed = state.strayed + 1 if least > 0.9 * state.nearest else 0
+    state.nearest = min(state.nearest, least)
+    state.farthest = max(state.farthest, least)
+    return state.strayed >= 5 and state.nearest > 1e-3 * state.farthest
+
+
+def _corrected_merit(state: Walk, row: int, slopes: Slopes, line: Line, real: np.ndarray) -> float:
+    """Judge a point as it will be once back on the edges, or every long step would look bad."""
+    x, y = state.points[row, real], state.outputs[row]
+    step = step_inside(y[1:], slopes.first[1:], 0 * y[1:], -1 - x, 1 - x)
+    left = 1.5 * np.abs(step).max() / (np.abs(x - slopes.origin).max() + 1e-100)
+    penalty = y[1:].clip(0) @ line.weights
+    unmet = (y[1:] + slopes.first[1:] @ step).clip(0) @ line.weights
+    return y[0] + (
+        min(penalty, slopes.first[0] @ step + left * penalty + unmet) if left < 1 else penalty
+    )
 
 
 def _back_to_the_edges(
