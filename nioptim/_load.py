@@ -7,7 +7,8 @@ from ._optimizer import Optimizer
 from ._public import public
 from .algorithms._registry import OPTIMIZERS
 from .algorithms._screened import Screened
-from .run._opening import Absent, read_header, reading_settings, stored_settings
+from .run._opening import Absent, read_header, stored_settings
+from .run._question import stored_question
 from .space._description import restore_space
 from .space._literals import from_literal
 
@@ -33,9 +34,11 @@ def load(path: str | os.PathLike[str], **params: Any) -> Optimizer:
         The optimiser, with its run open.
     """
     file, identity, options = read_header(path)
-    with reading_settings(file):
+    with file.reading_settings():
         optimizer = _rebuild(identity["algorithm"]).set_params(
-            storage=file.path, direction=identity["direction"], **stored_settings(identity, options)
+            storage=file.path,
+            **stored_question(identity).goal.arguments(),
+            **stored_settings(identity, options),
         )
         space = restore_space(identity["space"])
     optimizer.set_params(**params)._current()

@@ -48,13 +48,28 @@ def upgrade(state: dict[str, Any], optimizer: Any) -> dict[str, Any]:
             "direction": run.direction,
             "default_budget": run.stops.default_budget,
             "population_size": run.population_size,
-            "began_as": state["_began_as"],
+            "began_as": {},
+            "revisions": [],
             "started": run.stops.started,
             "called_off": run.stops.called_off,
             "ledger": _ledger(run.ledger),
             "breeder": _breeder(run.breeder, _state_version(optimizer)),
         }
     return new
+
+
+def upgrade_command(state: dict[str, Any]) -> dict[str, Any]:
+    value = state["_value"] and {
+        "value": {"pattern": state["_value"].pattern, "file": state["_output"]}
+    }
+    kept = ("_env", "_folder", "_templates", "_output", "_timeout", "_retries")
+    return {name: state[name] for name in kept} | {
+        "_steps": [[state["_program"], *state["_args"]]],
+        "_outputs": value or {},
+        "_constraints": [pattern.pattern for pattern in state["_constraints"]],
+        **{"_case": None, "_stdin": None, "_needed": None, "_named": False},
+        **{"_keep": "all", "_exit_codes": [0]},
+    }
 
 
 def _state_version(optimizer: Any) -> int:
@@ -79,8 +94,10 @@ def _space(space: Any) -> dict[str, Any]:
 
 
 def _ledger(ledger: Any) -> dict[str, Any]:
-    columns = ("generation", "stage", "value", "violation", "constraints")
+    columns = ("generation", "stage", "value", "constraints")
     return {name: getattr(ledger, name)[: ledger.size] for name in columns} | {
+        "breach": ledger.violation[: ledger.size],
+        "outputs": {},
         "codes": ledger._codes[: ledger.size - ledger._first_kept],
         **{name: getattr(ledger, name) for name in ("notes", "best_codes", "seen")},
     }

@@ -3,7 +3,7 @@
 import math
 import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any, ClassVar, Self, dataclass_transform
@@ -16,20 +16,23 @@ from sklearn.utils.metadata_routing import UNUSED
 from ._old_pickles import upgrade
 from ._public import public
 from .core._checks import check_number, check_option
-from .core._goal import Goal
+from .core._goal import make_goal
 from .core._hooks import Context, Results
-from .core._told import read_one, read_tell
+from .core._told import read_ids, read_one, read_tell
 from .core._trial import Trial
 from .execution._evaluation import Evaluation
 from .execution._progress import Progress
-from .run._history import convergence, history
+from .run._history import best_outputs, convergence, history
+from .run._importing import add_table
 from .run._ledger import Ledger
 from .run._opening import open_run
+from .run._question import Wish
 from .run._run import Run
 from .run._settings import SETTINGS, Settings
 from .run._snapshot import dump_run, load_run
 from .space._packing import pack_space, unpack_space
 from .space._space import make_space
+from .tables._sheets import Dialect
 
 _OPENING = threading.RLock()  # threads that ask at once must share one run
 
@@ -64,8 +67,12 @@ class Optimizer(_Positional, _Declarative):
         variable.
     population_size : int, optional
         By default the papers' 30, or a tenth of a budget below 300.
-    direction : {"minimize", "maximize"}, default="minimize"
-        Values are always reported in your own sign. A problem that maximises overrides it.
+    direction : {"minimize", "maximize"} or dict, default="minimize"
+        Values are always reported in your own sign. A problem that maximises overrides it. With a
+        dict such as ``{"efficiency": "maximize"}``, each result is a mapping of named outputs.
+    limits : dict, optional
+        A ``(low, high)`` pair for any of those outputs, with None for an open end. The run scales
+        them, so their units do not matter.
     constraints : callable, LinearConstraint, NonlinearConstraint or a list of them, optional
         Cheap functions of ``x``, met when ``g(x) <= 0``. A point that breaks one is never handed
         out, and costs no budget. Thin regions and equalities are reached by projection.
@@ -100,7 +107,8 @@ class Optimizer(_Positional, _Declarative):
 
     max_evals: int | None = None
     population_size: int | None = None
-    direction: str = "minimize"
+    direction: Any = "minimize"
+    limits: Mapping[str, Any] | None = None
     constraints: Any = None
     x0: Any = None
     noisy: bool = False
@@ -117,6 +125,10 @@ class Optimizer(_Positional, _Declarative):
 
     # Raise it when the state changes shape: stored runs then go on from their trials.
     _state_version: ClassVar[int] = 1
+
+    # A study file's formulas and constraints, where it is one that describes the optimiser.
+    _texts = ()  # type: Any
+    _amended = False  # whether the next fit is to go on with the run, whatever warm_start says
 
     # Or scikit-learn would take fit's arguments for metadata, and add a set_fit_request method.
     __metadata_request__fit = dict.fromkeys(
@@ -179,7 +191,7 @@ class Optimizer(_Positional, _Declarative):
         if executor is not None and not hasattr(executor, "submit"):
             raise TypeError(f"executor must have a submit method, which {executor!r} lacks.")
 
-        run = self._open(objective, keep=self.warm_start)
+        run, self._amended = self._open(objective, keep=self.warm_start or self._amended), False
         self._progress = Progress(type(self).__name__, self.verbose)
         try:
             Evaluation(
@@ -221,7 +233,7 @@ class Optimizer(_Positional, _Declarative):
         ----------
         trial : Trial or int, or a sequence of them
             The trials, or their ids.
-        value : float, Outcome or None, or a sequence of them
+        value : float, mapping, Outcome or None, or a sequence of them
             One for each trial. None, NaN and infinity mark a failure.
         """
         ids, told = read_tell(trial, value)
@@ -236,11 +248,126 @@ class Optimizer(_Positional, _Declarative):
         ----------
         x : array-like or dict
             A point of the space.
-        value : float, Outcome or None
+        value : float, mapping, Outcome or None
             Its result.
         """
         run = self._current()
-        run.add(run.space.codes(x)[None], read_one(value))
+        run.add(x, read_one(value))
+        self._amended = self._amended or not run.ledger.n_asked
+
+    def add_table(
+        self,
+        table: Any,
+        *,
+        sheet: str | None = None,
+        decimal: str | None = None,
+        encoding: str | None = None,
+    ) -> Self:
+        """Record many results from elsewhere: all of them or, if a row is bad, none.
+
+        Columns go by name: the variables, and ``value`` or the named outputs. A result that the run
+        has already is passed over, so adding a table again changes nothing.
+
+        Parameters
+        ----------
+        table : DataFrame, dict of columns or path
+            Such as another run's `history_`, or a CSV, JSON or xlsx file.
+        sheet : str, optional
+            Which sheet of a workbook, if several hold results.
+        decimal : {".", ","}, optional
+            The decimal mark, if the file leaves it in doubt.
+        encoding : str, optional
+            The file's code page, if it is neither Unicode nor cp1252.
+
+        Returns
+        -------
+        self : Optimizer
+            The optimiser. Its next `fit` goes on with this run.
+        """
+        check_option("decimal", decimal, (None, ".", ","))
+        add_table(self._current(), table, Dialect(decimal, encoding, sheet))
+        return self._after_amending()
+
+    def revise(
+        self,
+        *,
+        space: Any = None,
+        limits: Mapping[str, Any] | None = None,
+        direction: Any = None,
+        fill: Mapping[str, Any] | None = None,
+    ) -> Self:
+        """Change the question, and keep every result. Each argument replaces the old one whole.
+
+        A trial that lies outside the new space, or lacks an output that is now needed, stays in the
+        history but cannot be best. The search goes on from all the others.
+
+        Parameters
+        ----------
+        space : pairs or dict, optional
+            Ranges may change and choices come and go. A variable can be pinned, but not dropped.
+        limits : dict, optional
+            On any stored outputs. ``{}`` removes them all.
+        direction : str or dict, optional
+            A dict may name any stored output.
+        fill : dict, optional
+            The value that each new variable had in the earlier trials.
+
+        Returns
+        -------
+        self : Optimizer
+            The optimiser, with these parameters. Its next `fit` goes on with this run.
+        """
+        if not isinstance(fill, Mapping | None):
+            raise TypeError(f"fill must map variables to values, not {fill!r}.")
+        wish = Wish(None if space is None else make_space(space), direction, limits)
+        with _OPENING:
+            if "_run" not in vars(self) or self._reconfigured:
+                # Its own parameters may already describe the new question.
+                own = self._wish(None)
+                wish = Wish._make(old if new is None else new for old, new in zip(own, wish))
+                self._open(None, keep=True, wish=Wish() if self.__sklearn_is_fitted__() else wish)
+            self._run.revise(wish, fill or {})
+        self.space = self.space if space is None else space
+        self.direction, self.limits = self._run.goal.arguments().values()
+        return self._after_amending()
+
+    def retract(self, ids: Any) -> Self:
+        """Mark results as wrong. They stay in the history, and count for nothing in the search.
+
+        The budget that they used is not given back.
+
+        Parameters
+        ----------
+        ids : Trial or int, or a sequence of them
+            Finished trials.
+
+        Returns
+        -------
+        self : Optimizer
+            The optimiser. Its next `fit` goes on with this run.
+        """
+        self._fitted_run().retract(read_ids(ids))
+        return self._after_amending()
+
+    def retry(self, ids: Any = None) -> Self:
+        """Make failed trials pending again, at no cost in budget.
+
+        Parameters
+        ----------
+        ids : Trial or int, or a sequence of them, optional
+            By default, every failed trial.
+
+        Returns
+        -------
+        self : Optimizer
+            The optimiser. Its next `fit` goes on with this run, and evaluates them first.
+        """
+        self._fitted_run().retry(None if ids is None else read_ids(ids))
+        return self._after_amending()
+
+    def _after_amending(self) -> Self:
+        self._amended, self._run.stops.called_off = True, False
+        return self
 
     @property
     def pending(self) -> list[Trial]:
@@ -269,6 +396,12 @@ class Optimizer(_Positional, _Declarative):
         """The value at `best_x_`, or with `noisy` its mean. NaN while nothing has succeeded."""
         with self._reading() as ledger:
             return best.value if (best := ledger.leader()) else math.nan
+
+    @property
+    def best_outputs_(self) -> dict[str, Any]:
+        """The named outputs at `best_x_`, or with `noisy` their means. Empty if there are none."""
+        with self._reading() as ledger:
+            return best_outputs(ledger)
 
     @property
     def best_standard_error_(self) -> float:
@@ -313,9 +446,10 @@ class Optimizer(_Positional, _Declarative):
     def history_(self) -> dict[str, np.ndarray]:
         """The finished trials, as columns that ``pandas.DataFrame`` takes.
 
-        They are ``id``, ``generation``, ``status`` ("ok", "failed" or "added"), ``value``,
-        ``violation``, and then one for each variable: ``x0``, ``x1``, ... for a box. A variable
-        named like one of the first five gets the prefix ``x_``.
+        They are ``id``, ``generation``, ``status`` ("ok", "failed", "added" or "retracted"),
+        ``value``, ``violation``, one for each variable (``x0``, ``x1``, ... for a box), and one for
+        each named output. Where a name is taken, a variable's gets the prefix ``x_`` and an
+        output's ``y_``. What a trial lacks is NaN, or None among text.
         """
         with self._reading() as ledger:
             return history(ledger, with_points=self.keep_points and ledger.has_points)
@@ -325,6 +459,15 @@ class Optimizer(_Positional, _Declarative):
         """Each failure's reason, and any other `Outcome` note, by trial id."""
         with self._reading() as ledger:
             return dict(sorted(ledger.notes.items()))
+
+    @property
+    def revisions_(self) -> list[dict[str, Any]]:
+        """Each `revise`, `retract`, `retry` and `add_table` that changed the run.
+
+        The keys are ``time``, ``trials`` (how many had finished), ``kind`` and ``change``.
+        """
+        with self._reading():
+            return [revision._asdict() for revision in self._run.revisions]
 
     def __sklearn_is_fitted__(self) -> bool:
         stored = self.storage is not None and os.path.exists(os.path.expanduser(self.storage))
@@ -388,20 +531,27 @@ class Optimizer(_Positional, _Declarative):
                 return self._run
             return self._open(None, keep=True)
 
-    def _open(self, problem: Any, *, keep: bool) -> Run:
+    def _open(self, problem: Any, *, keep: bool, wish: Wish | None = None) -> Run:
         """Start a run, or go on with the stored one or, if `keep`, the one in memory."""
         self._check_parameters()
-        given = self.space if self.space is not None else getattr(problem, "space", None)
-        space = None if given is None else make_space(given)
-        maximize = "maximize" in (self.direction, getattr(problem, "direction", None))
-        # Without a space of its own, the optimiser takes the goal from the run it joins.
-        goal = Goal("maximize") if maximize else None if space is None else Goal()
+        wish = self._wish(problem) if wish is None else wish
         previous = vars(self).get("_run") if keep else None
-        self._run = open_run(self, self._settings(), space, goal, self.storage, previous)
+        self._run = open_run(self, self._settings(), wish, self.storage, previous)
         self._reconfigured = False
         if self._run is not previous:
             self._progress = Progress(type(self).__name__, self.verbose)
         return self._run
+
+    def _wish(self, problem: Any) -> Wish:
+        space = self.space if self.space is not None else getattr(problem, "space", None)
+        direction = self.direction
+        if direction == "minimize":
+            # Without a space of its own, the optimiser takes the goal from the run that it joins.
+            maximize = getattr(problem, "direction", None) == "maximize"
+            direction = "maximize" if maximize else None if space is None else direction
+        if space is None:
+            return Wish(None, direction, self.limits)
+        return Wish(make_space(space), direction, self.limits or {}, *self._texts)
 
     def _settings(self) -> Settings:
         return Settings(**{name: getattr(self, name) for name in SETTINGS})
@@ -418,7 +568,7 @@ class Optimizer(_Positional, _Declarative):
 
     def _check_parameters(self) -> None:
         self._settings().check()
-        Goal(self.direction)
+        make_goal(self.direction, self.limits)
         check_number("n_jobs", self.n_jobs, whole=True, optional=True)
         check_option("warm_start", self.warm_start, (False, True))
         if self.n_jobs == 0:

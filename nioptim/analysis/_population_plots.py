@@ -52,7 +52,9 @@ def search_history(
         cube = np.tile(view.space.encode(codes[[view.best]]), (_GRID**2, 1))
         cube[:, i], cube[:, j] = np.reshape(np.meshgrid(*[np.linspace(-1, 1, _GRID)] * 2), (2, -1))
         grid = view.space.decode(cube)
-        values = np.array([read_one(objective(view.space.x(row))).values[0] for row in grid])
+        values = np.array(
+            [view.goal.read(read_one(objective(view.space.x(row)))).values[0] for row in grid]
+        )
         heights = np.where(np.isnan(values), np.nan, ranks(view.goal.sign * values))
         mesh = np.reshape([grid[:, i], grid[:, j], heights], (3, _GRID, _GRID))
         ax.contourf(*mesh, 15, cmap="gray", alpha=0.5)

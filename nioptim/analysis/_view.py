@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from ..core._goal import is_feasible
-from ..run._history import history
+from ..run._history import best_outputs, column_name, history
 from ..run._run import Run
 from ..space._axes import Choice
-from ..storage._rows import TOLD
+from ..storage._rows import COUNTED, OUTSIDE, TOLD
 from ..tables._table import Table, show
 
 
@@ -16,7 +16,7 @@ class RunView:
     def __init__(self, source: Any) -> None:
         run = _run_of(source)
         self.algorithm, self.storage = run.algorithm, run.storage
-        self.name: str = run.began_as["name"]
+        self.name: str = run.began_as["algorithm"]["name"]
         with run.reading():
             ledger = run.ledger
             self.space, self.goal = ledger.space, ledger.goal
@@ -30,10 +30,17 @@ class RunView:
             self.leader = leader = ledger.leader()
             self.best = int(np.searchsorted(ids, leader.id)) if leader else None
             self.best_x = self.space.named(leader.codes) if leader else {}
+            self.best_outputs, self.revisions = best_outputs(ledger), list(run.revisions)
+            self.standing = ledger.standing[ids]
             self.n_pending = ledger.n_pending
             self.budget, self.stop_reason = max(run.stops.budget, ledger.n_asked), run.stop_reason()
             self._codes = ledger.codes(ids) if self.has_points else None
-        self.value, self.violation = self.history["value"], self.history["violation"]
+        self.failed = self.history["status"] == "failed"
+        # What is retracted, or outside the revised question, is not drawn or measured.
+        self.value, self.violation = (
+            np.where(self.standing == COUNTED, self.history[name], np.nan)
+            for name in ("value", "violation")
+        )
         self.generation = self.history["generation"]
 
     @property
@@ -65,28 +72,40 @@ class RunView:
         """Return a variable's labels, if it is a choice, and whether it is logarithmic."""
         axis = self.space.axes[index]
         if isinstance(axis, Choice):
-            return [show(choice) for choice in axis.choices], False
+            return [show(choice) for choice in [*axis.choices, *axis.retired]], False
         return None, getattr(axis, "log", False)
 
     def status(self) -> dict[str, Any]:
-        failed = int(np.sum(np.isnan(self.value) & self.asked))
+        counts = {
+            "objective": self.goal.objective,
+            "added": int(np.sum(~self.asked)),
+            "retracted": int(np.sum(self.history["status"] == "retracted")),
+            "outside": int(np.sum(self.standing == OUTSIDE)),
+            "revisions": len(self.revisions),
+        }
         return {
             "algorithm": self.name,
             "direction": self.goal.direction,
             "max_evals": self.budget,
             "told": int(self.asked.sum()),
-            "failed": failed,
+            "failed": int(np.sum(self.failed & self.asked)),
             "pending": self.n_pending,
             "best_value": self.leader and self.leader.value,
             "feasible": self.leader is not None and not self.leader.violation,
             "done": self.stop_reason is not None,
             "stop_reason": self.stop_reason,
-        }
+        } | {name: count for name, count in counts.items() if count}
 
     def table(self) -> Table:
         """Return the history with each constraint, and the notes."""
         extra = {f"g{j}": column for j, column in enumerate(self.constraints.T, 1)}
         table = Table(self.history)
+        always = {column_name(n, self.space) for n in self.space.names if not self.space.when(n)}
+        for name, column in table.items():  # None is a choice of those, and a blank in the rest
+            if column.dtype == object and name not in always:
+                table[name] = np.fromiter(
+                    (np.nan if cell is None else cell for cell in column), object
+                )
         for name, column in {
             **extra,
             "note": [self.notes.get(k, "") for k in self.ids.tolist()],

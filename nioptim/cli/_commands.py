@@ -1,26 +1,32 @@
 """What each subcommand does. Each returns its exit code."""
 
-import json
+import math
 import signal
 import sys
 from argparse import Namespace
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..analysis._view import RunView
-from ..core._told import read_tell
-from ..core._trial import Outcome
+from ..core._text import parse_number
+from ..core._told import read_ids
+from ..core._trial import Outcome, Trial
 from ..execution._progress import Progress
 from ..run._history import column_name
+from ..run._importing import add_table, tell_entries, tell_table
 from ..tables._numbers import NumberReader
-from ..tables._results import Layout, read_results
-from ..tables._table import Table, save, show
+from ..tables._results import Entry, Results
+from ..tables._sheets import Dialect
+from ..tables._table import Table, save, save_bytes, show
+from ..tables._workbooks import write_workbook
 from ..web._report import report as write_report
-from ._cross_checks import check_constraint_counts, check_designs
-from ._exits import NO_SOLUTION, NOTHING_TO_ASK, OK, NoSolution
+from ._exits import NOTHING_TO_ASK, OK, NoSolution
+from ._printing import print_best, print_check, print_fields, to_json
 from ._study import Study, open_target, visit_target
 
 _HOPELESS = 10  # failures, with no success, after which the command is probably wrong
@@ -36,7 +42,7 @@ def run(args: Namespace) -> int:
         optimizer.set_params(max_evals=args.max_evals)
 
     def hopeless(optimizer: Any) -> bool:
-        return optimizer.best_x_ is None and optimizer.n_evals_ >= _HOPELESS
+        return optimizer.best_x_ is None and len(optimizer._run.ledger.failures()) >= _HOPELESS
 
     # A scheduler's or a closed terminal's Ctrl-C, unless it is ignored, as under nohup.
     stops = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
@@ -51,12 +57,29 @@ def run(args: Namespace) -> int:
         for stop in stops:
             signal.signal(stop, signal.SIG_DFL)
     view = RunView(optimizer)
-    if view.best is None and view.notes:
+    if view.best is None and view.failed.any():
         raise NoSolution(
-            f"All {len(view.ids)} trials failed. The last: {view.notes[max(view.notes)]}. "
-            f"Failed trials are not run again: remove {optimizer.storage} or raise max_evals."
+            f"All {view.failed.sum()} trials failed. The last: "
+            f"{view.notes.get(view.ids[view.failed][-1], 'an output was NaN')}. Look closer with "
+            f"`nioptim check {args.study}`. Once it is mended, `nioptim retry {args.study}` opens "
+            "them again."
         )
-    return _print_best(view, "text")
+    return print_best(view, "text")
+
+
+def check(args: Namespace) -> int:
+    study = Study(args.study)
+    study.optimizer()._check_parameters()
+    space, x = study.region.space, study.first_point()
+    command = study.command()._serving(study.goal, space.names)
+    trial = Trial(0, x, tuple(name for name in space.names if name not in x))
+    folder, failure, readout = command._attempt(trial, "check")
+    outcome, success = command._judge(failure, readout)
+    print_check(folder, x, failure, readout, study.goal)
+    if not success:
+        raise NoSolution(f"This trial would fail: {outcome.note}")
+    print("This trial would succeed. It was not recorded.")
+    return OK
 
 
 def ask(args: Namespace) -> int:
@@ -65,57 +88,103 @@ def ask(args: Namespace) -> int:
     space = optimizer._current().space
     points = [t.x if isinstance(t.x, dict) else space.named(t.x) for t in trials]
     if args.format == "json":
-        print(_to_json([{"id": trial.id, "x": x} for trial, x in zip(trials, points)]))
+        print(to_json([{"id": trial.id, "x": x} for trial, x in zip(trials, points)]))
     else:
-        columns = {column_name(name, space): [x.get(name) for x in points] for name in space.names}
+        columns = {
+            column_name(name, space): [x.get(name, math.nan) for x in points]
+            for name in space.names
+        }
         print(Table({"id": [trial.id for trial in trials], **columns}).to_csv(), end="")
     return OK if trials else NOTHING_TO_ASK
 
 
 def tell(args: Namespace) -> int:
     run = visit_target(args.target)
-    layout = Layout(
-        run.space.names, args.value_column, args.constraint_column, args.decimal, args.encoding
-    )
     if args.numbers:
         if not args.source.isdecimal():
             raise ValueError(f"{args.source!r} is not a trial id.")
-        value, *constraints = map(NumberReader(args.numbers, " ", args.decimal), args.numbers)
-        ids, outcomes = [int(args.source)], [Outcome(value, constraints, args.note)]
+        entry = Entry(f"trial {args.source}", int(args.source), {}, _typed_outcome(args))
+        results = Results([entry], [], [])
+        with _refusing("Nothing was told"):
+            tell_entries(run, results.entries)
     elif args.source.isdecimal() and not Path(args.source).exists():
         raise ValueError(f"Trial {args.source} needs a value. Tell nan for a failure.")
     else:
-        data = sys.stdin.buffer.read() if args.source == "-" else Path(args.source).read_bytes()
-        try:
-            ids, outcomes = read_results(data, layout)
-        except ValueError as error:
-            raise ValueError(f"Nothing was told from {args.source}: {error}") from None
-
-    check_constraint_counts(run.ledger, ids, outcomes)
-    check_designs(run, layout.designs)
-    run.tell(*read_tell(ids, outcomes))
+        with _refusing(f"Nothing was told from {args.source}"):
+            results = tell_table(
+                run, *_table(args), value=args.value_column, constraints=args.constraint_column
+            )
     if run.stop_reason():
         Progress("", 0).conclude(run.ledger)
-    failed = int(np.isnan(run.ledger.value[ids]).sum())
-    ignored = f" Ignored the columns {layout.ignored}." if layout.ignored else ""
-    print(f"Told {len(ids)} results, of which {failed} failed.{ignored}")
+    failed = int(np.isnan(run.ledger.value[read_ids(e.id for e in results.entries)]).sum())
+    print(f"Told {len(results.entries)} results, of which {failed} failed.{_left_out(results)}")
+    return OK
+
+
+def add(args: Namespace) -> int:
+    started = args.target.suffix.lower() != ".toml" or Study(args.target).storage.exists()
+    run = visit_target(args.target) if started else open_target(args.target)._current()
+    with _refusing(f"Nothing was added from {args.source}"):
+        results, count = add_table(
+            run, *_table(args), value=args.value_column, constraints=args.constraint_column
+        )
+    known = len(results.entries) - count
+    repeats = f" The run had {known} already." * bool(known)
+    print(f"Added {count} results.{repeats}{_left_out(results)}")
+    return OK
+
+
+def revise(args: Namespace) -> int:
+    study = Study(args.study)
+    run, fill = study.visit(any_question=True), {}
+    for word in args.fill:
+        name, equals, text = word.partition("=")
+        if not equals:
+            raise ValueError(f"--fill takes NAME=VALUE, not {word!r}.")
+        choices = getattr(study.space.get(name), "choices", ())
+        spelt = [choice for choice in choices if str(choice).casefold() == text.casefold()]
+        fill[name] = text if text in choices else spelt[0] if spelt else _number_or_text(text)
+    if not (changes := run.revise(study.wish, fill)):
+        print("The run has this question already.")
+        return OK
+    status = RunView(run).status()
+    print("Revised:", *(f"  {show(change)}" for change in changes), sep="\n")
+    print(f"Every result is kept. {status.get('outside', 0)} are outside the new question.")
+    if status["done"]:
+        print("The run has ended. To go on, raise max_evals.")
+    return OK
+
+
+def retract(args: Namespace) -> int:
+    print(f"Retracted {len(visit_target(args.target).retract(read_ids(args.ids)))} results.")
+    return OK
+
+
+def retry(args: Namespace) -> int:
+    ids = visit_target(args.target).retry(read_ids(args.ids) if args.ids else None)
+    print(f"{len(ids)} failed trials are open again.")
     return OK
 
 
 def status(args: Namespace) -> int:
-    _print_fields(RunView(visit_target(args.target)).status(), args.format)
+    print_fields(RunView(visit_target(args.target)).status(), args.format)
     return OK
 
 
 def best(args: Namespace) -> int:
-    return _print_best(RunView(visit_target(args.target)), args.format)
+    return print_best(RunView(visit_target(args.target)), args.format)
 
 
 def export(args: Namespace) -> int:
     table = RunView(visit_target(args.target)).table()
     suffix = args.output.suffix.lower() if args.output else ""
-    if (args.format or suffix.lstrip(".")) == "json":
-        text = save(_to_json([dict(zip(table, row)) for row in table._rows()]) + "\n", args.output)
+    form = args.format or suffix.lstrip(".")
+    if form == "xlsx":
+        if args.output is None:
+            raise ValueError("A workbook needs a file: pass -o trials.xlsx.")
+        save_bytes(write_workbook([list(table), *table._rows()]), args.output)
+    elif form == "json":
+        text = save(to_json([dict(zip(table, row)) for row in table._rows()]) + "\n", args.output)
     else:
         text = table.to_csv(args.output)
     if args.output is None:
@@ -130,29 +199,41 @@ def report(args: Namespace) -> int:
     return OK
 
 
-def _print_best(view: RunView, form: str) -> int:
-    if (best := view.leader) is None:
-        raise NoSolution("No trial has succeeded yet.")
-    feasible = not best.violation
-    fields = {"id": best.id, "value": best.value, "feasible": feasible}
-    if best.error > 0:
-        fields["standard_error"] = best.error
-    _print_fields({**fields, "x": view.best_x}, form)
-    return OK if feasible else NO_SOLUTION
+def _table(args: Namespace) -> tuple[bytes, Dialect]:
+    data = sys.stdin.buffer.read() if args.source == "-" else Path(args.source).read_bytes()
+    return data, Dialect(args.decimal, args.encoding, args.sheet)
 
 
-def _print_fields(fields: dict[str, Any], form: str) -> None:
-    if form == "json":
-        print(_to_json(fields))
-        return
-    lines = [(name, value) for name, value in fields.items() if name != "x"]
-    lines += [(f"  {name}", value) for name, value in fields.get("x", {}).items()]
-    width = max(len(name) for name, _ in lines)
-    for name, value in lines:
-        print(f"{show(name):{width}}  {'-' if value is None else show(str(value))}")
+def _typed_outcome(args: Namespace) -> Outcome:
+    """Read numbers, which are the value and the constraints, or NAME=VALUE for each output."""
+    pairs = [word.strip().partition("=") for word in args.numbers if "=" in word]
+    plain = [word for word in args.numbers if "=" not in word]
+    read = NumberReader([*plain, *(text for _, _, text in pairs)], " ", args.decimal)
+    numbers = list(map(read, plain))
+    if not pairs:
+        return Outcome(numbers[0], numbers[1:], args.note)
+    outputs: dict[str, Any] = {}
+    for name, _, text in pairs:
+        if name in outputs:
+            raise ValueError(f"{name!r} is given twice.")
+        outputs[name] = read.number_or_text(text)
+    return Outcome(outputs, numbers, args.note)
 
 
-def _to_json(data: Any) -> str:
-    """Write strict JSON, which has null in place of NaN and infinity."""
-    loose = json.dumps(data, default=repr)
-    return json.dumps(json.loads(loose, parse_constant=lambda _: None))
+def _number_or_text(text: str) -> Any:
+    return text if (number := parse_number(text)) is None else number
+
+
+@contextmanager
+def _refusing(consequence: str) -> Iterator[None]:
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{consequence}: {error}") from None
+
+
+def _left_out(results: Results) -> str:
+    rows = ", ".join(results.skipped[:5]) + ", ..." * (len(results.skipped) > 5)
+    return f" Ignored the columns {results.ignored}." * bool(
+        results.ignored
+    ) + f" Passed over {rows}." * bool(rows)

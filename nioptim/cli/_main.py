@@ -14,7 +14,7 @@ from . import _exits
 _EXIT_CODES = """\
 exit codes:
   0    success
-  1    the run has no feasible result (run, best)
+  1    the run has no feasible result (run, best), or the trial would fail (check)
   2    a mistake in the arguments or a file
   3    there is no trial to hand out (ask)
   130  interrupted; run the same command to resume"""
@@ -23,9 +23,10 @@ _TELL = """\
 examples:
   nioptim tell study.toml 7 0.68          trial 7 has the value 0.68
   nioptim tell study.toml 7 0.68 -12.5    and one constraint, met when <= 0
+  nioptim tell study.toml 7 lift=0.9 drag=0.02    named outputs
   nioptim tell study.toml 7 nan           it failed
-  nioptim tell study.toml results.csv     columns id, value, and optionally g1, g2, ... and note
-  nioptim tell study.toml -               the same, or JSON, from standard input
+  nioptim tell study.toml results.csv     columns id, and value or the outputs; or xlsx or JSON
+  nioptim tell study.toml -               the same, from standard input
 
 A blank or #N/A value is a failure. A table is told whole or not at all."""
 
@@ -47,6 +48,14 @@ def _output(text: str) -> Path:
     return Path(text)
 
 
+def _table_options(add: Callable[..., Any]) -> None:
+    add("--value-column", default="value", metavar="NAME", help="the heading of the values")
+    add("--constraint-column", action="append", default=[], metavar="NAME", help="may be repeated")
+    add("--decimal", choices=(".", ","), metavar="MARK", help=". or , where the file leaves doubt")
+    add("--encoding", help="the file's code page, if it is not Unicode or cp1252")
+    add("--sheet", metavar="NAME", help="of a workbook in which several hold results")
+
+
 def _parser() -> argparse.ArgumentParser:
     style: dict[str, Any] = {
         "formatter_class": argparse.RawDescriptionHelpFormatter,
@@ -62,15 +71,18 @@ def _parser() -> argparse.ArgumentParser:
             action, help=summary, description=summary, epilog=epilog, **style
         )
         sub.set_defaults(action=action)
-        if action not in ("init", "run"):
+        if action in ("run", "check", "revise"):
+            sub.add_argument("study", type=Path, help="the study's .toml file")
+        elif action != "init":
             sub.add_argument("target", type=Path, help="a study's .toml file, or a run's database")
         return sub.add_argument
 
     add = command("init", "write a commented study file")
     add("study", type=Path, nargs="?", default=Path("study.toml"), help="default: study.toml")
 
+    command("check", "run one trial without recording it, and show how each output is read")
+
     add = command("run", "optimise a study's program, or resume doing so")
-    add("study", type=Path, help="the study's .toml file")
     add("-j", "--workers", type=_count, metavar="N", help="how many programs run at once")
     add("--max-evals", type=_count, metavar="N", help="the budget, in place of the study's")
     add("-q", "--quiet", action="store_true", help="show no progress bar")
@@ -84,14 +96,35 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "source",
         metavar="id|file",
-        help="a trial's id, a CSV or JSON file, or - for standard input",
+        help="a trial's id, a CSV, JSON or xlsx file, or - for standard input",
     )
-    add("numbers", nargs="*", metavar="number", help="after an id: the value, then any constraints")
+    add(
+        "numbers",
+        nargs="*",
+        metavar="number",
+        help="after an id: the value and any constraints, or NAME=VALUE for each output",
+    )
     add("--note", default="", help="after an id: text to keep, such as why it failed")
-    add("--value-column", default="value", metavar="NAME", help="the heading of the values")
-    add("--constraint-column", action="append", default=[], metavar="NAME", help="may be repeated")
-    add("--decimal", choices=(".", ","), metavar="MARK", help=". or , where the file leaves doubt")
-    add("--encoding", help="the file's code page, if it is not Unicode or cp1252")
+    _table_options(add)
+
+    add = command("add", "record earlier results from a table, at no cost in budget")
+    add("source", metavar="file", help="CSV, JSON or xlsx, with the variables and the results")
+    _table_options(add)
+
+    add = command("revise", "give a run its study file's new question, and keep every result")
+    add(
+        "--fill",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="a new variable's old value",
+    )
+
+    add = command("retract", "mark results as wrong, so that they count for nothing")
+    add("ids", nargs="+", type=int, metavar="id")
+
+    add = command("retry", "open failed trials again, at no cost in budget")
+    add("ids", nargs="*", type=int, metavar="id", help="default: all of them")
 
     for action, summary in (
         ("status", "show how far a run is"),
@@ -103,7 +136,7 @@ def _parser() -> argparse.ArgumentParser:
 
     add = command("export", "write the finished trials as a table")
     add("-o", "--output", type=_output, metavar="FILE", help="default: standard output")
-    add("--format", choices=("csv", "json"), help="default: csv, unless the file ends in .json")
+    add("--format", choices=("csv", "json", "xlsx"), help="default: by the file's ending, or csv")
 
     add = command("report", "describe a run in one HTML page")
     add(
@@ -141,7 +174,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # as in `nioptim export run.db | head`
         sys.stdout = None
         return _exits.OK
-    except (OSError, TypeError, ValueError) as error:
+    except (ImportError, OSError, TypeError, ValueError) as error:
         is_file_error = isinstance(error, OSError) and error.filename
         _say(f"error: {error.filename}: {error.strerror}" if is_file_error else f"error: {error}")  # type: ignore[union-attr]
         return _exits.MISTAKE

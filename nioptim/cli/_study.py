@@ -1,29 +1,35 @@
 """Reads a study file."""
 
 import contextlib
-import difflib
 import inspect
 import re
 import tomllib
 import warnings
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..core._checks import check_number, check_option
-from ..core._goal import Goal
+import numpy as np
+
+from ..core._checks import check_keys, check_number, check_option
+from ..core._goal import make_goal
 from ..core._text import decode, parse_number
 from ..execution.external._command import Command
+from ..execution.external._output import SOURCES
+from ..execution.external._readout import check_outputs, formulas_of
 from ..run._opening import visit_run
+from ..run._question import Wish
 from ..run._run import Run
 from ..run._settings import SETTINGS, Settings
+from ..space._formula import check_formulas
+from ..space._region import Region, numeric_names
 from ..space._space import make_space
 from ..space._variables import Categorical, Integer, Real
 
 if TYPE_CHECKING:
     from .._optimizer import Optimizer
 
-_SECTIONS = ("variables", "optimizer", "command")
+_SECTIONS = ("variables", "optimizer", "command", "outputs", "constraints")
 _RUN_KEYS = ("direction", "max_evals", "storage")
 _TYPOGRAPHY = str.maketrans("\u201c\u201d\u201e\u2018\u2019\u00a0\u2212\u200b", '"""\'\' - ')
 
@@ -32,7 +38,7 @@ class Study:
     def __init__(self, path: Path) -> None:
         self.path, self._shown = path.absolute(), path
         with self._naming():
-            top = _keys(
+            top = check_keys(
                 _parse(path), (*_SECTIONS, *_RUN_KEYS, "workers", "reproducible"), "the file"
             )
             self.workers = _numeric(top.get("workers", 1))
@@ -44,6 +50,7 @@ class Study:
             self.space = {name: _variable(name, spec) for name, spec in variables.items()}
             self._read_parameters(top)
             self._command = top.get("command")
+            self._read_question(top)
 
     @contextlib.contextmanager
     def _naming(self) -> Iterator[None]:
@@ -53,7 +60,7 @@ class Study:
             raise ValueError(f"{self._shown}: {error}") from None
 
     def _read_parameters(self, top: dict[str, Any]) -> None:
-        params = _keys(top.get("optimizer", {}), None, "[optimizer]")
+        params = check_keys(top.get("optimizer", {}), None, "[optimizer]")
         self._name = params.pop("name", "auto")
         for key in _RUN_KEYS:
             if key in top and params.setdefault(key, top[key]) != top[key]:
@@ -62,7 +69,53 @@ class Study:
         self.storage = self.path.parent / storage
         self._params = {key: _numeric(value) for key, value in params.items()}
         if isinstance(direction := self._params.get("direction"), str):
-            self._params["direction"] = direction.strip().lower().replace("ise", "ize")
+            self._params["direction"] = _direction(direction)
+
+    def _read_question(self, top: dict[str, Any]) -> None:
+        outputs = top.get("outputs", {})
+        if not isinstance(outputs, dict):
+            raise ValueError(f"[outputs] must be a table of names, not {outputs!r}.")
+        goals, limits, self._sources = {}, {}, {}
+        for name, given in outputs.items():
+            allowed = (*SOURCES, "file", "goal", "min", "max")
+            spec = check_keys(
+                {"pattern": given} if isinstance(given, str) else given, allowed, f"outputs.{name}"
+            )
+            if "goal" in spec:
+                goals[name] = _direction(spec.pop("goal"))
+                check_option(f"The goal of outputs.{name}", goals[name], ("minimize", "maximize"))
+            if spec.keys() & {"min", "max"}:
+                limits[name] = tuple(_numeric(spec.pop(end, None)) for end in ("min", "max"))
+            self._sources[name] = spec
+        if outputs:
+            if len(goals) != 1:
+                raise ValueError(f"one of [outputs] needs a goal, not {len(goals)} of them.")
+            if "direction" in self._params:
+                raise ValueError("with [outputs], leave out direction: the output's goal says it.")
+            self._params |= {"direction": goals, "limits": limits}
+
+        space = make_space(self.space)
+        # An output with no source is one that `tell` brings.
+        formulas = formulas_of(check_outputs({n: s for n, s in self._sources.items() if s}, "."))
+        if twice := sorted(outputs.keys() & set(space.names)):
+            raise ValueError(f"{twice[0]!r} names both a variable and an output.")
+        check_formulas(formulas, [*numeric_names(space), *outputs])
+        rules = top.get("constraints", [])
+        rules = tuple(rules) if isinstance(rules, list) else (rules,)
+        self.region = Region(None, space, rules)
+        direction, limits = (
+            self._params.get("direction", "minimize"),
+            self._params.get("limits") or {},
+        )
+        self.goal = make_goal(direction, limits)
+        self.wish = Wish(space, direction, limits, formulas, rules)
+
+    def first_point(self) -> dict[str, Any]:
+        """Return `x0`, or else a point at the middle of the space."""
+        space, x0 = self.region.space, self._params.get("x0")
+        if x0:
+            return space.named(space.many_codes(x0)[0])
+        return space.named(space.decode(self.region.repair(np.zeros((1, space.dim))))[0])
 
     def optimizer(self) -> "Optimizer":
         from ..algorithms._registry import make_optimizer  # it takes scikit-learn, and a second
@@ -70,30 +123,32 @@ class Study:
         with self._naming():
             optimizer = make_optimizer(self._name)
             allowed = optimizer.get_params().keys() - {"space", "constraints", "n_jobs"}
-            params = _keys(self._params, allowed, "[optimizer]")
+            params = check_keys(self._params, allowed, "[optimizer]")
+            optimizer._texts = (self.wish.formulas, self.wish.rules)
             return optimizer.set_params(space=self.space, storage=self.storage, **params)
 
-    def visit(self) -> Run:
+    def visit(self, *, any_question: bool = False) -> Run:
         if not self.storage.exists():
             raise FileNotFoundError(
                 f"{self._shown} has not been started: there is no {self.storage}."
             )
         settings = Settings(**{name: self._params[name] for name in SETTINGS & set(self._params)})
         settings.check()
-        goal = Goal(self._params.get("direction", "minimize"))
-        return visit_run(self.storage, settings, make_space(self.space), goal)
+        return visit_run(self.storage, settings, None if any_question else self.wish)
 
     def command(self) -> Command:
         with self._naming():
-            allowed = inspect.signature(Command).parameters
-            options = _keys(self._command or {}, allowed, "[command]")
-            if "args" not in options:
-                raise ValueError("it needs a [command] section with args, to be run.")
+            allowed = inspect.signature(Command).parameters.keys() - {"outputs"}
+            options = check_keys(self._command or {}, allowed, "[command]")
+            if not options.keys() & {"args", "steps"}:
+                raise ValueError("it needs a [command] section with args or steps, to be run.")
             options |= {
                 key: _numeric(options[key]) for key in options.keys() & {"timeout", "retries"}
             }
             with contextlib.chdir(self.path.parent):
-                return Command(**{"folder": f"{self.path.stem}-trials", **options})
+                return Command(
+                    **{"folder": f"{self.path.stem}-trials", **options}, outputs=self._sources
+                )
 
 
 def visit_target(path: Path) -> Run:
@@ -135,25 +190,8 @@ def _parse(path: Path) -> dict[str, Any]:
         raise ValueError(f"{error}: {line[:100]!r}.{hint}") from None
 
 
-def _keys(table: Any, allowed: Collection[str] | None, where: str) -> dict[str, Any]:
-    """Return a table with its keys in our spelling, and refuse unknown ones."""
-    if not isinstance(table, dict):
-        raise ValueError(f"{where} must be a table of keys and values, not {table!r}.")
-    tidy = {}
-    for typed, value in table.items():
-        key = re.sub(r"[- ]", "_", typed.strip().lower()).replace("optimiser", "optimizer")
-        if allowed is not None and key not in allowed:
-            close = difflib.get_close_matches(key, list(allowed), 1)
-            hint = (
-                f"Did you mean {close[0]!r}?"
-                if close
-                else f"It takes {', '.join(sorted(allowed))}."
-            )
-            raise ValueError(f"unknown key {typed!r} in {where}. {hint}")
-        if key in tidy:
-            raise ValueError(f"{key} is given twice in {where}.")
-        tidy[key] = value
-    return tidy
+def _direction(text: Any) -> Any:
+    return text.strip().lower().replace("ise", "ize") if isinstance(text, str) else text
 
 
 def _numeric(value: Any) -> Any:
@@ -170,13 +208,13 @@ def _variable(name: str, spec: Any) -> Any:
         raise ValueError(
             f"write variable {name!r} as {{ low = ..., high = ... }} or {{ choices = [...] }}."
         )
-    fields = _keys(spec, None, name)
+    fields = check_keys(spec, None, name)
     kind = str(fields.pop("type", "categorical" if "choices" in fields else "real")).strip().lower()
     kinds: dict[str, Any] = {"real": Real, "integer": Integer, "categorical": Categorical}
     kind = {"int": "integer", "float": "real"}.get(kind, kind)
     check_option(f"the type of variable {name!r}", kind, list(kinds))
     parameters = inspect.signature(kinds[kind]).parameters
-    _keys(fields, parameters, f"variable {name!r}")
+    check_keys(fields, parameters, f"variable {name!r}")
     for key, parameter in parameters.items():
         if parameter.default is parameter.empty and key not in fields:
             raise ValueError(f"variable {name!r} needs {key}.")

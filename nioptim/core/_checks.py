@@ -1,8 +1,10 @@
 """Checks on arguments, with errors that name them."""
 
+import difflib
 import importlib
 import math
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Mapping
 from numbers import Integral, Real
 from types import ModuleType
 from typing import Any
@@ -36,6 +38,27 @@ def check_number(
 def check_option(name: str, value: Any, options: Collection[Any]) -> None:
     if not any(value is option or (np.isscalar(value) and value == option) for option in options):
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}.")
+
+
+def check_keys(table: Any, allowed: Collection[str] | None, where: str) -> dict[str, Any]:
+    """Return a table with its keys in our spelling, and refuse unknown ones."""
+    if not isinstance(table, Mapping):
+        raise ValueError(f"{where} must be a table of keys and values, not {table!r}.")
+    tidy = {}
+    for typed, value in table.items():
+        key = re.sub(r"[- ]", "_", str(typed).strip().lower()).replace("optimiser", "optimizer")
+        if allowed is not None and key not in allowed:
+            close = difflib.get_close_matches(key, list(allowed), 1)
+            hint = (
+                f"Did you mean {close[0]!r}?"
+                if close
+                else f"It takes {', '.join(sorted(allowed))}."
+            )
+            raise ValueError(f"unknown key {typed!r} in {where}. {hint}")
+        if key in tidy:
+            raise ValueError(f"{key} is given twice in {where}.")
+        tidy[key] = value
+    return tidy
 
 
 def make_generator(random_state: Any) -> np.random.Generator:

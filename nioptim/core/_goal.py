@@ -6,16 +6,29 @@ orders complex numbers by their real and then their imaginary parts, so ``<``, `
 """
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._checks import check_option
-from ._told import Told
+from ._checks import check_number, check_option
+from ._told import Outputs, Told
 
 WORST = np.complex128(complex(math.inf, math.inf))  # a failure, or a point not yet evaluated
 _EVALUATED = 1e100  # evaluated violations are capped here, so that rejected points rank behind
+
+
+class Limit(NamedTuple):
+    output: str
+    low: float | None
+    high: float | None
+
+    @property
+    def size(self) -> float:
+        """What a breach is measured against; 0 if the bounds give no scale."""
+        return max(abs(self.low or 0), abs(self.high or 0))
 
 
 @dataclass(frozen=True)
@@ -23,6 +36,8 @@ class Goal:
     """What the user wants of a result. It alone knows their sign."""
 
     direction: str = "minimize"
+    objective: str | None = None  # the output that it applies to, if they are named
+    limits: tuple[Limit, ...] = ()
 
     def __post_init__(self) -> None:
         check_option("direction", self.direction, ("minimize", "maximize"))
@@ -31,10 +46,69 @@ class Goal:
     def sign(self) -> int:
         return -1 if self.direction == "maximize" else 1
 
-    def costs(self, told: Told) -> np.ndarray:
-        costs = make_costs(np.minimum(told.violations, _EVALUATED), self.sign * told.values)
-        if told.notes:  # every failure has one
-            costs[np.isnan(told.values)] = WORST
+    @cached_property
+    def names(self) -> list[str]:
+        """The outputs that every result needs, the objective first."""
+        named = [self.objective, *(limit.output for limit in self.limits)]
+        return [name for name in dict.fromkeys(named) if name is not None]
+
+    def describe(self) -> dict[str, Any]:
+        """Return the arguments of `make_goal`, as JSON data."""
+        return {
+            "direction": {self.objective: self.direction} if self.objective else self.direction,
+            "limits": {output: [low, high] for output, low, high in self.limits},
+        }
+
+    def arguments(self) -> dict[str, Any]:
+        """Return them as a user would write them."""
+        limits = {output: (low, high) for output, low, high in self.limits}
+        return self.describe() | {"limits": limits or None}
+
+    def read(self, told: Told) -> Told:
+        """Check that results have the form that this goal needs, and take their values."""
+        if self.objective is None:
+            for outputs in told.outputs.values():
+                raise TypeError(
+                    f"A value must be one real number, not the outputs {[*outputs]}. To name the "
+                    f"objective among them, pass direction={{name: {self.direction!r}}}."
+                )
+            return told
+        notes = dict(told.notes)
+        for row in np.flatnonzero(~np.isnan(told.violations)).tolist():
+            if row not in told.outputs:
+                raise TypeError(f"A result needs the outputs {self.names}, not a plain number.")
+            for name in self.names:
+                if (number := told.outputs[row].get(name)) is None:
+                    raise ValueError(
+                        f"A result lacks the output {name!r}: it has {[*told.outputs[row]]}."
+                    )
+                if isinstance(number, str):
+                    raise TypeError(f"The output {name!r} must be a number, not {number!r}.")
+                if math.isnan(number) or (name == self.objective and math.isinf(number)):
+                    notes.setdefault(row, f"the output {name!r} was {number}")
+        rows = [told.outputs.get(row, {}) for row in range(len(told.values))]
+        return told._replace(
+            values=self.objectives(rows) + 0 * np.sign(told.violations), notes=notes
+        )
+
+    def objectives(self, rows: Sequence[Outputs]) -> np.ndarray:
+        """Return the objective's values, with NaN for results that have failed this goal."""
+        table = np.array([numbers_of(name, rows) for name in self.names])
+        return np.where(np.isinf(table[0]) | np.isnan(table).any(axis=0), np.nan, table[0])
+
+    def margins(self, rows: Sequence[Outputs], sizes: Sequence[float]) -> np.ndarray:
+        """Return a column for each bound, met at or below 0, as a share of its limit's size."""
+        columns = [np.empty((len(rows), 0))]
+        for (output, low, high), size in zip(self.limits, sizes):
+            numbers = numbers_of(output, rows)[:, None]
+            with np.errstate(over="ignore"):
+                columns += [] if low is None else [(low - numbers) / size]
+                columns += [] if high is None else [(numbers - high) / size]
+        return np.hstack(columns)
+
+    def costs(self, values: np.ndarray, violations: np.ndarray) -> np.ndarray:
+        costs = make_costs(np.minimum(violations, _EVALUATED), self.sign * values)
+        costs[np.isnan(values)] = WORST
         return costs
 
     def values(self, costs: np.ndarray) -> np.ndarray:
@@ -43,6 +117,56 @@ class Goal:
 
     def reaches(self, value: float, violation: float, target: float) -> bool:
         return not violation and self.sign * value <= self.sign * target
+
+
+def make_goal(direction: Any, limits: Any = None) -> Goal:
+    """Check a user's `direction` and `limits`."""
+    objective = None
+    if isinstance(direction, Mapping | list | tuple):
+        if len(direction) != 1:
+            raise ValueError(
+                f"direction takes one objective, not {len(direction)}. Put limits on the others."
+            )
+        objective, direction = (
+            next(iter(direction.items()))
+            if isinstance(direction, Mapping)
+            else (None, direction[0])
+        )
+        if objective is not None and not (isinstance(objective, str) and objective):
+            raise TypeError(f"direction must name an output by text, not {objective!r}.")
+    if not isinstance(limits, Mapping | None):
+        raise TypeError(f"limits must map outputs to (low, high) pairs, not {limits!r}.")
+    checked = tuple(_limit(*item) for item in (limits or {}).items())
+    if checked and objective is None:
+        raise ValueError(
+            "limits apply to named outputs, so direction must name the objective, "
+            f"as in direction={{'mass': {direction!r}}}."
+        )
+    return Goal(direction, objective, tuple(sorted(checked, key=lambda limit: limit.output)))
+
+
+def _limit(output: Any, pair: Any) -> Limit:
+    if not (
+        isinstance(output, str) and isinstance(pair, list | tuple | np.ndarray) and len(pair) == 2
+    ):
+        raise TypeError(
+            f"limits must be like {{'stress': (None, 215)}}, not {{{output!r}: {pair!r}}}."
+        )
+    for end in pair:
+        check_number(f"Each limit on {output!r}", end, optional=True)
+    low, high = (
+        None if end is None or end == far else float(end)
+        for end, far in zip(pair, (-math.inf, math.inf))
+    )
+    if math.inf in (low, high and -high) or (low is not None and high is not None and low > high):
+        raise ValueError(f"Nothing can meet the limits {tuple(pair)} on {output!r}.")
+    return Limit(output, low, high)
+
+
+def numbers_of(name: str, rows: Sequence[Outputs]) -> np.ndarray:
+    """Return one output of each row, with NaN where it is missing or text."""
+    cells = (row.get(name) for row in rows)
+    return np.array([cell if isinstance(cell, float) else math.nan for cell in cells])
 
 
 def make_costs(violations: Any, losses: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Checks whatever users tell or objectives return, and makes columns of it."""
 
 import math
+from collections.abc import Mapping
 from numbers import Integral, Number
 from typing import Any, NamedTuple
 
@@ -8,18 +9,34 @@ import numpy as np
 
 from ._trial import Outcome, Trial
 
+Outputs = dict[str, float | str]
+_LONGEST_TEXT = 1000
+
 
 class Told(NamedTuple):
-    """Checked results. A failure has NaN for its value, violation and constraints."""
+    """Checked results. A failure has NaN for its value, violation and constraints.
+
+    Where there are named outputs, the value is 0 until a goal has read it from them.
+    """
 
     values: np.ndarray
     violations: np.ndarray
     constraints: np.ndarray  # (n, m), padded with NaN
     notes: dict[int, str]  # by row
+    outputs: Mapping[int, Outputs] = {}  # by row
 
     def take(self, rows: np.ndarray) -> "Told":
-        notes = {new: self.notes[old] for new, old in enumerate(rows.tolist()) if old in self.notes}
-        return Told(self.values[rows], self.violations[rows], self.constraints[rows], notes)
+        notes, outputs = (renumbered(items, rows) for items in (self.notes, self.outputs))
+        return Told(
+            self.values[rows], self.violations[rows], self.constraints[rows], notes, outputs
+        )
+
+
+def renumbered(items: Mapping[int, Any], keys: np.ndarray) -> dict[int, Any]:
+    """Return the items that have these keys, by their places among them."""
+    return (
+        {row: items[key] for row, key in enumerate(keys.tolist()) if key in items} if items else {}
+    )
 
 
 def read_tell(trials: Any, values: Any) -> tuple[np.ndarray, Told]:
@@ -32,7 +49,7 @@ def read_tell(trials: Any, values: Any) -> tuple[np.ndarray, Told]:
 
 def read_ids(trials: Any) -> np.ndarray:
     ids = []
-    for trial in trials:
+    for trial in trials if np.iterable(trials) and not isinstance(trials, str) else [trials]:
         key = trial.id if isinstance(trial, Trial) else trial
         if isinstance(key, bool) or not isinstance(key, Integral):
             raise TypeError(f"Expected a Trial or its id, not {trial!r}. For a point, use add.")
@@ -51,11 +68,13 @@ def read_one(told: Any) -> Told:
 
 def read_many(told: Any, count: int) -> Told:
     """Read the results of `count` trials."""
-    if isinstance(told, Outcome) and np.ndim(told.value) > 0:
+    if (rows := _rows_of_columns(told, count)) is not None:
+        result = _from_items(rows)
+    elif isinstance(told, Outcome) and np.ndim(told.value) > 0:
         result = _from_batch(told)
     elif isinstance(told, np.ndarray) and told.ndim == 1 and told.dtype.kind == "f":
         result = _from_arrays(told.astype(float), None, {})
-    elif isinstance(told, str | bytes | dict | set) or not np.iterable(told):
+    elif isinstance(told, str | bytes | Mapping | set) or not np.iterable(told):
         result = _from_items([told])
     else:
         result = _from_items(list(told))
@@ -79,13 +98,53 @@ def widened(table: np.ndarray, width: int) -> np.ndarray:
     return np.pad(table, ((0, 0), (0, extra)), constant_values=np.nan) if extra > 0 else table
 
 
+def _rows_of_columns(told: Any, count: int) -> list[Outcome] | None:
+    """Split named outputs that come as a column each, as from a vectorised objective."""
+    batch = told if isinstance(told, Outcome) else Outcome(told)
+    if not (isinstance(batch.value, Mapping) or hasattr(batch.value, "columns")):
+        return None
+    columns = {name: batch.value[name] for name in batch.value}
+    if not any(map(np.ndim, columns.values())):
+        return None
+    for name, column in columns.items():
+        if np.ndim(column) and len(column) != count:
+            raise ValueError(f"Expected {count} values of the output {name!r}, not {len(column)}.")
+    cells = (list(column) if np.ndim(column) else [column] * count for column in columns.values())
+    table = np.reshape(batch.constraints, (count, -1 if np.size(batch.constraints) else 0))
+    return [Outcome(dict(zip(columns, row)), g, batch.note) for row, g in zip(zip(*cells), table)]
+
+
+def _outputs(given: Any) -> Outputs:
+    outputs: Outputs = {}
+    for name, value in given.items():
+        if not isinstance(name, str) or not name:
+            raise TypeError(f"An output's name must be text, not {name!r}.")
+        if not isinstance(value, str):
+            flag = isinstance(value, np.bool_)
+            outputs[_text(name)] = float(value) if flag else _number(value, f"The output {name!r}")
+        elif len(value) <= _LONGEST_TEXT:
+            outputs[_text(name)] = _text(value)
+        else:
+            raise ValueError(f"The output {name!r} is longer than {_LONGEST_TEXT} characters.")
+    return outputs
+
+
+def _is_named(value: Any) -> bool:
+    # A pandas row has names. One whose single label is a position is just a number.
+    return isinstance(value, Mapping) or (hasattr(value, "keys") and len(value) > 1)
+
+
 def _from_items(items: list[Any]) -> Told:
     outcomes = [item if isinstance(item, Outcome) else Outcome(item) for item in items]
-    values = np.array([_number(outcome.value, "A value") for outcome in outcomes], dtype=float)
+    named = {row: _outputs(o.value) for row, o in enumerate(outcomes) if _is_named(o.value)}
+    numbers = (
+        0.0 if row in named else _number(o.value, "A value") for row, o in enumerate(outcomes)
+    )
+    values = np.fromiter(numbers, float, len(outcomes))
     rows = [[_constraint(g) for g in _listed(o.constraints)] for o in outcomes]
     broken = np.array([any(map(math.isnan, row)) for row in rows], dtype=bool)
     notes = {row: _text(outcome.note) for row, outcome in enumerate(outcomes) if outcome.note}
-    return _from_arrays(values, (padded(rows), broken), notes)
+    return _from_arrays(values, (padded(rows), broken), notes)._replace(outputs=named)
 
 
 def _from_batch(batch: Outcome) -> Told:
@@ -145,9 +204,11 @@ def _constraint(number: Any) -> float:
 
 def _number(number: Any, role: str) -> float:
     if isinstance(number, float):
-        return number
+        return float(number)
     if number is None:
         return math.nan
+    if isinstance(number, tuple) and len(number) == 1:
+        (number,) = number
     if isinstance(number, list) or hasattr(number, "__array__"):
         array = np.asarray(number)
         if array.size == 1:

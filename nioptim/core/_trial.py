@@ -1,6 +1,6 @@
 """What passes between the user and a run: trials out, outcomes in."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from .._public import public
@@ -21,6 +21,7 @@ class Trial:
 
     id: int
     x: Any
+    _absent: tuple[str, ...] = field(default=(), repr=False)  # conditional variables not in x
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Trial) and self.id == other.id
@@ -36,9 +37,9 @@ class Outcome:
 
     Parameters
     ----------
-    value : float or None
-        The objective's value. None, NaN or infinity marks a failure. For a batch of n points,
-        an array of n values.
+    value : float, mapping or None
+        The objective's value, or named outputs. None, NaN or infinity marks a failure. For a batch
+        of n points, an array of n values, or a mapping of such arrays.
     constraints : sequence of float, default=()
         Each is met when it is ``<= 0``. For a batch, an (n, m) array.
     note : str, default=""

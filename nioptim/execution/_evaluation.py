@@ -33,6 +33,8 @@ class Evaluation:
         """Evaluate trials, open ones first, until the run stops."""
         if not self.run.storage and getattr(self.objective, "_takes_batches", False):
             self.vectorized = True  # a stored run would rather record each result as it ends
+        if isinstance(self.objective, Command):
+            self.objective = self.objective._serving(self.run.goal, self.run.space.names)
         self.run.stops.restart()
         try:
             with self.run.attending():
@@ -82,9 +84,7 @@ class Evaluation:
             while True:
                 while len(running) < workers and not self._halted():
                     if not waiting:
-                        waiting += (
-                            self.run.ask(1).tolist() or self.run.adopt(running=running).tolist()
-                        )
+                        waiting += self._next(running)
                     if not waiting:
                         break
                     self._submit(executor, waiting.popleft(), running, ended)
@@ -107,6 +107,13 @@ class Evaluation:
             raise self.error
         if since_callback:
             self._call_back()
+
+    def _next(self, running: dict[int, Any]) -> list[int]:
+        try:
+            return self.run.ask(1).tolist() or self.run.adopt(running=running).tolist()
+        except ValueError as error:  # such as a revision that it cannot follow
+            self.error = error
+            return []
 
     def _submit(self, executor: Any, key: int, running: dict[int, Any], ended: Any) -> None:
         (job,) = self._jobs(np.array([key]), 1)
@@ -149,23 +156,33 @@ class Evaluation:
         if error is None:
             try:
                 told = read_many(returned, len(ids)) if self.vectorized else read_one(returned)
+                told = self.run.check(ids, told)
             except (TypeError, ValueError) as unreadable:
-                error = unreadable
+                told, error = None, unreadable
         elif self.run.settings.on_error == "record":
             failure = Outcome(None, note=f"{type(error).__name__}: {error}")
             told = read_many([failure] * len(ids), len(ids))
 
         if told is not None:
+            leader = self.run.ledger.leader() if isinstance(self.objective, Command) else None
             try:
                 self.run.tell(ids, told)
             except OSError as unsaved:
                 unsaved.add_note(f"Once that is mended, tell trials {ids} again: {returned!r}")
                 raise
+            self._tidy([*ids.tolist(), *([leader.id] if leader else [])])
             self.after_tell()
         elif self.error is None and error is not None:
             points = "\n".join(f"  trial {t.id}: x = {t.x!r}" for t in self.run.trials(ids[:5]))
             error.add_note(f"The objective failed on:\n{points}\nFinished results are kept.")
             self.error = error
+
+    def _tidy(self, contenders: list[int]) -> None:
+        """Let a command clear the folders of successes that are not the best."""
+        if isinstance(self.objective, Command) and (best := self.run.ledger.leader()):
+            for key in contenders:
+                if key != best.id and not np.isnan(self.run.ledger.value[key]):
+                    self.objective._discard(key)
 
     def _call_back(self) -> None:
         if self.after_generation():

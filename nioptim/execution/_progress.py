@@ -37,8 +37,10 @@ class Progress:
             return
         self._warned = True
         if (best := ledger.leader()) is None:
-            reason = ledger.notes[min(ledger.notes)]
-            message = f"All {ledger.n_told} trials failed. The first reason: {reason}"
+            message = "Every result is retracted, failed or outside the revised question."
+            if len(failed := ledger.failures()) >= ledger.n_told:
+                reason = ledger.notes.get(int(failed[0]), "an output was NaN")
+                message = f"All {ledger.n_told} trials failed. The first reason: {reason}"
         elif violation := best.violation:
             message = (
                 "No feasible point was found. best_x_ is the least violating one "

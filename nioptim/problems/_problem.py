@@ -77,17 +77,26 @@ class Problem:
         value : float, ndarray or Outcome
             A constrained problem returns an `Outcome`, which holds arrays for a batch.
         """
+        if isinstance(x, Mapping) and self._conditional:  # then its point may lack variables
+            x = dict.fromkeys(self.space, np.nan) | dict(x)
         rows, single = self._rows(x)
         if self._takes_batches:
             returned = self._function(rows)
             return _first(returned) if single else returned
         points = [dict(zip(self.space, row)) for row in rows] if self._named else list(rows)
+        if self._conditional:
+            space = make_space(self.space)
+            points = [space.x(space.codes(point, anywhere=True)) for point in points]
         results = [self._function(point) for point in points]
         return results[0] if single else _stack(results)
 
     @property
     def _named(self) -> bool:
         return isinstance(self.space, Mapping)
+
+    @property
+    def _conditional(self) -> bool:
+        return self._named and any(getattr(v, "when", None) for v in self.space.values())
 
     def _rows(self, x: Any) -> tuple[np.ndarray, bool]:
         keep_types = self._named and not self._takes_batches
@@ -109,13 +118,17 @@ class Problem:
 
 
 def _first(batch: Any) -> Any:
+    if isinstance(batch, Mapping):
+        return {name: column[0] for name, column in batch.items()}
     if isinstance(batch, Outcome):
         constraints = np.ravel(batch.constraints).tolist()
-        return Outcome(float(batch.value[0]), tuple(constraints), batch.note)
+        return Outcome(_first(batch.value), tuple(constraints), batch.note)
     return batch[0] if isinstance(batch, list) else float(batch[0])
 
 
 def _stack(results: list[Any]) -> Any:
+    if any(isinstance(getattr(result, "value", result), Mapping) for result in results):
+        return results
     if not any(isinstance(result, Outcome) for result in results):
         return np.array(results, dtype=float)
     outcomes = [r if isinstance(r, Outcome) else Outcome(r) for r in results]

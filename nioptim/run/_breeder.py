@@ -16,7 +16,7 @@ from ..core._checks import make_generator
 from ..core._goal import WORST, rejected_costs
 from ..core._hooks import Algorithm, Context, Record, Results, State
 from ..space._region import Region
-from ..storage._rows import TOLD
+from ..storage._rows import COUNTED, OUTSIDE, TOLD
 from ._ledger import Ledger
 from ._novelty import replace_repeats
 from ._rechecks import rechecks_due, reserved
@@ -70,7 +70,11 @@ class Breeder:
 
     @cached_property
     def region(self) -> Region:
-        return Region(self.settings.constraints, self.ledger.space)
+        return Region(self.settings.constraints, self.ledger.space, self.ledger.question.rules)
+
+    def renew_region(self) -> Region:
+        vars(self).pop("region", None)
+        return self.region
 
     @property
     def is_stale(self) -> bool:
@@ -80,12 +84,17 @@ class Breeder:
     def _own_versions(self) -> list[int]:
         return [_MEMORY_VERSION, self.algorithm._state_version]
 
-    def start(self) -> None:
-        context, x0, space = self.context, self.settings.x0, self.ledger.space
-        context.rng = make_generator(self.settings.random_state)
-        context.used = context.generation = 0
-        self.region = Region(self.settings.constraints, space)
-        x0 = space.many_codes([] if x0 is None else x0)
+    def start(self, *, x0: bool = True) -> None:
+        self.context.rng = make_generator(self.settings.random_state)
+        self.renew_region()
+        self._start(self._x0() if x0 else np.empty((0, self.ledger.space.dim)))
+
+    def _x0(self) -> np.ndarray:
+        return self.ledger.space.many_codes([] if self.settings.x0 is None else self.settings.x0)
+
+    def _start(self, x0: np.ndarray) -> None:
+        context = self.context
+        context.used, context.generation = self.ledger.n_asked, 0
         context.n_given = len(x0)
         first = context.rng.uniform(-1, 1, (context.population_size, context.dim))
         self.memory = Memory(
@@ -110,23 +119,41 @@ class Breeder:
         self.context.rng.bit_generator.state = bits
         self.memory, self._versions = saved.memory, saved.versions
 
-    def lose_state(self) -> None:
-        self._versions = []
+    def forget(self, *, damaged: bool = False) -> None:
+        """Have the algorithm start again, from the trials, when it is next asked."""
+        self._versions, self.memory.exhausted = [0] if damaged else [], False
 
     def breed(self) -> None:
         """Queue a new generation, or mark the space as exhausted."""
-        if not self.is_stale:
-            self._breed()
-            return
-        self.start()  # a new memory takes every trial for a stray, and so learns from them all
-        if self.ledger.size:
-            self.memory.first, self.memory.x0, self.memory.proposals = None, self.memory.x0[:0], 1
+        unusable = self.is_stale and bool(self._versions)
+        if self.is_stale:
+            self._start_again()
         self._breed()
-        warnings.warn(
-            "This release cannot use the algorithm's state that was kept, "
-            "so the run goes on from its recorded trials.",
-            stacklevel=5,
-        )
+        if unusable:
+            warnings.warn(
+                "This release cannot use the algorithm's state that was kept, "
+                "so the run goes on from its recorded trials.",
+                stacklevel=5,
+            )
+
+    def _start_again(self) -> None:
+        """A new memory takes every trial for a stray, and so learns from them all."""
+        context, ledger = self.context, self.ledger
+        context.rng = np.random.Generator(context.rng.bit_generator.jumped())  # type: ignore[attr-defined]
+        self._start(self._nearest_to_lost_leaders() if ledger.n_generations else self._x0())
+        if not len(self.memory.x0) and np.sum(ledger.cost < WORST) >= context.population_size:
+            self.memory.first, self.memory.proposals = None, 1
+
+    def _nearest_to_lost_leaders(self) -> np.ndarray:
+        """Return the space's points beside the best results that a revision has left outside."""
+        ledger, space = self.ledger, self.ledger.space
+        ids = np.flatnonzero(ledger.standing[: ledger.size] == OUTSIDE)
+        ids = ids[ids >= ledger.first_kept]
+        costs = ledger.goal.costs(ledger.value[ids], ledger.violation[ids])
+        order = costs.argsort(kind="stable")[: self.context.population_size // 2]
+        ids = ids[order[costs[order] < ledger.cost.min(initial=WORST)]]
+        with np.errstate(all="ignore"):  # such as the logarithm of a value below the range
+            return space.decode(np.nan_to_num(space.encode(ledger.codes(ids)), nan=-1.0))
 
     def _breed(self) -> None:
         context, memory = self.context, self.memory
@@ -271,7 +298,8 @@ class Breeder:
         if memory.strays:
             strays = np.array(memory.strays)
             late = self._late(strays)
-            ids, codes = strays[~late], ledger.codes(strays[~late])
+            ids = strays[~late & (ledger.standing[strays] == COUNTED)]
+            codes = ledger.codes(ids)
             violations = self.region.violations(codes)
             batch = Batch(
                 ids=np.where(violations > 0, -1, ids),
@@ -282,8 +310,10 @@ class Breeder:
             )
             self._update(batch)
             memory.strays = strays[late].tolist()
-        if not (self.settings.keep_points or self.context.noisy):
-            ledger.forget_points(int(ledger.pending().min(initial=ledger.size)))
+        if not (self.settings.keep_points or self.context.noisy or ledger.question.formulas):
+            ledger.forget_points(
+                min(ledger.pending().tolist() + memory.strays, default=ledger.size)
+            )
 
     def _late(self, ids: np.ndarray) -> np.ndarray:
         return (ids >= 0) & (self.ledger.stage[ids] < TOLD)
@@ -292,12 +322,9 @@ class Breeder:
         ids, ledger = batch.ids, self.ledger
         if not len(ids):
             return
-        if batch.rejected is None:
-            costs, constraints = ledger.cost[ids], ledger.constraints.take(ids, axis=0)
-        else:
-            costs, told = batch.rejected.copy(), ids >= 0
-            constraints = np.full((len(ids), ledger.constraints.shape[1]), np.nan)
-            costs[told], constraints[told] = ledger.cost[ids[told]], ledger.constraints[ids[told]]
+        costs, constraints = ledger.cost[ids], ledger.limits(ids)
+        if batch.rejected is not None:
+            costs[ids < 0], constraints[ids < 0] = batch.rejected[ids < 0], np.nan
         proposed = ledger.space.without_fixed(batch.points)
         points = proposed.clip(-1.0, 1.0)
         results = Results(points, costs, batch.slots, proposed, constraints, batch.generation)

@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from ..core._goal import WORST, numbers_of
+from ..core._told import Outputs
 from ..space._space import Space
-from ..storage._rows import ADDED
+from ..storage._rows import ADDED, RETRACTED
 from ._ledger import Ledger
 
 OWN_COLUMNS = ("id", "generation", "status", "value", "violation")
@@ -12,17 +14,40 @@ OWN_COLUMNS = ("id", "generation", "status", "value", "violation")
 def history(ledger: Ledger, *, with_points: bool) -> dict[str, np.ndarray]:
     ids = ledger.finished()
     status = np.where(ledger.stage[ids] == ADDED, "added", "ok")
+    status = np.where(np.isin(ids, ledger.failures()), "failed", status)
+    retracted = ledger.standing[ids] == RETRACTED
     columns = {
         "id": ids,
         "generation": ledger.generation[ids],
-        "status": np.where(np.isnan(ledger.value[ids]), "failed", status),
+        "status": np.where(retracted, "retracted", status),
         "value": ledger.value[ids],
         "violation": ledger.violation[ids],
     }
     if with_points:
         for name, column in ledger.space.columns(ledger.codes(ids)).items():
             columns[column_name(name, ledger.space)] = column
+    rows = [ledger.outputs.get(key, {}) for key in ids.tolist()] if ledger.outputs else []
+    for name in dict.fromkeys([*(name for row in rows for name in row), *ledger.goal.names]):
+        cells = [row.get(name) for row in rows] or [None] * len(ids)
+        is_text = any(isinstance(cell, str) for cell in cells)
+        columns[output_column(name, ledger.space)] = np.array(cells, object if is_text else float)
     return columns
+
+
+def best_outputs(ledger: Ledger) -> Outputs:
+    if (best := ledger.leader()) is None:
+        return {}
+    outputs = dict(ledger.outputs.get(best.id, {}))
+    if ledger.noisy and ledger.has_points:
+        ids = np.flatnonzero(ledger.cost[: ledger.size] < WORST)
+        rows = [
+            ledger.outputs.get(key, {})
+            for key in ids[(ledger.codes(ids) == best.codes).all(axis=1)].tolist()
+        ]
+        for name in outputs:
+            if len(numbers := [n for n in numbers_of(name, rows).tolist() if n == n]):
+                outputs[name] = sum(numbers) / len(numbers)
+    return outputs
 
 
 def convergence(ledger: Ledger) -> np.ndarray:
@@ -41,3 +66,7 @@ def column_name(variable: str, space: Space) -> str:
     while name in OWN_COLUMNS or (name != variable and name in space.names):
         name = f"x_{name}"
     return name
+
+
+def output_column(output: str, space: Space) -> str:
+    return f"y_{output}" if output in OWN_COLUMNS or output in space.names else output

@@ -4,81 +4,78 @@ from typing import Any
 
 import numpy as np
 
-from ..core._goal import Goal
 from ..core._hooks import Algorithm
 from ..space._description import describe_space
 from ..space._literals import to_literal
 from ..space._space import Space
-from ._run import Run
+from ._question import Question
 from ._settings import Settings
 
+REVISE = (
+    "To change the question and keep every result, use revise: the optimiser's method, "
+    "or `nioptim revise` for a study file."
+)
 
-def describe_run(run: Run) -> dict[str, Any]:
+
+def describe_method(
+    algorithm: Algorithm, population_size: int | None, noisy: bool
+) -> dict[str, Any]:
     return {
-        "space": describe_space(run.space),
-        "direction": run.goal.direction,
-        "algorithm": _literal_leaves(run.began_as),
-        "population_size": run.population_size,
-        "noisy": bool(run.settings.noisy),
-        "facts": run.space.facts,
-    }
-
-
-def differences(
-    recorded: dict[str, Any],
-    algorithm: Algorithm,
-    settings: Settings,
-    space: Space | None,
-    goal: Goal | None,
-) -> list[str]:
-    """List how a recorded run differs from what is asked for now. None stands for any."""
-    wanted = {
-        "space": space and describe_space(space),
-        "direction": goal and goal.direction,
         "algorithm": _literal_leaves(algorithm._describe()),
-        "population_size": settings.population_size,
-        "noisy": bool(settings.noisy),
+        "population_size": population_size,
+        "noisy": bool(noisy),
     }
-    found = []
-    if space is not None:
-        if (names := list(recorded["space"]["variables"])) != space.names:
-            found.append(f"the variables were {names}, and are now {space.names}")
-        facts = recorded["facts"]
-        if changed := [k for k in facts | space.facts if facts.get(k) != space.facts.get(k)]:
-            found.append(f"there is a change of {', '.join(changed)} (is a shuffle unseeded?)")
-    for name, value in wanted.items():
-        if value is not None:
-            found += _compare(name, recorded[name], value)
+
+
+def method_changes(recorded: dict[str, Any], algorithm: Algorithm, settings: Settings) -> list[str]:
+    """List the differences that no revision can bridge."""
+    wanted = describe_method(algorithm, settings.population_size, settings.noisy)
+    return [
+        change
+        for name, value in wanted.items()
+        if value is not None and name in recorded
+        for change in _compare(name, recorded[name], value)
+    ]
+
+
+def fact_changes(recorded: dict[str, str], facts: dict[str, str]) -> list[str]:
+    changed = [name for name in recorded | facts if recorded.get(name) != facts.get(name)]
+    return [f"there is a change of {', '.join(changed)} (is a shuffle unseeded?)"] * bool(changed)
+
+
+def question_changes(old: Question, new: Question) -> list[str]:
+    found = [] if old.space is new.space else _space_changes(old.space, new.space)
+    before, after = old.describe_aims(), new.describe_aims()
+    for name in ("direction", "constraints"):
+        found += _change(name, before[name], after[name])
+    for name in ("limits", "formulas"):
+        for key in before[name] | after[name]:
+            found += _change(f"{name}.{key}", before[name].get(key), after[name].get(key))
     return found
 
 
-def check_continuation(
-    run: Run, algorithm: Algorithm, settings: Settings, space: Space | None, goal: Goal | None
-) -> None:
-    """Refuse to go on with a run in memory that its optimiser's parameters no longer describe."""
-    found = _compare("algorithm", *map(_literal_leaves, (run.began_as, algorithm._describe())))
-    found += _compare("direction", run.goal.direction, (goal or run.goal).direction)
-    size = run.population_size
-    found += _compare("population_size", size, settings.population_size or size)
-    if space is not None and _outline(space) != _outline(run.space):
-        found.append("the space has changed")
-    if found:
-        raise ValueError(
-            f"The run cannot go on: {'; '.join(found)}. "
-            "Start afresh with sklearn.base.clone, or with fit and warm_start=False."
-        )
-
-
-def _outline(space: Space) -> list[Any]:
+def _space_changes(old: Space, new: Space) -> list[str]:
+    found = [f"the variables were {old.names}, and are now {new.names}"] * (old.names != new.names)
     try:
-        return [space.names, describe_space(space)]
+        before, after = (describe_space(space) for space in (old, new))
     except ValueError:  # a distribution of the user's own
-        return [space.names, space.decode(np.outer([-0.6, 0.1, 0.7], np.ones(space.dim))).tolist()]
+        first, second = (s.decode(np.outer([-0.6, 0.1, 0.7], np.ones(s.dim))) for s in (old, new))
+        return found or ["the space has changed"] * (not np.array_equal(first, second))
+    found += _change("space.kind", before["kind"], after["kind"])
+    for name, variable in before["variables"].items():
+        if other := after["variables"].get(name):
+            found += _compare(name, variable | {"when": None}, other | {"when": None})
+            found += _change(f"{name}.when", variable.get("when"), other.get("when"))
+    return found
+
+
+def _change(path: str, old: Any, new: Any) -> list[str]:
+    return [] if old == new else [f"{path} was {old!r}, and is now {new!r}"]
 
 
 def _compare(path: str, old: Any, new: Any) -> list[str]:
     if not (isinstance(old, dict) and isinstance(new, dict)):
-        return [] if old == new else [f"{path} was {old!r}, and is now {new!r}"]
+        return _change(path, old, new)
     for kind in ("name", "type"):  # then the other fields mean different things
         if isinstance(old.get(kind), str) and old[kind] != new.get(kind):
             return _compare(path, old[kind], new.get(kind))

@@ -5,14 +5,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core._goal import WORST, Goal
-from ..core._told import Told, widened
-from ..space._space import Space
-from ..storage._rows import ADDED, PENDING, QUEUED, TOLD, Rows
+from ..core._goal import WORST, numbers_of
+from ..core._told import Outputs, Told, renumbered, widened
+from ..storage._rows import ADDED, COUNTED, OUTSIDE, PENDING, QUEUED, TOLD, WITHDRAWN, Rows
+from ._conflicts import first_tellings, show_result
 from ._estimates import Estimates, estimate
+from ._question import Question
 
 NO_IDS = np.empty(0, dtype=np.int64)
-_COLUMNS = ("generation", "stage", "owner", "value", "violation", "cost", "constraints")
+_MARKS = ("generation", "stage", "owner", "standing")
+_NUMBERS = ("value", "breach", "violation", "constraints", "margins")
+_YARDSTICKS = 4  # the first results, which give a scale to a limit of zero
 
 
 class Leader(NamedTuple):
@@ -32,17 +35,25 @@ def point_key(codes: np.ndarray) -> bytes:
 class Ledger:
     """Columns have spare room beyond `size`, and hold a result only once it is finished."""
 
-    def __init__(self, space: Space, goal: Goal, *, distinct: bool, noisy: bool) -> None:
-        self.space = space
-        self.goal = goal
+    def __init__(self, question: Question, *, distinct: bool, noisy: bool) -> None:
+        self.question = question
+        self.space, self.goal = space, goal = question.space, question.goal
         self.noisy = noisy
         self.size = self.n_pending = self.n_told = self.n_generations = 0
         self.generation = np.zeros(0, np.int64)
         self.stage = np.zeros(0, np.int8)
         self.owner = np.zeros(0, np.int32)  # the process that holds a pending trial
-        self.value, self.violation, self.cost = np.zeros(0), np.zeros(0), np.zeros(0, complex)
-        self.constraints = np.zeros((0, 0))
+        self.standing = np.zeros(0, np.int8)
+        # As told: the constraints, and their total breach, which is NaN if the trial gave nothing.
+        self.constraints, self.breach = np.zeros((0, 0)), np.zeros(0)
         self.notes: dict[int, str] = {}
+        self.outputs: dict[int, Outputs] = {}
+        # As the goal judges that.
+        self.value, self.violation, self.cost = np.zeros(0), np.zeros(0), np.zeros(0, complex)
+        self.sizes = [limit.size or 1.0 for limit in goal.limits]
+        self.margins = goal.margins([], self.sizes)
+        # A result up to this id may change the sizes.
+        self._sized_by = -1 if all(limit.size for limit in goal.limits) else math.inf
         self.queue = range(0)  # proposed, and not yet handed out
         self.best: int | None = None  # the best single result
         self.best_codes = np.zeros(0)
@@ -70,9 +81,25 @@ class Ledger:
     def finished(self) -> np.ndarray:
         return np.flatnonzero(self.stage[: self.size] >= TOLD)
 
+    def failures(self) -> np.ndarray:
+        """Return the finished trials that have no value, other than for lack of a later output."""
+        ids = self.finished()
+        unjudged = (self.standing[ids] == OUTSIDE) & ~np.isnan(self.breach[ids])
+        return ids[np.isnan(self.value[ids]) & ~unjudged]
+
     def told(self, ids: np.ndarray) -> Told:
-        notes = {row: self.notes[key] for row, key in enumerate(ids.tolist()) if key in self.notes}
-        return Told(self.value[ids], self.violation[ids], self.constraints[ids], notes)
+        notes, outputs = renumbered(self.notes, ids), renumbered(self.outputs, ids)
+        return Told(self.value[ids], self.breach[ids], self.constraints[ids], notes, outputs)
+
+    def limits(self, ids: np.ndarray) -> np.ndarray:
+        """Return every number that must be at most 0: the limits' margins, then the constraints."""
+        constraints = self.constraints.take(ids, axis=0)
+        return np.hstack([self.margins[ids], constraints]) if self.goal.limits else constraints
+
+    def rows(self, ids: np.ndarray | None = None) -> Rows:
+        ids = np.arange(self.size) if ids is None else ids
+        marks = {name: getattr(self, name)[ids] for name in _MARKS}
+        return Rows(ids=ids, codes=self.codes(ids), told=self.told(ids), **marks)
 
     def leader(self) -> Leader | None:
         if (best := self.best) is None:
@@ -87,8 +114,8 @@ class Ledger:
         keys = map(point_key, self.codes(np.arange(len(self._points), self.size)))
         new = np.array([self._numbers.setdefault(key, len(self._numbers)) for key in keys], int)
         self._points = np.concatenate([self._points, new])
-        ids = np.flatnonzero(~np.isnan(self.value[: self.size]))
-        told = Told(self.value[ids], self.violation[ids], self.constraints[ids], {})
+        ids = np.flatnonzero(self.cost[: self.size] < WORST)
+        told = Told(self.value[ids], self.violation[ids], self.limits(ids), {})
         return estimate(ids, self._points[ids], told, self.goal)
 
     def enqueue(self, codes: np.ndarray) -> np.ndarray:
@@ -109,19 +136,37 @@ class Ledger:
         self.changed.append(ids)
         return ids
 
+    def check_handed_out(self, keys: list[int]) -> None:
+        for key in keys:
+            if not 0 <= key < self.size or self.stage[key] == QUEUED:
+                raise ValueError(f"Unknown trial id {key}: this run has not handed it out.")
+
     def finish(self, ids: np.ndarray, told: Told) -> None:
         """Enter all the results, or none if one is wrong."""
         keys = ids.tolist()
         plain = keys and keys == sorted(set(keys)) and 0 <= keys[0] <= keys[-1] < self.size
-        if not (plain and (self.stage[ids] == PENDING).all()):
-            rows = self._news(keys, told)
+        if plain and (self.stage[ids] == PENDING).all():
+            told, n_open = self.read(ids, told), len(ids)
+        else:
+            self.check_handed_out(keys)
+            told, again = self.read(ids, told), ids[self.stage[ids] >= TOLD]
+            known = self.told(again)
+            earlier = {key: show_result(known, row) for row, key in enumerate(again.tolist())}
+            rows = first_tellings(keys, told, earlier)
             ids, told = ids[rows], told.take(rows)
+            n_open = int(np.sum(self.stage[ids] == PENDING))
         self._enter(ids, told)
         self.stage[ids] = TOLD
-        self.n_pending, self.n_told = self.n_pending - len(ids), self.n_told + len(ids)
+        self.n_pending, self.n_told = self.n_pending - n_open, self.n_told + len(ids)
+
+    def read(self, ids: np.ndarray, told: Told) -> Told:
+        question = self.question
+        return question.read(self.codes(ids), told) if question.formulas else self.goal.read(told)
 
     def add(self, codes: np.ndarray, told: Told) -> None:
-        ids = self._append(codes, max(self.n_generations - 1, 0))
+        told, admitted = self.question.read(codes, told), self.question.admits(codes)
+        ids = self._append(codes, max(self.n_generations - 1, 0), admitted)
+        self.standing[ids] = np.where(admitted, COUNTED, OUTSIDE)
         self._enter(ids, told)
         self.stage[ids] = ADDED
 
@@ -129,14 +174,15 @@ class Ledger:
         self._codes, self.first_kept = self._codes[before - self.first_kept :], before
 
     def changes(self) -> Rows:
-        ids = np.unique(np.concatenate([NO_IDS, *self.changed]))
-        columns = (self.generation[ids], self.stage[ids], self.owner[ids])
-        return Rows(ids, *columns, self.codes(ids), self.told(ids))
+        return self.rows(np.unique(np.concatenate([NO_IDS, *self.changed])))
 
     def merge(self, rows: Rows) -> None:
         """Take in, sorted by id, what another process or an earlier one has written."""
-        self._append(rows.codes[rows.ids >= self.size], 0)
-        for name in ("generation", "stage", "owner"):
+        new = rows.ids >= self.size
+        self._append(
+            rows.codes[new], 0, ((rows.standing == COUNTED) & (rows.stage != WITHDRAWN))[new]
+        )
+        for name in _MARKS:
             getattr(self, name)[rows.ids] = getattr(rows, name)
         finished = np.flatnonzero(rows.stage >= TOLD)
         self._enter(rows.ids[finished], rows.told.take(finished))
@@ -145,45 +191,51 @@ class Ledger:
 
     def dump(self) -> dict[str, Any]:
         """Return plain data, of which `load` makes this ledger again."""
-        columns = ("generation", "stage", "value", "violation", "constraints")
+        columns = (*_MARKS, "value", "breach", "constraints")
         return {name: getattr(self, name)[: self.size].copy() for name in columns} | {
             "codes": self._codes[: self.size - self.first_kept].copy(),
             "notes": dict(self.notes),
+            "outputs": dict(self.outputs),
             "best_codes": self.best_codes,
             "seen": None if self.seen is None else set(self.seen),
         }
 
     def load(self, data: dict[str, Any]) -> None:
-        for name in ("generation", "stage", "value", "violation", "constraints", "notes", "seen"):
-            setattr(self, name, data[name])
-        self.size, self.best_codes = len(self.stage), data["best_codes"]
-        self._codes, self.first_kept = data["codes"], self.size - len(data["codes"])
-        self.owner, self.cost = np.zeros(self.size, np.int32), np.full(self.size, WORST)
-        finished = self.finished()
-        self.cost[finished] = self.goal.costs(self.told(finished))
-        self.best = int(self.cost.argmin()) if (self.cost < WORST).any() else None
+        size, self.constraints = len(data["stage"]), data["constraints"][:0]
+        self._make_room(size)
+        for name in data.keys() & {*_MARKS, *_NUMBERS}:
+            getattr(self, name)[:size] = data[name]
+        self.size, self.notes, self.outputs = size, data["notes"], data["outputs"]
+        self._codes, self.first_kept = data["codes"], size - len(data["codes"])
+        self.seen, self.best_codes = data["seen"], data["best_codes"]
+        self._judge(self.finished())
         self.recount()
 
     def recount(self) -> None:
         stage = self.stage[: self.size]
-        _, self.n_pending, self.n_told, _ = np.bincount(stage, minlength=4).tolist()
+        self.n_pending, self.n_told = (int(np.sum(stage == kind)) for kind in (PENDING, TOLD))
         self.n_generations = int(self.generation[: self.size][stage != ADDED].max(initial=-1)) + 1
         queued = np.flatnonzero(stage == QUEUED).tolist()
         self.queue = range(queued[0], queued[-1] + 1) if queued else range(0)
 
-    def _append(self, codes: np.ndarray, generation: int) -> np.ndarray:
+    def _make_room(self, size: int) -> None:
+        if size > len(self.stage):
+            for name in (*_MARKS, *_NUMBERS, "cost"):
+                setattr(self, name, _enlarged(getattr(self, name), self.size, 2 * size))
+            for name in _NUMBERS:
+                getattr(self, name)[self.size :] = math.nan
+            self.cost[self.size :] = WORST
+
+    def _append(self, codes: np.ndarray, generation: int, tried: Any = slice(None)) -> np.ndarray:
+        """Only the `tried` rows are points not to be proposed again."""
         start, end = self.size, self.size + len(codes)
-        if end > len(self.stage):
-            for name in _COLUMNS:
-                setattr(self, name, _enlarged(getattr(self, name), start, 2 * end))
-            self.cost[start:] = WORST
-            self.value[start:] = self.violation[start:] = self.constraints[start:] = math.nan
+        self._make_room(end)
         first, last = start - self.first_kept, end - self.first_kept
         if last > len(self._codes):
             self._codes = _enlarged(self._codes, first, 2 * last)
         self._codes[first:last], self.generation[start:end] = codes, generation
         if self.seen is not None:
-            self.seen.update(map(point_key, codes))
+            self.seen.update(map(point_key, codes[tried]))
         self.size = end
         self.changed.append(np.arange(start, end))
         return self.changed[-1]
@@ -193,45 +245,54 @@ class Ledger:
         if not len(ids):
             return
         self.changed.append(ids)
-        costs = self.goal.costs(told)
-        self.value[ids], self.violation[ids], self.cost[ids] = told.values, told.violations, costs
+        self.value[ids], self.breach[ids] = told.values, told.violations
         if width := told.constraints.shape[1]:
             self.constraints = widened(self.constraints, width)
             self.constraints[ids, :width] = told.constraints
         self.notes.update((int(ids[row]), note) for row, note in told.notes.items())
+        self.outputs.update((int(ids[row]), outputs) for row, outputs in told.outputs.items())
+        self._judge(ids)
+
+    def _judge(self, ids: np.ndarray) -> None:
+        if not len(ids):
+            return
+        if ids[0] <= self._sized_by:
+            ids, self.best = np.union1d(self.finished(), ids), None
+            self._size_limits(ids)
+        values, violations = self.value[ids], self.breach[ids]
+        if self.goal.objective is not None:
+            outputs = [self.outputs.get(key, {}) for key in ids.tolist()]
+            values = np.where(np.isnan(violations), np.nan, self.goal.objectives(outputs))
+            self.value[ids], self.margins[ids] = values, self.goal.margins(outputs, self.sizes)
+            with np.errstate(over="ignore"):
+                violations = violations + sum(self.margins[ids].clip(0).T) + 0 * np.sign(values)
+        costs = self.goal.costs(values, violations)
+        costs[self.standing[ids] != COUNTED] = WORST
+        self.violation[ids], self.cost[ids] = violations, costs
 
         row = costs.argmin()
         record = WORST if self.best is None else self.cost[self.best]
         # A tie goes to the lower id, whatever the order of tells.
         if costs[row] < record or (costs[row] == record and ids[row] < (self.best or 0)):
-            self.best, self.best_codes = int(ids[row]), self.codes(ids[row])
+            self.best = int(ids[row])
+            if self.best >= self.first_kept:
+                self.best_codes = self.codes(ids[row])
 
-    def _news(self, keys: list[int], told: Told) -> np.ndarray:
-        """Return the rows that are not repeats, by id. Raise for a stranger or a contradiction."""
-        news: dict[int, int] = {}
-        for row, key in enumerate(keys):
-            if not 0 <= key < self.size or self.stage[key] == QUEUED:
-                raise ValueError(f"Unknown trial id {key}: this run has not handed it out.")
-            if self.stage[key] == PENDING:
-                first = news.setdefault(key, row)
-                earlier = _show(told.values[first], told.constraints[first])
-            else:
-                earlier = _show(self.value[key], self.constraints[key])
-            if earlier != (now := _show(told.values[row], told.constraints[row])):
-                raise ValueError(
-                    f"Trial {key} was already told {earlier}, which {now} contradicts."
+    def _size_limits(self, ids: np.ndarray) -> None:
+        """Go by the lowest ids, so that the order of tells changes nothing."""
+        ids, self._sized_by = ids[self.standing[ids] == COUNTED], -1
+        outputs = [self.outputs.get(key, {}) for key in ids.tolist()]
+        for index, limit in enumerate(self.goal.limits):
+            if not limit.size:
+                numbers = np.abs(numbers_of(limit.output, outputs))
+                rows = np.flatnonzero(np.isfinite(numbers))[:_YARDSTICKS]
+                self.sizes[index] = numbers[rows].max(initial=0) or 1.0
+                self._sized_by = max(
+                    self._sized_by, ids[rows[-1]] if len(rows) == _YARDSTICKS else math.inf
                 )
-        return np.array([news[key] for key in sorted(news)], dtype=np.int64)
 
 
 def _enlarged(column: np.ndarray, used: int, length: int) -> np.ndarray:
     larger = np.zeros((length, *column.shape[1:]), column.dtype)
     larger[:used] = column[:used]
     return larger
-
-
-def _show(value: float, constraints: np.ndarray) -> str:
-    if math.isnan(value):
-        return "a failure"
-    listed = (constraints[~np.isnan(constraints)] + 0.0).tolist()
-    return repr(float(value) + 0.0) + (f" with constraints {listed}" if listed else "")

@@ -1,18 +1,14 @@
 """Starts a run, or finds the one to go on with."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any, ClassVar
 
 import numpy as np
 
-from ..core._goal import Goal
 from ..core._hooks import Algorithm, Context, Results, State
-from ..space._description import restore_space
-from ..space._space import Space, make_space
 from ..storage._run_file import RunFile, StorageError
-from ._identity import check_continuation, describe_run, differences
+from ._identity import REVISE, fact_changes, method_changes, question_changes
+from ._question import Question, Wish, stored_question
 from ._run import Run
 from ._settings import Settings
 from ._stored_run import StoredRun, first_contents
@@ -51,46 +47,39 @@ class Absent:
 def open_run(
     algorithm: Algorithm,
     settings: Settings,
-    space: Space | None,
-    goal: Goal | None,
+    wish: Wish,
     storage: FilePath | None,
     previous: Run | None = None,
 ) -> Run:
-    """Go on with `previous` or the stored run, or start one. None stands for the run's own."""
+    """Go on with `previous` or with the stored run, or else start one."""
     if previous is not None and previous.storage == storage:
-        check_continuation(previous, algorithm, settings, space, goal)
+        _check_continuation(previous, algorithm, settings, wish)
         previous.resume()
         return previous
     if storage is None:
-        if space is None:
-            name = algorithm._describe()["name"]
-            raise ValueError(f"{name} needs a space, unless it is fit to a Problem.")
-        return Run.begin(algorithm, settings, space, goal or Goal())
+        name = algorithm._describe()["name"]
+        return _begin(
+            algorithm, settings, wish, f"{name} needs a space, unless it is fit to a Problem."
+        )
     if previous is not None and previous.storage is None:
         raise ValueError("A run in memory cannot move to a file. Set storage before it starts.")
 
     file = RunFile(storage)
     while (header := file.header()) is None:
-        if space is None:
-            raise ValueError(f"{file.path} holds no run yet, so the optimiser needs a space.")
-        draft = Run.begin(algorithm, settings, space, goal or Goal())  # bad arguments leave no file
-        file.create(describe_run(draft), *first_contents(draft))
-    return _join(file, *header, algorithm, settings, space, goal)
+        no_space = f"{file.path} holds no run yet, so the optimiser needs a space."
+        draft = _begin(algorithm, settings, wish, no_space)  # so that bad arguments leave no file
+        file.create(*first_contents(draft))
+    return _join(file, *header, algorithm, settings, wish)
 
 
-def visit_run(
-    path: FilePath,
-    settings: Settings | None = None,
-    space: Space | None = None,
-    goal: Goal | None = None,
-) -> Run:
-    """Open a stored run to read it or tell it results, without the cost of its algorithm."""
+def visit_run(path: FilePath, settings: Settings | None = None, wish: Wish | None = None) -> Run:
+    """Open a stored run for anything but asking, without the cost of its algorithm."""
     file, identity, options = read_header(path)
     absent = Absent()
-    with reading_settings(file):
+    with file.reading_settings():
         absent.description = identity["algorithm"]
         settings = settings or Settings(**stored_settings(identity, options))
-    return _join(file, identity, options, absent, settings, space, goal)
+    return _join(file, identity, options, absent, settings, wish or Wish())
 
 
 def read_header(path: FilePath) -> tuple[RunFile, dict[str, Any], dict[str, Any]]:
@@ -109,12 +98,24 @@ def stored_settings(identity: dict[str, Any], options: dict[str, Any]) -> dict[s
     }
 
 
-@contextmanager
-def reading_settings(file: RunFile) -> Iterator[None]:
-    try:
-        yield
-    except (KeyError, TypeError, ValueError) as error:
-        raise file.damaged(f"its settings are unreadable: {error}") from error
+def _begin(algorithm: Algorithm, settings: Settings, wish: Wish, no_space: str) -> Run:
+    if wish.space is None:
+        raise ValueError(no_space)
+    return Run.begin(algorithm, settings, wish.over(Question(wish.space)))
+
+
+def _check_continuation(run: Run, algorithm: Algorithm, settings: Settings, wish: Wish) -> None:
+    """Refuse to go on with a run that its optimiser's parameters no longer describe."""
+    recorded = {name: item for name, item in run.began_as.items() if name != "noisy"}
+    found = method_changes(recorded, algorithm, settings)
+    revisable = question_changes(run.question, wish.over(run.question))
+    if wish.space and question_changes(Question(run.space), Question(wish.space)):
+        revisable.insert(0, "the space has changed")
+    if found or revisable:
+        raise ValueError(
+            f"The run cannot go on: {'; '.join(found + revisable)}. {'' if found else REVISE + ' '}"
+            "Start afresh with sklearn.base.clone, or with fit and warm_start=False."
+        )
 
 
 def _join(
@@ -123,18 +124,19 @@ def _join(
     options: dict[str, Any],
     algorithm: Algorithm,
     settings: Settings,
-    space: Space | None,
-    goal: Goal | None,
+    wish: Wish,
 ) -> Run:
-    with reading_settings(file):
-        found = differences(identity, algorithm, settings, space, goal)
-        budget, _ = int(options["max_evals"]), options["cheap_constraints"]
-        space = space or make_space(restore_space(identity["space"]))
-        goal, size = Goal(identity["direction"]), int(identity["population_size"])
-    if found:
+    with file.reading_settings():
+        stored, found = stored_question(identity), method_changes(identity, algorithm, settings)
+        budget, size = int(options["max_evals"]), int(identity["population_size"])
+        bool(options["cheap_constraints"])
+    question = wish.over(stored)
+    found += fact_changes(stored.space.facts, question.space.facts)
+    if changes := found + question_changes(stored, question):
+        revisable = not (found or stored.space.facts)
         raise StorageError(
-            f"{file.path} holds a different run: {'; '.join(found)}. Nothing in it was changed. "
-            "Use the earlier settings to resume, or another file to start afresh. To read it, "
-            "open the file itself."
+            f"{file.path} holds a different run: {'; '.join(changes)}. Nothing in it was changed. "
+            f"{REVISE + ' ' if revisable else ''}Use the earlier settings to resume, or another "
+            "file to start afresh. To read it, open the file itself."
         )
-    return StoredRun(algorithm, settings, space, goal, budget, size, file)
+    return StoredRun(algorithm, settings, question, budget, size, file)

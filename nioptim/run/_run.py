@@ -2,8 +2,9 @@
 
 import os
 import threading
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
+from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,12 @@ from ..core._told import Told
 from ..core._trial import Trial
 from ..space._region import Region
 from ..space._space import Named, Space
+from ..storage._rows import Revision, Rows
+from . import _amending
 from ._breeder import Breeder
+from ._identity import describe_method, question_changes
 from ._ledger import NO_IDS, Ledger
+from ._question import Question, Wish
 from ._settings import Settings
 from ._stops import Stops
 
@@ -29,36 +34,44 @@ class Run:
         self,
         algorithm: Algorithm,
         settings: Settings,
-        space: Space,
-        goal: Goal,
+        question: Question,
         default_budget: int,
         population_size: int,
     ) -> None:
         self.algorithm = algorithm
-        self.began_as = algorithm._describe()
+        self.began_as = describe_method(algorithm, population_size, settings.noisy)
         self.settings = settings
-        self.space = space
-        self.goal = goal
+        self.question = question
+        self.revisions: list[Revision] = []
         self.stops = Stops(settings, default_budget)
         self.population_size = population_size
         self._lock = threading.RLock()
         self._clear()
 
     @staticmethod
-    def begin(algorithm: Algorithm, settings: Settings, space: Space, goal: Goal) -> "Run":
+    def begin(algorithm: Algorithm, settings: Settings, question: Question) -> "Run":
+        space = question.space
         budget = EVALS_PER_DIMENSION * space.dim
         size = settings.population_size or algorithm._default_population_size(
             len(space.free), int(settings.max_evals or budget)
         )
-        run = Run(algorithm, settings, space, goal, budget, int(size))
+        run = Run(algorithm, settings, question, budget, int(size))
         run.breeder.start()
         return run
+
+    @property
+    def space(self) -> Space:
+        return self.question.space
+
+    @property
+    def goal(self) -> Goal:
+        return self.question.goal
 
     def _clear(self) -> None:
         settings, space = self.settings, self.space
         # On a box a repeat is the algorithm's own business: replacing it would change the papers'.
         distinct = not settings.noisy and (space.size > 0 or isinstance(space, Named))
-        self.ledger = Ledger(space, self.goal, distinct=distinct, noisy=bool(settings.noisy))
+        self.ledger = Ledger(self.question, distinct=distinct, noisy=bool(settings.noisy))
         context = Context(
             rng=np.random.default_rng(0),  # until the breeder starts, or loads
             dim=len(space.free),
@@ -80,7 +93,7 @@ class Run:
         self.settings = self.stops.settings = self.breeder.settings = settings
 
     def resume(self) -> None:
-        self.breeder.region = Region(self.settings.constraints, self.space)
+        self.breeder.renew_region()
         self.stops.called_off = False
 
     # A stored run overrides the members from here to `_breed`.
@@ -91,6 +104,13 @@ class Run:
     def _writing(self) -> AbstractContextManager[Any]:
         self.ledger.changed.clear()
         return self._lock
+
+    @contextmanager
+    def _amending(self) -> Iterator[Rows]:
+        with self._writing():
+            if not self.ledger.has_points:
+                raise ValueError("This needs every point, so the run must have keep_points=True.")
+            yield self.ledger.rows()
 
     @contextmanager
     def attending(self) -> Iterator[None]:
@@ -125,11 +145,80 @@ class Run:
         with self._writing():
             self.ledger.finish(ids, told)
 
-    def add(self, codes: np.ndarray, told: Told) -> None:
-        # A point that breaks a cheap constraint must not pass for the best feasible one.
-        violations = told.violations + self.breeder.region.violations(codes)
+    def check(self, ids: np.ndarray, told: Told) -> Told:
+        """Raise what `tell` would, for results of the wrong form."""
+        with self._lock:
+            return self.ledger.read(ids, told)
+
+    def add(self, x: Any, told: Told) -> None:
         with self._writing():
-            self.ledger.add(codes, told._replace(violations=violations))
+            self._add(self.space.codes(x)[None], told)
+
+    def add_new(
+        self, space: Space, codes: np.ndarray, told: Told, refusals: Mapping[int, Exception]
+    ) -> int:
+        """Add the results that the run lacks, unless one of those has a refusal. Count them."""
+        with self._amending() as known:
+            if space is not self.space:
+                raise ValueError("the run was revised while the table was read. Try again.")
+            rows = _amending.new_rows(known, codes, told)
+            for row in filter(refusals.__contains__, rows.tolist()):
+                raise refusals[row]
+            if len(rows):
+                self._add(codes[rows], told.take(rows))
+                self._record("add_table", f"trials {len(known.ids)} to {self.ledger.size - 1}")
+                if not self.ledger.n_generations:  # so that the first generation builds on them
+                    self.breeder.forget()
+            return len(rows)
+
+    def _add(self, codes: np.ndarray, told: Told) -> None:
+        # A point that breaks a cheap constraint must not pass for the best feasible one.
+        violations = Region(self.settings.constraints, self.space).violations(codes)
+        self.ledger.add(codes, told._replace(violations=told.violations + violations))
+
+    def revise(self, wish: Wish, fill: Mapping[str, Any]) -> list[str]:
+        """Change the question, and return how it differs."""
+        with self._amending() as rows:
+            question = wish.over(self.question)
+            if changes := question_changes(self.question, question):
+                question.space.facts = self.space.facts
+                Region(self.settings.constraints, question.space)  # they must still fit it
+                rows = _amending.revised(rows, self.question, question, fill)
+                self.question = question
+                self._replace(rows, rows.ids)
+                self._record(
+                    "revise", "; ".join(changes + [f"earlier trials had {fill}"] * bool(fill))
+                )
+            return changes
+
+    def retract(self, ids: np.ndarray) -> np.ndarray:
+        """Return those that were not retracted before."""
+        with self._amending() as before:
+            rows = _amending.retracted(before, ids)
+            if len(ids := rows.ids[rows.standing != before.standing]):
+                self._replace(rows, ids)
+                self._record("retract", _listed(ids))
+            return ids
+
+    def retry(self, ids: np.ndarray | None) -> np.ndarray:
+        with self._amending() as rows:
+            if len(ids := _amending.retriable(self.ledger, ids)):
+                self._replace(_amending.reopened(rows, ids), ids)
+                self._record("retry", _listed(ids))
+            return ids
+
+    def _replace(self, rows: Rows, changed: np.ndarray) -> None:
+        """Start again from these rows, which the algorithm is to learn anew."""
+        saved = self.breeder.dump()
+        self._clear()
+        self.ledger.merge(rows)
+        self.ledger.changed.append(changed)
+        self.breeder.load(saved)
+        self.breeder.forget()
+
+    def _record(self, kind: str, change: str) -> None:
+        time = datetime.now(UTC).isoformat(timespec="seconds")
+        self.revisions.append(Revision(time, len(self.ledger.finished()), kind, change))
 
     def pending(self) -> np.ndarray:
         with self.reading():
@@ -143,9 +232,11 @@ class Run:
 
     def trials(self, ids: np.ndarray) -> list[Trial]:
         with self._lock:
+            space = self.space
+            points = map(space.x, self.ledger.codes(ids))
             return [
-                Trial(*pair)
-                for pair in zip(ids.tolist(), map(self.space.x, self.ledger.codes(ids)))
+                Trial(key, x, tuple(name for name in space.conditions.allowed if name not in x))
+                for key, x in zip(ids.tolist(), points)
             ]
 
     def _closing(self) -> str | None:
@@ -156,3 +247,7 @@ class Run:
         ledger = self.ledger
         reason = (None if ledger.n_pending else self._closing()) or self.stops.at_once()
         return "all_failed" if reason and ledger.best is None and ledger.n_told else reason
+
+
+def _listed(ids: np.ndarray) -> str:
+    return f"trial{'s' * (len(ids) > 1)} {', '.join(map(str, ids.tolist()))}"

@@ -3,9 +3,10 @@
 import copy
 from typing import Any
 
-from ..core._goal import Goal
 from ..core._hooks import Algorithm
 from ..space._packing import pack_space, unpack_space
+from ..storage._rows import Revision
+from ._question import restore_question
 from ._run import Run
 from ._settings import Settings
 
@@ -14,7 +15,8 @@ def dump_run(run: Run) -> dict[str, Any]:
     with run.reading():
         return {
             "space": pack_space(run.space),
-            "direction": run.goal.direction,
+            **run.question.describe_aims(),
+            "revisions": [tuple(revision) for revision in run.revisions],
             "default_budget": run.stops.default_budget,
             "population_size": run.population_size,
             "began_as": run.began_as,
@@ -26,9 +28,10 @@ def dump_run(run: Run) -> dict[str, Any]:
 
 
 def load_run(data: dict[str, Any], algorithm: Algorithm, settings: Settings) -> Run:
-    space, goal = unpack_space(data["space"]), Goal(data["direction"])
-    run = Run(algorithm, settings, space, goal, data["default_budget"], data["population_size"])
-    run.began_as = data["began_as"]
+    question = restore_question(data, unpack_space(data["space"]))
+    run = Run(algorithm, settings, question, data["default_budget"], data["population_size"])
+    run.began_as = run.began_as | data["began_as"]
+    run.revisions = [Revision(*revision) for revision in data["revisions"]]
     run.stops.started, run.stops.called_off = data["started"], data["called_off"]
     run.ledger.load(data["ledger"])
     run.breeder.load(data["breeder"])

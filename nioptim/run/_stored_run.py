@@ -6,19 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from ..core._goal import Goal
 from ..core._hooks import Algorithm
-from ..space._space import Space
+from ..space._description import restore_retired
+from ..space._literals import has_labels
 from ..storage._codec import dump_state, load_state
 from ..storage._presence import Presence
-from ..storage._run_file import RunFile, Transaction
+from ..storage._rows import Rows
+from ..storage._run_file import RunFile, StorageError, Transaction
+from ._identity import question_changes
+from ._question import Question, restore_question, stored_question
 from ._run import Run
 from ._settings import Settings
 
 
-def first_contents(run: Run) -> tuple[dict[str, Any], bytes]:
-    """Return the options and the state with which a new run's file begins."""
-    return _options(run, {}), dump_state(run.breeder.dump())
+def first_contents(run: Run) -> tuple[dict[str, Any], dict[str, Any], bytes]:
+    """Return the identity, the options and the state with which a new run's file begins."""
+    identity = run.question.describe() | run.began_as | {"facts": run.space.facts}
+    return identity, _options(run, {}), dump_state(run.breeder.dump())
 
 
 class StoredRun(Run):
@@ -28,17 +32,18 @@ class StoredRun(Run):
         self,
         algorithm: Algorithm,
         settings: Settings,
-        space: Space,
-        goal: Goal,
+        question: Question,
         default_budget: int,
         population_size: int,
         file: RunFile,
     ) -> None:
-        super().__init__(algorithm, settings, space, goal, default_budget, population_size)
+        super().__init__(algorithm, settings, question, default_budget, population_size)
         self.file, self.storage = file, file.given
         self.presence = Presence(file.path)
         self.needs_constraints = self._bred = False
-        self.revision = -1  # up to which memory agrees with the file; -1 if it does not at all
+        self.serial = -1  # up to which memory agrees with the file; -1 if it does not at all
+        self._n_saved = 0  # of the revisions
+        self._obstacle: str | None = None  # a revision that this process cannot evaluate trials of
         with self.reading():
             pass
 
@@ -54,28 +59,59 @@ class StoredRun(Run):
         with self._lock:
             try:
                 with self.file.transaction(write=True) as stored:
-                    options = self._pull(stored)
-                    yield
-                    revision = self._push(stored, options)
-                self.revision = revision
+                    options, question = self._pull(stored), self.question
+                    try:
+                        yield
+                        serial = self._push(stored, options)
+                    except BaseException:
+                        self.question = question
+                        raise
+                self.serial = serial
                 self.ledger.changed.clear()
+                self._n_saved = len(self.revisions)
             except BaseException:
-                if self.ledger.changed or self._bred:
-                    self.revision = -1
+                if self.ledger.changed or self._bred or len(self.revisions) != self._n_saved:
+                    self.serial = -1
                 raise
             finally:
                 self._bred = False
+
+    @contextmanager
+    def _amending(self) -> Iterator[Rows]:
+        with self._lock:
+            if not self.ledger.has_points:
+                self.serial = -1  # the file has them all
+            with super()._amending() as rows:
+                yield rows
+
+    def _follow(self, identity: dict[str, Any]) -> None:
+        """Take up the file's question, which another process may have revised."""
+        with self.file.reading_settings():
+            stored = stored_question(identity)
+            same_space = restore_question(identity, self.space)
+        if not question_changes(stored, same_space):
+            restore_retired(identity["space"], self.space)
+            self.question = same_space
+            return
+        if new := [name for name in stored.space.names if name not in self.space.names]:
+            self._obstacle = f"it has the new variables {new}"
+        elif any(has_labels(getattr(axis, "choices", ())) for axis in stored.space.axes):
+            self._obstacle = "its choices are objects that no file can hold"
+        self.question = stored
 
     def _pull(self, stored: Transaction) -> dict[str, Any]:
         options = stored.options()
         self.stops.default_budget = options["max_evals"]
         self.needs_constraints = options["cheap_constraints"]
-        latest = stored.revision()
-        if latest != self.revision:
-            known, self.revision = self.revision, -1
-            if not 0 <= known < latest:
+        latest = stored.serial()
+        if latest != self.serial:
+            known, self.serial = self.serial, -1
+            if not 0 <= known < latest or stored.revisions(self._n_saved):
+                self.revisions = stored.revisions(0)
+                self._n_saved = len(self.revisions)
+                self._follow(stored.identity())
                 self._clear()
-                self.breeder.start()
+                self.breeder.start(x0=False)
                 known = 0
             if rows := stored.rows(known, self.space.dim):
                 new = rows.ids[rows.ids >= self.ledger.size]
@@ -87,23 +123,26 @@ class StoredRun(Run):
                 try:
                     self.breeder.load(load_state(state or b""))
                 except Exception:  # whatever is wrong with the state, the trials are still good
-                    self.breeder.lose_state()
-            self.revision = latest
+                    self.breeder.forget(damaged=True)
+            self.serial = latest
         return options
 
     def _push(self, stored: Transaction, options: dict[str, Any]) -> int:
-        if not (self.ledger.changed or self._bred):
-            return self.revision
-        revision = self.revision + 1
-        stored.save_rows(self.ledger.changes(), revision)
-        if self._bred:
-            stored.save_state(dump_state(self.breeder.dump()), revision)
+        if revisions := self.revisions[self._n_saved :]:
+            stored.save_revisions(revisions)
+            stored.save_identity(stored.identity() | self.question.describe())
+        if not (self.ledger.changed or self._bred or revisions):
+            return self.serial
+        serial = self.serial + 1
+        stored.save_rows(self.ledger.changes(), serial)
+        if self._bred or revisions:
+            stored.save_state(dump_state(self.breeder.dump()), serial)
         if (mine := _options(self, options)) != options:
             stored.save_options(mine)
-        return revision
+        return serial
 
     def _breed(self) -> None:
-        if self.needs_constraints and not self.breeder.region:
+        if self.needs_constraints and not self.breeder.region.has_code:
             raise ValueError(
                 f"The run in {self.file.path} has cheap constraints, which no file can hold. "
                 "To go on with it, pass them again as constraints=."
@@ -112,6 +151,11 @@ class StoredRun(Run):
         super()._breed()
 
     def _owner(self) -> int:
+        if self._obstacle:
+            raise StorageError(
+                f"Another process has revised the run in {self.file.path}, and {self._obstacle}. "
+                "Results can still be told here. For more trials, restart with the new question."
+            )
         return self.presence.token()
 
     def _unattended(self) -> np.ndarray:
@@ -135,7 +179,7 @@ def _options(run: Run, stored: dict[str, Any]) -> dict[str, Any]:
     settings = run.settings
     return {
         "max_evals": max(run.stops.budget, stored.get("max_evals", 0)),
-        "cheap_constraints": bool(run.breeder.region or stored.get("cheap_constraints")),
+        "cheap_constraints": bool(run.breeder.region.has_code or stored.get("cheap_constraints")),
         "target": None if settings.target is None else float(settings.target),
         "patience": None if settings.patience is None else int(settings.patience),
         "on_error": settings.on_error,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..space._alternatives import Alternatives
-from ..space._space import naming
+from ..space._axes import naming
 from ..space._variables import Categorical, Integer, Real
 
 _DRAWS = 1000
@@ -45,6 +45,8 @@ def _share(name: str, spec: Any, specs: dict[str, Any]) -> str:
 
 
 def _variable(name: str, spec: Any, rng: Any) -> Any:
+    if getattr(spec, "when", None):
+        raise ValueError(f"Variable {name!r}: in a search, give a list of dicts in place of when.")
     if isinstance(spec, Real | Integer | Categorical) or hasattr(spec, "ppf"):
         return spec
     if hasattr(spec, "rvs"):  # with no quantiles to search, a sample stands in for it

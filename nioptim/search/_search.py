@@ -164,6 +164,7 @@ class NatureSearchCV(GenerationalSearchCV):
             space=space,
             max_evals=self.n_iter,
             direction="maximize",
+            limits=None,
             x0=x0 if first is None else [first, *x0],
             noisy=False,
             keep_points=True,

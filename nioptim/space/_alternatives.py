@@ -16,7 +16,7 @@ _CURRENT = -1  # the switch's code for `current`
 
 
 class Alternatives(Named):
-    """One variable chooses the dict. Other dicts' variables are pinned, so that none repeats.
+    """One variable chooses the dict, and the others are conditional on it.
 
     Each of `branches` maps its parameters to their columns in `variables`. `current` is one more
     point, which no branch holds.
@@ -31,11 +31,13 @@ class Alternatives(Named):
         self.branches, self.current = branches, current
         switch = {_SWITCH: Categorical([f"dict {index}" for index in range(len(branches))])}
         self.switched = len(branches) > 1 or not branches[0] or current is not None
-        super().__init__(variables | switch if self.switched else variables)
+        labels = switch[_SWITCH].choices
+        whens = {
+            column: {_SWITCH: [label for label, b in zip(labels, branches) if column in b.values()]}
+            for column in variables.keys() - {_SWITCH}
+        }
+        super().__init__(*((variables | switch, whens) if self.switched else (variables, {})))
 
-        self._used = np.array([[name in b.values() for name in self.names] for b in self.branches])
-        self._used[:, -1] |= self.switched
-        self._pinned = super().decode(np.zeros((1, self.dim)))[0]
         self._sizes = [math.prod(self._axis(c).levels for c in b.values()) for b in self.branches]
         self.size = sum(self._sizes) + (self.current is not None) if all(self._sizes) else 0
         self._overlap = len({frozenset(branch) for branch in self.branches}) < len(branches)
@@ -43,44 +45,33 @@ class Alternatives(Named):
     def _axis(self, column: str) -> Any:
         return self.axes[self.names.index(column)]
 
-    def _branch(self, codes: np.ndarray) -> Any:
-        return codes[..., -1].astype(int) if self.switched else np.zeros(codes.shape[:-1], int)
+    def when(self, name: str) -> None:
+        """Have none to store: `branches` makes them, and 0.1.0 stored a search without."""
 
-    def active(self, codes: np.ndarray) -> np.ndarray:
-        branch = self._branch(codes)
-        return self._used[branch] & (branch != _CURRENT)[..., None]
+    def columns(self, codes: np.ndarray) -> dict[str, np.ndarray]:
+        """Show absent parameters at their pins, as a search's history always has."""
+        return {n: axis.column(c) for n, axis, c in zip(self.names, self.axes, codes.T)}
 
     def decode(self, points: np.ndarray) -> np.ndarray:
         codes = super().decode(points)
-        codes = np.where(self.active(codes), codes, self._pinned)
         # A candidate that two dicts hold belongs to the first.
         return np.array([self.codes(self.x(row)) for row in codes]) if self._overlap else codes
 
-    def snap(self, points: np.ndarray) -> np.ndarray:
-        points = super().snap(points)
-        if not self.switched:
-            return points
-        used = self._used[self.axes[-1].decode(points[:, -1]).astype(int)]
-        return np.where(used, points, 0)
-
     def named(self, codes: np.ndarray) -> dict[str, Any]:
-        branch = int(self._branch(codes))
+        branch = int(codes[-1]) if self.switched else 0
         if branch == _CURRENT:
             return dict(self.current or {})
         values = super().named(codes)
         return {name: values[column] for name, column in self.branches[branch].items()}
 
-    def codes(self, x: Any) -> np.ndarray:
-        codes = self._pinned.copy()
+    def codes(self, x: Any, *, anywhere: bool = False) -> np.ndarray:
         if self.current is not None and same(x, self.current):
             located = {_SWITCH: _CURRENT}
         elif not isinstance(x, Mapping) or (found := self.locate(x)) is None:
             raise ValueError(f"{x!r} is not a candidate of param_distributions.")
         else:
             located = found
-        for index, name in enumerate(self.names):
-            codes[index] = located.get(name, codes[index])
-        return codes
+        return self.pin(np.array([located.get(name, np.nan) for name in self.names], dtype=float))
 
     def locate(self, params: Mapping[str, Any]) -> dict[str, Any] | None:
         for index, branch in enumerate(self.branches):

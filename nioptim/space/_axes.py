@@ -1,12 +1,13 @@
 """One coordinate of the cube for each kind of variable.
 
 A *code* is a value as a float: the number itself, or the index of a choice. Runs record codes,
-so that a point supplied by the user is kept exactly.
+so that a point supplied by the user is kept exactly. After a revision, a code may lie outside.
 """
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from decimal import Decimal
 from numbers import Real as Number
 from typing import Any
@@ -14,15 +15,24 @@ from typing import Any
 import numpy as np
 
 from ._interval import Interval
-from ._literals import same, to_literal
+from ._literals import has_labels, same, to_literal
 from ._variables import Categorical, Integer, Real
 
 _TAIL = 1e-9  # quantiles stop this far short of 0 and 1, where they may be infinite
 
 
+@contextmanager
+def naming(name: str) -> Iterator[None]:
+    """Put the variable's name into any ValueError."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"Variable {name!r}: {error}.") from None
+
+
 class Axis(ABC):
     levels: int = 0  # how many values there are; 0 for a continuum
-    unordered = False
+    unordered = whole = False
     span: Interval  # the range that the cube maps onto linearly
 
     @abstractmethod
@@ -49,11 +59,25 @@ class Axis(ABC):
     def variable(self) -> Any:
         """Return an entry of a dict space that gives this axis."""
 
+    def any_code(self, value: Any) -> float:
+        """Like `code`, for a value that may lie outside."""
+        with suppress(ValueError):
+            return self.code(value)
+        return _number(value, "the value")
+
+    def holds(self, codes: np.ndarray) -> np.ndarray:
+        found, where = np.unique(codes, return_inverse=True)
+        held = np.zeros(len(found), dtype=bool)
+        for index, code in enumerate(found.tolist()):
+            with suppress(ValueError):
+                held[index] = self.code(self.value(code)) == code
+        return held[where]
+
     def value(self, code: float) -> Any:
-        return code
+        return int(code) if self.whole and code == int(code) else code
 
     def column(self, codes: np.ndarray) -> np.ndarray:
-        return codes
+        return codes.astype(np.int64) if self.whole and not (codes % 1).any() else codes
 
 
 class Numeric(Axis):
@@ -116,14 +140,11 @@ class Numeric(Axis):
             raise ValueError(f"{value!r} is not {self.low:g} plus a multiple of {self.step:g}")
         return nearest
 
+    def holds(self, codes: np.ndarray) -> np.ndarray:
+        return super().holds(codes) if self.step else (self.low <= codes) & (codes <= self.high)
+
     def nth(self, index: int) -> float:
         return self.low if self.step is None else float(self._on_grid(index))
-
-    def value(self, code: float) -> Any:
-        return int(code) if self.whole else code
-
-    def column(self, codes: np.ndarray) -> np.ndarray:
-        return codes.astype(np.int64) if self.whole else codes
 
     def describe(self) -> dict[str, Any]:
         common = {"low": self.value(self.low), "high": self.value(self.high), "log": self.log}
@@ -139,6 +160,8 @@ class Numeric(Axis):
 
 class Choice(Axis):
     """Equal cells, one for each choice."""
+
+    retired: Sequence[Any] = ()  # values that earlier trials had, whose codes follow the choices'
 
     def __init__(self, choices: Any) -> None:
         if isinstance(choices, np.ndarray):
@@ -162,24 +185,30 @@ class Choice(Axis):
         return self.span.to_cube(codes + 0.5)
 
     def code(self, value: Any) -> float:
-        for index, choice in enumerate(self.choices):
-            if same(choice, value):
-                return index
-        if _is_number(value):
-            for index, choice in enumerate(self.choices):
-                if _is_number(choice) and choice == value:
-                    return index
-        raise ValueError(f"{value!r} is not one of {self.choices!r}")
+        if (index := _position(value, self.choices)) is None:
+            raise ValueError(f"{value!r} is not one of {self.choices!r}")
+        return index
+
+    def any_code(self, value: Any) -> float:
+        if (index := _position(value, [*self.choices, *self.retired])) is None:
+            index, self.retired = self.levels + len(self.retired), [*self.retired, value]
+        return index
+
+    def holds(self, codes: np.ndarray) -> np.ndarray:
+        return codes < self.levels
 
     def nth(self, index: int) -> float:
         return index
 
     def value(self, code: float) -> Any:
-        return self.choices[int(code)]
+        return (
+            self.choices[int(code)] if code < self.levels else self.retired[int(code) - self.levels]
+        )
 
     def column(self, codes: np.ndarray) -> np.ndarray:
-        table = np.array(self.choices) if self.numeric else np.fromiter(self.choices, object)
-        return table[codes.astype(int)]
+        values = [*self.choices, *self.retired]
+        numeric = self.numeric and all(map(_is_number, self.retired))
+        return (np.array(values) if numeric else np.fromiter(values, object))[codes.astype(int)]
 
     def describe(self) -> dict[str, Any]:
         return {"type": "categorical", "choices": [to_literal(c) for c in self.choices]}
@@ -232,12 +261,6 @@ class Quantile(Axis):
     def nth(self, index: int) -> float:
         return self.first + index if self.listed is None else float(self.listed[index])
 
-    def value(self, code: float) -> Any:
-        return int(code) if self.whole else code
-
-    def column(self, codes: np.ndarray) -> np.ndarray:
-        return codes.astype(np.int64) if self.whole else codes
-
     def describe(self) -> dict[str, Any]:
         from scipy import stats
 
@@ -270,6 +293,17 @@ def make_axis(variable: Any) -> Axis:
     raise ValueError(
         "expected Real, Integer, Categorical, a list of choices, a (low, high) pair "
         f"or a frozen scipy distribution, not {variable!r}"
+    )
+
+
+def _position(value: Any, choices: Sequence[Any]) -> int | None:
+    tests = (
+        same,
+        lambda a, b: _is_number(a) and _is_number(b) and a == b,
+        lambda a, b: (has_labels(a) or has_labels(b)) and to_literal(a) == to_literal(b),
+    )
+    return next(
+        (i for test in tests for i, choice in enumerate(choices) if test(choice, value)), None
     )
 
 

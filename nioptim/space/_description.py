@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from ._literals import from_literal
-from ._space import Box, Space, naming
+from ._axes import Choice, naming
+from ._literals import from_literal, to_literal
+from ._space import Box, Space
 from ._variables import Categorical, Integer, Real
 
 
@@ -12,7 +13,28 @@ def describe_space(space: Space) -> dict[str, Any]:
     for name, axis in zip(space.names, space.axes):
         with naming(name):
             variables[name] = axis.describe()
-    return {"kind": "box" if isinstance(space, Box) else "dict", "variables": variables}
+        if when := space.when(name):
+            variables[name]["when"] = {key: to_literal(values) for key, values in when.items()}
+    description = {"kind": "box" if isinstance(space, Box) else "dict", "variables": variables}
+    retired = retired_values(space)
+    return description | (
+        {"retired": {k: to_literal(v) for k, v in retired.items()}} if retired else {}
+    )
+
+
+def retired_values(space: Space) -> dict[str, list[Any]]:
+    axes = zip(space.names, space.axes)
+    return {name: list(a.retired) for name, a in axes if isinstance(a, Choice) and a.retired}
+
+
+def retire(values: dict[str, list[Any]], space: Space) -> None:
+    for name, axis in zip(space.names, space.axes):
+        if isinstance(axis, Choice) and name in values:
+            axis.retired = values[name]
+
+
+def restore_retired(description: dict[str, Any], space: Space) -> None:
+    retire({k: from_literal(v) for k, v in description.get("retired", {}).items()}, space)
 
 
 def restore_space(description: dict[str, Any]) -> Any:
@@ -23,9 +45,10 @@ def restore_space(description: dict[str, Any]) -> Any:
     return {name: _restore_variable(**variable) for name, variable in variables.items()}
 
 
-def _restore_variable(type: str, **fields: Any) -> Any:
+def _restore_variable(type: str, when: Any = None, **fields: Any) -> Any:
+    when = when and {key: from_literal(values) for key, values in when.items()}
     if type == "categorical":
-        return Categorical(from_literal(fields["choices"]))
+        return Categorical(from_literal(fields["choices"]), when=when)
     if type == "distribution":
         from scipy import stats
 
@@ -34,4 +57,4 @@ def _restore_variable(type: str, **fields: Any) -> Any:
         if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
             raise ValueError(f"scipy has no distribution named {fields['name']!r}")
         return family(*fields["args"], **fields["kwds"])
-    return {"real": Real, "integer": Integer}[type](**fields)
+    return {"real": Real, "integer": Integer}[type](**fields, when=when)

@@ -1,9 +1,10 @@
 """A space as public classes and plain data, for pickles."""
 
+from dataclasses import replace
 from typing import Any
 
 from ._alternatives import Alternatives
-from ._description import describe_space, restore_space
+from ._description import describe_space, restore_space, retire, retired_values
 from ._literals import has_labels
 from ._space import Box, Space, make_space
 from ._variables import Categorical
@@ -17,7 +18,10 @@ def pack_space(space: Any) -> dict[str, Any]:
             return {"description": describe_space(make_space(space))}
         return {"argument": space}
     variables = {name: axis.variable() for name, axis in zip(space.names, space.axes)}
+    for name in filter(space.when, space.names):
+        variables[name] = replace(variables[name], when=space.when(name))
     packed: dict[str, Any] = {"variables": variables, "facts": space.facts}
+    packed["retired"] = retired_values(space)
     packed["box"] = isinstance(space, Box)
     if isinstance(space, Alternatives):
         packed |= {"branches": space.branches, "current": space.current}
@@ -37,4 +41,5 @@ def unpack_space(packed: dict[str, Any]) -> Any:
             [(v.low, v.high) for v in variables.values()] if packed["box"] else variables
         )
     space.facts = packed["facts"]
+    retire(packed.get("retired", {}), space)
     return space

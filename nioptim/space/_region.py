@@ -1,10 +1,13 @@
 """The part of a space that the cheap constraints leave."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ._axes import Choice
+from ._formula import Rule
 from ._projection import project
 from ._space import Space
 
@@ -15,7 +18,7 @@ _THIN = 0.1  # the share of the box below which trying at random wastes too much
 class Region:
     """scipy's constraints are told by their attributes, since scipy.optimize is slow to import."""
 
-    def __init__(self, constraints: Any, space: Space) -> None:
+    def __init__(self, constraints: Any, space: Space, rules: Sequence[str] = ()) -> None:
         if constraints is None:
             constraints = []
         self.items = list(constraints) if isinstance(constraints, list | tuple) else [constraints]
@@ -37,6 +40,12 @@ class Region:
                     "constraints must hold functions with g(x) <= 0, LinearConstraint or "
                     f"NonlinearConstraint, not {item!r}."
                 )
+        self.has_code = bool(self.items)  # which no file can hold
+        for index, text in enumerate(rules):
+            try:
+                self.items.append(Rule(text, numeric_names(space)))
+            except ValueError as error:
+                raise ValueError(f"In constraints[{index}]: {error}.") from None
 
     def __bool__(self) -> bool:
         return bool(self.items)
@@ -64,8 +73,16 @@ class Region:
 
     def _columns(self, item: Any, codes: np.ndarray) -> np.ndarray:
         """Return a column for each bound of one constraint, which is met at or below zero."""
+        if isinstance(item, Rule):
+            columns = self.space.columns(codes)
+            margins = np.column_stack(
+                np.broadcast_arrays(codes[:, 0], *item.margins(columns, _EQUAL))
+            )
+            used = np.isin(self.space.names, list(item.mentions))
+            applies = self.space.active(codes)[:, used].all(axis=1, keepdims=True)
+            return np.where(applies, margins[:, 1:], -1.0)
         if hasattr(item, "A"):
-            x = self.space.batch(codes).astype(float).T
+            x = np.where(self.space.active(codes), self.space.batch(codes), 0).astype(float).T
             values, low, high = (item.A @ x).T, item.lb, item.ub
             size = (abs(item.A) @ abs(x)).T
         elif callable(item):
@@ -91,3 +108,7 @@ class Region:
                 f"not {values[0].tolist()!r}. For a <= b, return a - b."
             )
         return values
+
+
+def numeric_names(space: Space) -> list[str]:
+    return [n for n, a in zip(space.names, space.axes) if not isinstance(a, Choice) or a.numeric]

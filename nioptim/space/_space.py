@@ -2,30 +2,21 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from ._axes import Axis, Choice, Numeric, make_axis
+from ._axes import Axis, Choice, Numeric, make_axis, naming
+from ._conditions import Conditions
 from ._interval import Interval
 from ._variables import Real
-
-
-@contextmanager
-def naming(name: str) -> Iterator[None]:
-    """Put the variable's name into any ValueError."""
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"Variable {name!r}: {error}.") from None
 
 
 class Space(ABC):
     """Converts between cube points, codes (see `_axes`) and the user's `x`."""
 
-    def __init__(self, axes: dict[str, Axis]) -> None:
+    def __init__(self, axes: dict[str, Axis], whens: Mapping[str, Any]) -> None:
         if not axes:
             raise ValueError("The space has no variables.")
         self.names = list(axes)
@@ -34,14 +25,20 @@ class Space(ABC):
         self.levels = np.array([axis.levels for axis in self.axes], dtype=float)
         self.unordered = np.array([axis.unordered for axis in self.axes])
         self.span = Interval([a.span.low for a in self.axes], [a.span.high for a in self.axes])
-        self.size = math.prod(axis.levels for axis in self.axes)  # 0 if it is not countable
+        self.size = math.prod(axis.levels for axis in self.axes)  # at most; 0 if uncountable
         # Algorithms see only the variables that can vary, or all if none can.
         self.free = np.flatnonzero((self.levels != 1) | (self.levels == 1).all())
         self.facts: dict[str, str] = {}  # what else a stored run depends on, such as a data set
+        self.conditions = Conditions(whens, axes)
+        # The code of a variable that is not part of a point, so that equal points have equal codes.
+        self._pins = self._decode(np.zeros((1, self.dim)))[0] if self.conditions else None
 
-    @abstractmethod
     def decode(self, points: np.ndarray) -> np.ndarray:
         """Turn rows of the cube into rows of codes."""
+        return self.pin(self._decode(points))
+
+    @abstractmethod
+    def _decode(self, points: np.ndarray) -> np.ndarray: ...
 
     @abstractmethod
     def encode(self, codes: np.ndarray) -> np.ndarray:
@@ -55,21 +52,34 @@ class Space(ABC):
     def batch(self, codes: np.ndarray) -> np.ndarray:
         """Return a new (n, d) array of values, for a vectorised objective."""
 
-    def codes(self, x: Any) -> np.ndarray:
-        """Check a user's point, given by name or in order, and return its codes."""
-        if hasattr(x, "keys"):
-            if set(x.keys()) != set(self.names):
-                raise ValueError(f"A point needs the variables {self.names}, not {list(x.keys())}.")
-            x = [x[name] for name in self.names]
-        if np.isscalar(x) and self.dim == 1:
-            x = [x]
-        if not hasattr(x, "__len__") or len(x) != self.dim:
-            raise ValueError(f"A point needs {self.dim} values, one for each variable; got {x!r}.")
-        codes = np.empty(self.dim)
-        for index, (name, axis, value) in enumerate(zip(self.names, self.axes, x)):
-            with naming(name):
-                codes[index] = axis.code(value)
-        return codes
+    def codes(self, x: Any, *, anywhere: bool = False) -> np.ndarray:
+        """Check a user's point, given by name or in order, and return its codes.
+
+        With `anywhere`, it may lie outside the space.
+        """
+        if not hasattr(x, "keys"):
+            if np.isscalar(x) and self.dim == 1:
+                x = [x]
+            if not hasattr(x, "__len__") or len(x) != self.dim:
+                raise ValueError(
+                    f"A point needs {self.dim} values, one for each variable; got {x!r}."
+                )
+            x = dict(zip(self.names, x))
+        given, codes, refusals = list(x.keys()), np.full(self.dim, np.nan), {}
+        mismatch = ValueError(f"A point needs the variables {self.names}, not {given}.")
+        if not set(given) <= set(self.names):
+            raise mismatch
+        for index, (name, axis) in enumerate(zip(self.names, self.axes)):
+            try:
+                with naming(name):
+                    codes[index] = (axis.any_code if anywhere else axis.code)(x[name])
+            except (KeyError, ValueError) as error:
+                refusals[index] = error if isinstance(error, ValueError) else mismatch
+        # Whatever is given for a variable that is no part of the point means nothing.
+        active = self.active(codes)
+        for index in filter(active.__getitem__, refusals):
+            raise refusals[index]
+        return self.pin(codes)
 
     def many_codes(self, xs: Any) -> np.ndarray:
         """Like `codes`, for one point or several."""
@@ -80,22 +90,43 @@ class Space(ABC):
 
     def named(self, codes: np.ndarray) -> dict[str, Any]:
         """Return one row of codes as values by name, for a box too."""
-        return {n: axis.value(c) for n, axis, c in zip(self.names, self.axes, codes.tolist())}
+        items = zip(self.names, self.axes, codes.tolist())
+        if self.conditions:
+            return {n: axis.value(c) for (n, axis, c), on in zip(items, self.active(codes)) if on}
+        return {n: axis.value(c) for n, axis, c in items}
 
     def columns(self, codes: np.ndarray) -> dict[str, np.ndarray]:
-        return {n: axis.column(c) for n, axis, c in zip(self.names, self.axes, codes.T)}
+        """Return each variable's values, with NaN or None where it is absent."""
+        columns = {n: axis.column(c) for n, axis, c in zip(self.names, self.axes, codes.T)}
+        for name in self.conditions.allowed:
+            blank = None if columns[name].dtype == object else np.nan
+            on = self.active(codes)[:, self.names.index(name)]
+            columns[name] = np.where(on, columns[name], blank)  # type: ignore[arg-type]
+        return columns
 
     def active(self, codes: np.ndarray) -> np.ndarray:
         """Tell which variables are part of each point."""
-        return np.ones(codes.shape, dtype=bool)
+        return self.conditions.active(codes)
+
+    def pin(self, codes: np.ndarray) -> np.ndarray:
+        return codes if self._pins is None else np.where(self.active(codes), codes, self._pins)
+
+    def contains(self, codes: np.ndarray) -> np.ndarray:
+        return np.all([axis.holds(column) for axis, column in zip(self.axes, codes.T)], axis=0)
+
+    def when(self, name: str) -> dict[str, list[Any]] | None:
+        """Return a variable's condition, as a user would write it."""
+        axes = dict(zip(self.names, self.axes))
+        allowed = self.conditions.allowed.get(name, {})
+        return {key: list(map(axes[key].value, codes)) for key, codes in allowed.items()} or None
 
     def snap(self, points: np.ndarray) -> np.ndarray:
-        """Clip, and move each discrete coordinate to the middle of its cell."""
+        """Clip, and move discrete coordinates to their cells' middles, and absent ones to 0."""
         points = points.clip(-1.0, 1.0)
         for index in self.levels.nonzero()[0]:
             axis = self.axes[index]
             points[:, index] = axis.encode(axis.decode(points[:, index]))
-        return points
+        return np.where(self.active(self._decode(points)), points, 0) if self.conditions else points
 
     def with_fixed(self, points: np.ndarray) -> np.ndarray:
         """Put the fixed variables' coordinates back into an algorithm's points."""
@@ -117,7 +148,7 @@ class Space(ABC):
         for axis in self.axes:
             index, level = divmod(index, axis.levels)
             codes.append(axis.nth(level))
-        return np.array(codes, dtype=float)
+        return self.pin(np.array(codes, dtype=float))
 
 
 class Box(Space):
@@ -138,9 +169,9 @@ class Box(Space):
                         "[(low, high), ...], and other variables in a dict"
                     )
                 axes[f"x{index}"] = Numeric(Real(*pair))
-        super().__init__(axes)
+        super().__init__(axes, {})
 
-    def decode(self, points: np.ndarray) -> np.ndarray:
+    def _decode(self, points: np.ndarray) -> np.ndarray:
         return self.span.from_cube(points)
 
     def encode(self, codes: np.ndarray) -> np.ndarray:
@@ -154,16 +185,21 @@ class Box(Space):
 
 
 class Named(Space):
-    def __init__(self, variables: Mapping[str, Any]) -> None:
+    def __init__(
+        self, variables: Mapping[str, Any], whens: Mapping[str, Any] | None = None
+    ) -> None:
         axes = {}
         for name, variable in variables.items():
             with naming(name):
                 if not isinstance(name, str):
                     raise ValueError("a name must be a string")
                 axes[name] = make_axis(variable)
-        super().__init__(axes)
+        own = {
+            name: v.when for name, v in variables.items() if getattr(v, "when", None) is not None
+        }
+        super().__init__(axes, own if whens is None else whens)
 
-    def decode(self, points: np.ndarray) -> np.ndarray:
+    def _decode(self, points: np.ndarray) -> np.ndarray:
         return np.column_stack([axis.decode(c) for axis, c in zip(self.axes, points.T)])
 
     def encode(self, codes: np.ndarray) -> np.ndarray:

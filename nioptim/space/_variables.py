@@ -1,15 +1,21 @@
 """The variables that users declare. They are checked with their space, which knows their names."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from .._public import public
 
 
+class _Variable:
+    def __repr__(self: Any) -> str:
+        shown = [field.name for field in fields(self) if field.name != "when" or self.when]
+        return f"{type(self).__name__}({', '.join(f'{n}={getattr(self, n)!r}' for n in shown)})"
+
+
 @public
-@dataclass(frozen=True)
-class Real:
+@dataclass(frozen=True, repr=False)
+class Real(_Variable):
     """A real variable.
 
     Parameters
@@ -20,17 +26,21 @@ class Real:
         Search on a logarithmic scale. Needs ``low > 0``.
     step : float, optional
         Allow only ``low``, ``low + step``, ``low + 2 * step`` and so on.
+    when : dict, optional
+        Other variables, each with a list of its values, as in ``{"duct": ["yes"]}``. Unless they
+        all have such a value, this variable is absent from ``x``.
     """
 
     low: float
     high: float
     log: bool = False
     step: float | None = None
+    when: Mapping[str, Any] | None = field(default=None, hash=False, kw_only=True)
 
 
 @public
-@dataclass(frozen=True)
-class Integer:
+@dataclass(frozen=True, repr=False)
+class Integer(_Variable):
     """An integer variable.
 
     Parameters
@@ -39,22 +49,28 @@ class Integer:
         The bounds, both included.
     log : bool, default=False
         Search on a logarithmic scale. Needs ``low > 0``.
+    when : dict, optional
+        As for `Real`.
     """
 
     low: int
     high: int
     log: bool = False
+    when: Mapping[str, Any] | None = field(default=None, hash=False, kw_only=True)
 
 
 @public
-@dataclass(frozen=True)
-class Categorical:
+@dataclass(frozen=True, repr=False)
+class Categorical(_Variable):
     """A choice among any Python objects.
 
     Parameters
     ----------
     choices : sequence
         The options. Numbers in rising or falling order are searched as ordered.
+    when : dict, optional
+        As for `Real`.
     """
 
     choices: Sequence[Any]
+    when: Mapping[str, Any] | None = field(default=None, hash=False, kw_only=True)

@@ -1,5 +1,6 @@
 """Trials on their way to or from a file."""
 
+import json
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -7,8 +8,20 @@ import numpy as np
 
 from ..core._told import Told, padded
 
-QUEUED, PENDING, TOLD, ADDED = range(4)
-_STAGES = ("queued", "pending", "told", "added")
+# A withdrawn trial is one that a revision no longer wants. Its result is still welcome.
+WITHDRAWN, QUEUED, PENDING, TOLD, ADDED = range(-1, 4)
+_STAGES = {
+    WITHDRAWN: "withdrawn",
+    QUEUED: "queued",
+    PENDING: "pending",
+    TOLD: "told",
+    ADDED: "added",
+}
+# A trial is outside if the revised question does not admit it, or needs an output that it lacks.
+COUNTED, OUTSIDE, RETRACTED = range(3)
+_STANDINGS = ("counted", "outside", "retracted")
+COLUMNS = ["id", "generation", "stage", "x", "value", "violation", "constraints", "note", "owner"]
+COLUMNS += ["outputs", "standing"]  # since format 2
 
 
 class Rows(NamedTuple):
@@ -16,8 +29,18 @@ class Rows(NamedTuple):
     generation: np.ndarray
     stage: np.ndarray
     owner: np.ndarray
+    standing: np.ndarray
     codes: np.ndarray
     told: Told
+
+
+class Revision(NamedTuple):
+    """One change to a run other than an ask or a tell."""
+
+    time: str  # in UTC
+    trials: int  # how many had finished
+    kind: str  # "revise", "retract", "retry" or "add_table"
+    change: str
 
 
 def to_table(rows: Rows) -> Iterator[tuple[Any, ...]]:
@@ -25,29 +48,42 @@ def to_table(rows: Rows) -> Iterator[tuple[Any, ...]]:
     return zip(
         rows.ids.tolist(),
         rows.generation.tolist(),
-        [_STAGES[stage] for stage in rows.stage],
+        [_STAGES[stage] for stage in rows.stage.tolist()],
         [row.astype("<f8").tobytes() for row in rows.codes],
         told.values.tolist(),  # SQLite stores NaN as NULL
         told.violations.tolist(),
         [row[~np.isnan(row)].astype("<f8").tobytes() for row in told.constraints],
         [told.notes.get(row, "") for row in range(len(rows.ids))],
         rows.owner.tolist(),
+        [
+            json.dumps(told.outputs[row]) if row in told.outputs else ""
+            for row in range(len(rows.ids))
+        ],
+        [_STANDINGS[standing] for standing in rows.standing],
     )
 
 
 def from_table(*columns: Any, dim: int) -> Rows:
-    ids, generations, stages, xs, values, violations, constraints, notes, owners, _ = columns
+    ids, generations, stages, xs, values, violations, constraints, notes, owners, *added = columns
+    outputs, standings = added
+    named = [row for row, text in enumerate(outputs) if text]
+    parsed = json.loads(f"[{','.join(outputs[row] for row in named)}]", parse_int=float)
+    if len(parsed) != len(named) or not all(isinstance(item, dict) for item in parsed):
+        raise ValueError("outputs are not objects")
+    numbers = {name: number for number, name in _STAGES.items()}
     told = Told(
         np.array(values, dtype=float),
         np.array(violations, dtype=float),
         padded([np.frombuffer(blob, "<f8") if blob else () for blob in constraints]),
         {row: note for row, note in enumerate(notes) if note},
+        dict(zip(named, parsed)),
     )
     return Rows(
         np.array(ids),
         np.array(generations, dtype=np.int64),
-        np.array([_STAGES.index(stage) for stage in stages]),
+        np.array([numbers[stage] for stage in stages]),
         np.array(owners, dtype=np.int64),
+        np.array([_STANDINGS.index(standing) for standing in standings]),
         np.frombuffer(b"".join(xs), "<f8").reshape(len(ids), dim),
         told,
     )

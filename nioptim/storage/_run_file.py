@@ -11,22 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from .._public import public
-from ._rows import Rows, from_table, to_table
+from ._rows import COLUMNS, Revision, Rows, from_table, to_table
+from ._schema import APPLICATION_ID, FORMAT_VERSION, migrate
 
-FORMAT_VERSION = 1
-_APPLICATION_ID = 0x6E696F70  # "niop"
 _WAIT_SECONDS = 600
-_SCHEMA = (
-    f"PRAGMA application_id = {_APPLICATION_ID}",
-    f"PRAGMA user_version = {FORMAT_VERSION}",
-    "CREATE TABLE run (uuid TEXT NOT NULL, identity TEXT NOT NULL, options TEXT NOT NULL)",
-    "CREATE TABLE state (revision INTEGER NOT NULL, data BLOB NOT NULL)",
-    """CREATE TABLE trials (
-        id INTEGER PRIMARY KEY, generation INTEGER NOT NULL, stage TEXT NOT NULL,
-        x BLOB NOT NULL, value REAL, violation REAL, constraints BLOB NOT NULL,
-        note TEXT NOT NULL, owner INTEGER NOT NULL, revision INTEGER NOT NULL)""",
-    "CREATE INDEX trials_by_revision ON trials (revision)",
-)
 
 
 @public
@@ -99,6 +87,13 @@ class RunFile:
     def damaged(self, cause: object) -> StorageError:
         return StorageError(f"{self.path} is damaged ({cause}). Nothing in it was changed.")
 
+    @contextmanager
+    def reading_settings(self) -> Iterator[None]:
+        try:
+            yield
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
+            raise self.damaged(f"its settings are unreadable: {error}") from error
+
     def header(self) -> tuple[dict[str, Any], dict[str, Any]] | None:
         """Check the file, and return its run's identity and options; None if it has no run yet."""
         if not self.path.exists():
@@ -106,18 +101,14 @@ class RunFile:
         with self._transaction(write=False) as db:
             if self._is_empty(db):
                 return None
-            if _scalar(db, "PRAGMA application_id") != _APPLICATION_ID:
+            if _scalar(db, "PRAGMA application_id") != APPLICATION_ID:
                 raise StorageError(f"{self.path} is not a nioptim run. Nothing in it was changed.")
-            if (version := _scalar(db, "PRAGMA user_version")) > FORMAT_VERSION:
-                raise StorageError(
-                    f"{self.path} has format {version}, from a newer nioptim; this one reads up "
-                    f"to format {FORMAT_VERSION}. Upgrade nioptim. Nothing in it was changed."
-                )
+            stored = Transaction(self, db)
             if (verdict := _scalar(db, "PRAGMA quick_check(1)")) != "ok":
                 raise self.damaged(" ".join(verdict.split()))
             try:
-                self.uuid, identity = db.execute("SELECT uuid, identity FROM run").fetchone()
-                return json.loads(identity), Transaction(self, db).options()
+                self.uuid = _scalar(db, "SELECT uuid FROM run")
+                return stored.identity(), stored.options()
             except (TypeError, json.JSONDecodeError) as error:
                 raise self.damaged("its settings are unreadable") from error
 
@@ -131,18 +122,45 @@ class RunFile:
         """Begin a run, unless another process just has."""
         with self._transaction(write=True, create=True) as db:
             if self._is_empty(db):
-                for statement in _SCHEMA:
-                    db.execute(statement)
+                migrate(db, 0)
                 row = (uuid.uuid4().hex, json.dumps(identity), json.dumps(options))
                 db.execute("INSERT INTO run VALUES (?, ?, ?)", row)
                 db.execute("INSERT INTO state VALUES (1, ?)", (state,))
 
 
 class Transaction:
-    """What can be read and written in one go. Each change carries a revision, which counts up."""
+    """What can be read and written in one go. Each change has a serial number, in `revision`."""
 
     def __init__(self, file: RunFile, db: sqlite3.Connection) -> None:
         self._file, self._db = file, db
+        self._version = _scalar(db, "PRAGMA user_version")
+        if self._version > FORMAT_VERSION:
+            raise StorageError(
+                f"{file.path} has format {self._version}, from a newer nioptim; this one reads up "
+                f"to format {FORMAT_VERSION}. Upgrade nioptim. Nothing in it was changed."
+            )
+
+    def _write(self, statement: str, *rows: tuple[Any, ...]) -> None:
+        """Bring an older file up to date first, in this same transaction."""
+        if self._version < FORMAT_VERSION:
+            migrate(self._db, self._version)
+            self._version = FORMAT_VERSION
+        self._db.executemany(statement, rows)
+
+    def identity(self) -> dict[str, Any]:
+        return json.loads(_scalar(self._db, "SELECT identity FROM run"))
+
+    def save_identity(self, identity: dict[str, Any]) -> None:
+        self._write("UPDATE run SET identity = ?", (json.dumps(identity),))
+
+    def revisions(self, after: int) -> list[Revision]:
+        if self._version < 2:
+            return []
+        query = "SELECT time, trials, kind, change FROM revisions WHERE rowid > ? ORDER BY rowid"
+        return [Revision(*row) for row in self._db.execute(query, (after,))]
+
+    def save_revisions(self, revisions: list[Revision]) -> None:
+        self._write("INSERT INTO revisions VALUES (?, ?, ?, ?)", *revisions)
 
     def options(self) -> dict[str, Any]:
         row = self._db.execute(
@@ -153,9 +171,9 @@ class Transaction:
         return json.loads(row[0])
 
     def save_options(self, options: dict[str, Any]) -> None:
-        self._db.execute("UPDATE run SET options = ?", (json.dumps(options),))
+        self._write("UPDATE run SET options = ?", (json.dumps(options),))
 
-    def revision(self) -> int:
+    def serial(self) -> int:
         trials = _scalar(self._db, "SELECT max(revision) FROM trials") or 0
         return max(trials, _scalar(self._db, "SELECT max(revision) FROM state") or 0)
 
@@ -163,25 +181,23 @@ class Transaction:
         row = self._db.execute("SELECT data FROM state WHERE revision > ?", (after,)).fetchone()
         return row and row[0]
 
-    def save_state(self, state: bytes, revision: int) -> None:
-        self._db.execute("INSERT OR REPLACE INTO state (rowid, revision, data) VALUES (1, ?, ?)",
-                   (revision, state))  # fmt: skip
+    def save_state(self, state: bytes, serial: int) -> None:
+        statement = "INSERT OR REPLACE INTO state (rowid, revision, data) VALUES (1, ?, ?)"
+        self._write(statement, (serial, state))
 
     def rows(self, after: int, dim: int) -> Rows | None:
-        found = self._db.execute("SELECT * FROM trials WHERE revision > ?", (after,)).fetchall()
+        columns = COLUMNS if self._version > 1 else [*COLUMNS[:-2], "''", "'counted'"]
+        query = f"SELECT {', '.join(columns)} FROM trials WHERE revision > ?"
+        found = self._db.execute(query, (after,)).fetchall()
         try:
             return from_table(*zip(*sorted(found)), dim=dim) if found else None
-        except (TypeError, ValueError) as error:
+        except (KeyError, TypeError, ValueError, RecursionError) as error:
             raise self._file.damaged("a trial is unreadable") from error
 
-    def save_rows(self, rows: Rows, revision: int) -> None:
-        self._db.executemany(
-            "INSERT INTO trials VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE "
-            "SET stage = excluded.stage, value = excluded.value, violation = excluded.violation, "
-            "constraints = excluded.constraints, note = excluded.note, owner = excluded.owner, "
-            "revision = excluded.revision",
-            [(*row, revision) for row in to_table(rows)],
-        )
+    def save_rows(self, rows: Rows, serial: int) -> None:
+        marks = ", ".join("?" * (len(COLUMNS) + 1))
+        statement = f"REPLACE INTO trials ({', '.join(COLUMNS)}, revision) VALUES ({marks})"
+        self._write(statement, *((*row, serial) for row in to_table(rows)))
 
 
 def _scalar(db: sqlite3.Connection, query: str) -> Any:

@@ -1,5 +1,6 @@
 """Numbers as spreadsheets write them."""
 
+import math
 import re
 from collections.abc import Iterable
 
@@ -11,6 +12,10 @@ _FAILURE = re.compile(
 )
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}(?:{0}\d{{3}})+(?:{1}\d*)?"
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # a thousand and more, or three decimals
+
+
+class AmbiguousNumber(ValueError):
+    """It is a number, but which one depends on the decimal mark."""
 
 
 class NumberReader:
@@ -30,12 +35,23 @@ class NumberReader:
             return None
         mark = self.decimal or _plain_mark(text) or self.usual
         if self.decimal is None and _EITHER.fullmatch(text) and mark not in text:
-            raise ValueError(
+            raise AmbiguousNumber(
                 f"{cell!r} may hold decimals or thousands; pass --decimal . or --decimal ,"
             )
         number = _read(text, mark)
         if number is None:
             raise ValueError(f"{cell!r} is not a number with the decimal mark {mark!r}")
+        return number
+
+    def number_or_text(self, cell: str) -> float | str:
+        try:
+            number = self(cell)
+        except AmbiguousNumber:
+            raise
+        except ValueError:
+            return cell
+        if number is None:  # "none" may be meant as a word, but "#N/A" or "-" is no value
+            return cell if cell.isalpha() and len(cell) > 2 else math.nan
         return number
 
 

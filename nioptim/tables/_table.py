@@ -142,11 +142,13 @@ def _csv_cell(cell: Any) -> Any:
 
 def save(text: str, path: FilePath, encoding: str = "utf-8") -> str:
     if path is not None:
-        if os.path.isfile(path):
-            with open(path, "rb") as file:
-                if file.read(16) == b"SQLite format 3\0":
-                    raise FileExistsError(
-                        f"{path} is a database, perhaps a run: name another file."
-                    )
-        Path(path).write_text(text, encoding=encoding, newline="")
+        save_bytes(text.encode(encoding), path)
     return text
+
+
+def save_bytes(data: bytes, path: str | os.PathLike[str]) -> None:
+    if os.path.isfile(path):
+        with open(path, "rb") as file:
+            if file.read(16) == b"SQLite format 3\0":
+                raise FileExistsError(f"{path} is a database, perhaps a run: name another file.")
+    Path(path).write_bytes(data)

@@ -13,6 +13,7 @@ import numpy as np
 
 from .._public import public
 from ..analysis._view import RunView, spans_decades
+from ..run._history import output_column
 from ..tables._table import Table, save, show
 from ._svg import Chart, Scale
 
@@ -26,8 +27,8 @@ _LEGEND = "Blue trials are feasible, grey ones are not, and orange is the best."
 def report(run: Any, path: str | os.PathLike[str] | None = None) -> str:
     """Describe a run, finished or not, in one HTML page that needs no other file.
 
-    It shows the best design, convergence, value against each variable, constraints, failures
-    and the trials.
+    It shows the best design, convergence, value against each variable, limits,
+    constraints, revisions, failures and the trials.
 
     Parameters
     ----------
@@ -47,7 +48,9 @@ def report(run: Any, path: str | os.PathLike[str] | None = None) -> str:
         "Best design": _best(view),
         "Convergence": _convergence(view),
         "Value against each variable": _slices(view),
+        "Limits": _limits(view),
         "Constraints": _constraints(view),
+        "Revisions": _revisions(view),
         "Failures": _failures(view),
         "Trials": _trials(view),
     }
@@ -71,9 +74,10 @@ def _hint(text: str) -> str:
 
 def _headline(view: RunView) -> str:
     status = view.status()
+    aim = f"{view.goal.direction} {view.goal.objective or ''}".strip()
     ending = f"Ended: {view.stop_reason}." if view.stop_reason else "Not finished."
     return _hint(
-        f"{view.name}, to {status['direction']}. {status['told']:,} of {view.budget:,} trials "
+        f"{view.name}, to {aim}. {status['told']:,} of {view.budget:,} trials "
         f"told, {status['failed']:,} failed, {view.n_pending:,} open. {ending}"
     )
 
@@ -81,12 +85,13 @@ def _headline(view: RunView) -> str:
 def _best(view: RunView) -> str:
     if (best := view.leader) is None:
         return _hint("No trial has succeeded yet.")
-    x = view.best_x
+    x, y = view.best_x, view.best_outputs
     caveat = f" That is a mean, with a standard error of {best.error:.2g}." * (best.error > 0)
     caveat += f" It is <b>infeasible</b>, by {best.violation:.4g}." * bool(best.violation)
     return (
         f"<p>Trial {best.id} has the value <b>{best.value:.10g}</b>.{caveat}</p>"
         + Table(variable=list(x), value=[str(value) for value in x.values()])._repr_html_()
+        + (Table(output=list(y), value=list(y.values()))._repr_html_() if y else "")
     )
 
 
@@ -134,6 +139,47 @@ def _slices(view: RunView) -> str:
     return cut + "".join(charts)
 
 
+def _limits(view: RunView) -> str:
+    if view.best is None or not view.goal.limits:
+        return ""
+    counted, rows = ~np.isnan(view.value), []
+    for output, low, high in view.goal.limits:
+        numbers = view.history[output_column(output, view.space)][counted].astype(float)
+        broken = (numbers < (-np.inf if low is None else low)) | (
+            numbers > (np.inf if high is None else high)
+        )
+        rows.append(
+            {
+                "output": output,
+                "at least": math.nan if low is None else low,
+                "at most": math.nan if high is None else high,
+                "at the best design": view.best_outputs[output],
+                "trials that break it": int(broken.sum()),
+            }
+        )
+    return Table._from_rows(rows)._repr_html_()
+
+
+def _revisions(view: RunView) -> str:
+    if not view.revisions:
+        return ""
+    times, counts, kinds, changes = map(list, zip(*view.revisions))
+    table = Table(
+        {
+            "time (UTC)": [t[:16].replace("T", " ") for t in times],
+            "after trials": counts,
+            "kind": kinds,
+            "change": changes,
+        }
+    )
+    status = view.status()
+    left_out = _hint(
+        f"The charts leave out {status.get('outside', 0):,} trials that are outside the question "
+        f"as it now stands, and {status.get('retracted', 0):,} that are retracted."
+    )
+    return left_out + table._repr_html_()
+
+
 def _constraints(view: RunView) -> str:
     if view.best is None or not view.constraints.shape[1]:
         return ""
@@ -157,7 +203,7 @@ def _constraints(view: RunView) -> str:
 
 def _failures(view: RunView) -> str:
     reasons: dict[str, list[int]] = {}
-    for key in view.ids[np.isnan(view.value)].tolist():
+    for key in view.ids[view.failed].tolist():
         reason = re.sub(r" \(see .*\)$", "", view.notes.get(key, ""))  # each trial's own folder
         reasons.setdefault(reason, []).append(key)
     if not reasons:

@@ -1,26 +1,29 @@
 """An objective that runs an external program."""
 
-import codecs
-import itertools
+import copy as copying
 import json
 import os
 import shutil
+import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
+from ..._old_pickles import upgrade_command
 from ..._public import public
-from ...core._checks import check_number
-from ...core._text import decode
+from ...core._checks import check_number, check_option
+from ...core._goal import Goal
 from ...core._trial import Outcome, Trial
-from ._output import compile_pattern, read_outcome
+from ...space._formula import check_formulas
+from ._folders import new_folder, prepare, read_templates, remove_last_attempt, trial_name
+from ._output import compile_pattern, last_line
 from ._process import run_program
+from ._readout import Readout, check_outputs, formulas_of, inside_folder, read_folder, to_outcome
 from ._template import fill
 
 _SCRIPTS = (".py", ".sh", ".jl", ".m", ".r", ".pl", ".rb", ".js", ".jar", ".ps1", ".bat")
-_TAIL_BYTES = 16 * 2**20  # how much of the end of a long log is searched
 
 
 @public
@@ -29,29 +32,46 @@ class Command:
 
     In arguments and templates, ``{{chord}}`` or ``{{chord:.4f}}`` stands for a variable's value.
     Single braces work too, but a misspelt name in them is left as text. A box's variables are
-    ``x0``, ``x1`` and so on. The folder also gets ``parameters.json``, ``stdout.log`` and
-    ``stderr.log``. A crash, a timeout or unreadable output makes a failed trial with its reason.
+    ``x0``, ``x1`` and so on, and an absent one is empty. The folder also gets
+    ``parameters.json``, ``stdout.log`` and ``stderr.log``. A crash, a timeout or unreadable output
+    makes a failed trial with its reason.
 
     Parameters
     ----------
     args : list of str
-        The program and its arguments. The program, and a script such as ``model.py``, are found
-        from the current folder. It runs in the trial's folder, so give other files by absolute
-        path.
+        The program and its arguments. It runs in the trial's folder. The program, and a script
+        such as ``model.py``, are found there if `templates` or `copy` bring them, and otherwise
+        from the current folder.
+    steps : list of such lists, optional
+        In place of `args`: programs to run in turn, up to the first that fails.
     templates : dict or list of paths, optional
         Input files to fill in and write to each folder: ``{name in the folder: template}``, or a
         list of templates that keep their names.
+    copy : path, optional
+        A folder whose contents each trial's folder starts with.
+    stdin : str, optional
+        A file in the trial's folder, often a template, that each program reads as standard input.
+    outputs : dict, optional
+        Named results, in place of `value`. Each is a dict with one of ``pattern`` (as for `value`),
+        ``key`` (a dotted path into JSON), ``column`` (a heading or number in a table, whose last
+        row counts) and ``formula`` (of variables and other outputs). ``file`` says where to look.
     output : str, optional
         The file in the trial's folder that holds the result. By default, standard output.
     value : str, optional
         A regular expression whose one group is the value, such as ``r"drag = (\S+)"``. Its last
         match counts. By default the last line holds the value and then any constraints.
     constraints : list of str, default=()
-        Such an expression for each constraint, which is met when it is ``<= 0``. Needs `value`.
+        Such an expression for each constraint, which is met when it is ``<= 0``. Needs `value`
+        or `outputs`.
     folder : path, default="trials"
-        Where the trials' folders go. None is ever reused or removed.
+        Where the trials' folders go.
+    keep : {"all", "failed", "best"}, default="all"
+        Which folders to keep. "best" keeps the failed too, and works only through `Optimizer.fit`.
+    exit_codes : list of int, default=(0,)
+        The exit codes that count as success.
     timeout : float, optional
-        Seconds after which the program and its whole process group are killed.
+        Seconds, for all steps together, after which the program and its whole process group are
+        killed.
     retries : int, default=0
         How many more times to run a trial that fails, each time in a new folder.
     env : dict, optional
@@ -60,46 +80,78 @@ class Command:
 
     def __init__(
         self,
-        args: Sequence[Any],
+        args: Sequence[Any] | None = None,
         *,
+        steps: Sequence[Sequence[Any]] | None = None,
         templates: Mapping[str, Any] | Sequence[Any] | None = None,
+        copy: str | os.PathLike[str] | None = None,
+        stdin: str | None = None,
+        outputs: Mapping[str, Any] | None = None,
         output: str | None = None,
         value: str | None = None,
         constraints: Sequence[str] = (),
         folder: str | os.PathLike[str] = "trials",
+        keep: str = "all",
+        exit_codes: Sequence[int] = (0,),
         timeout: float | None = None,
         retries: int = 0,
         env: Mapping[str, Any] | None = None,
     ) -> None:
-        if not isinstance(args, list | tuple) or not args:
-            raise TypeError(
-                f'The command must be a list, such as ["solver", "{{{{chord}}}}"], not {args!r}: '
-                "no shell is there to split it."
-            )
+        if (args is None) == (steps is None):
+            raise TypeError("A command needs args or steps, and not both.")
         if not isinstance(constraints, list | tuple):
             raise TypeError(f"constraints must be a list of patterns, not {constraints!r}.")
-        if constraints and value is None:
+        if constraints and value is None and not outputs:
             raise ValueError("Patterns for constraints need one for the value too.")
+        if outputs and value is not None:
+            raise ValueError("Give value or outputs, not both.")
+        if not isinstance(exit_codes, list | tuple) or not exit_codes:
+            raise TypeError(f"exit_codes must be a list such as [0, 1], not {exit_codes!r}.")
+        for code in exit_codes:
+            check_number("Each of exit_codes", code, 0, whole=True)
+        check_option("keep", keep, ("all", "failed", "best"))
         check_number("timeout", timeout, positive=True, optional=True)
         check_number("retries", retries, 0, whole=True)
+
         self._env = {name: str(item) for name, item in (env or {}).items()}
-        program = shutil.which(args[0], path=self._env.get("PATH"))
-        if program is None:
-            raise FileNotFoundError(f"The program {args[0]!r} was not found, or is not executable.")
-        self._program = os.path.abspath(program)
-        self._templates = _read_templates(templates or {})
-        self._args = [
-            arg if arg in self._templates else _anchored(arg) for arg in map(str, args[1:])
-        ]
-        self._output = "stdout.log" if output is None else _inside_folder(output)
-        self._value = None if value is None else compile_pattern(value)
-        self._constraints = [compile_pattern(pattern) for pattern in constraints]
         self._folder = Path(folder).expanduser().absolute()
-        self._timeout = timeout
-        self._retries = retries
+        self._templates = read_templates(templates or {})
+        self._case = None if copy is None else Path(copy).expanduser().absolute()
+        if self._case is not None and not self._case.is_dir():
+            raise FileNotFoundError(f"copy must be a folder, which {self._case} is not.")
+        if self._case is not None and self._folder.resolve().is_relative_to(self._case.resolve()):
+            raise ValueError(f"copy may not hold the trials' own folder, {self._folder}.")
+        listed = (
+            [args]
+            if steps is None
+            else steps
+            if isinstance(steps, list | tuple) and steps
+            else [steps]
+        )
+        self._steps = [self._locate(step, first=not index) for index, step in enumerate(listed)]
+        self._stdin = None if stdin is None else inside_folder(stdin)
+        if stdin is not None and stdin != "parameters.json" and not self._brings(stdin):
+            raise ValueError(f"stdin must be in the trial's folder: add {stdin!r} to templates.")
+
+        self._output = "stdout.log" if output is None else inside_folder(output)
+        self._named = bool(outputs)
+        self._outputs = check_outputs(
+            outputs or ({} if value is None else {"value": value}), self._output
+        )
+        self._constraints = [compile_pattern(pattern).pattern for pattern in constraints]
+        self._needed: list[str] | None = None  # the outputs that a run's goal needs
+        self._keep, self._exit_codes = keep, list(exit_codes)
+        self._timeout, self._retries = timeout, retries
 
     def __repr__(self) -> str:
-        return f"Command({[self._program, *self._args]!r})"
+        return (
+            f"Command({self._steps[0]!r})"
+            if len(self._steps) == 1
+            else f"Command(steps={self._steps!r})"
+        )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(upgrade_command(state) if "_program" in state else state)
 
     def __call__(self, x: Any) -> Outcome:
         """Run the program.
@@ -112,86 +164,114 @@ class Command:
         Returns
         -------
         outcome : Outcome
-            With a value of None and the reason as its note, if every attempt failed.
+            If every attempt failed, its value is None, or an output is NaN, and its note says why.
         """
-        name, x = (f"trial-{x.id:06d}", x.x) if isinstance(x, Trial) else ("point", x)
+        for _ in range(self._retries + 1):
+            folder, failure, readout = self._attempt(
+                x, trial_name(x.id) if isinstance(x, Trial) else "point"
+            )
+            outcome, success = self._judge(failure, readout)
+            if success:
+                break
+        if success and self._keep == "failed":
+            shutil.rmtree(folder, ignore_errors=True)
+        return (
+            outcome
+            if success
+            else Outcome(outcome.value, outcome.constraints, f"{outcome.note} (see {folder})")
+        )
+
+    def _serving(self, goal: Goal, variables: list[str]) -> Self:
+        """Return a copy that knows which outputs a run cannot do without."""
+        if self._named != (goal.objective is not None):
+            raise ValueError(
+                "Named outputs go together: give the command outputs, and name the objective among "
+                "them, as in direction={'drag': 'minimize'}."
+            )
+        if lacking := [name for name in goal.names if name not in self._outputs]:
+            raise ValueError(f"The command's outputs {list(self._outputs)} lack {lacking}.")
+        check_formulas(formulas_of(self._outputs), [*variables, *self._outputs])
+        serving = copying.copy(self)
+        serving._needed = goal.names
+        return serving
+
+    def _discard(self, key: int) -> None:
+        """Hear that a successful trial is not the best, or no longer."""
+        if self._keep == "best":
+            remove_last_attempt(self._folder, trial_name(key))
+
+    def _brings(self, file: str) -> bool:
+        in_case = (
+            self._case is not None and not os.path.isabs(file) and os.path.isfile(self._case / file)
+        )
+        return in_case or os.path.normpath(file) in map(os.path.normpath, self._templates)
+
+    def _locate(self, step: Any, *, first: bool) -> list[str]:
+        if not isinstance(step, list | tuple) or not step:
+            raise TypeError(
+                f'The command must be a list, such as ["solver", "{{{{chord}}}}"], not {step!r}: '
+                "no shell is there to split it."
+            )
+        program, *args = map(str, step)
+        is_path = bool(os.path.dirname(program))
+        if not (is_path and self._brings(program)):
+            if found := shutil.which(program, path=self._env.get("PATH")):
+                program = os.path.abspath(found)
+            elif first or not is_path or os.path.isabs(program):  # else an earlier step may make it
+                raise FileNotFoundError(
+                    f"The program {program!r} was not found, or is not executable."
+                )
+        return [program, *(arg if self._brings(arg) else _anchored(arg) for arg in args)]
+
+    def _attempt(self, point: Any, name: str) -> tuple[Path, str | None, Readout]:
+        """Run every step in a new folder. Return that, why a step failed, and what can be read."""
+        x, absent = (point.x, point._absent) if isinstance(point, Trial) else (point, ())
         if not isinstance(x, Mapping):
             x = {f"x{index}": value for index, value in enumerate(np.ravel(x).tolist())}
-        args = [self._program, *(fill(arg, x) for arg in self._args)]
-        files = {file: fill(text, x) for file, text in self._templates.items()}
+        check_formulas(formulas_of(self._outputs), [*x, *absent, *self._outputs])
+        steps = [[step[0], *(fill(arg, x, absent) for arg in step[1:])] for step in self._steps]
+        files = {file: fill(text, x, absent) for file, text in self._templates.items()}
         files.setdefault("parameters.json", json.dumps(dict(x), default=repr) + "\n")
-        for _ in range(self._retries + 1):
-            folder = self._new_folder(name)
-            for file, text in files.items():
-                (folder / file).parent.mkdir(parents=True, exist_ok=True)
-                (folder / file).write_bytes(text.encode(errors="surrogateescape"))
-            outcome = self._attempt(args, folder)
-            if outcome.value is not None:
+        folder = new_folder(self._folder, name)
+        prepare(
+            folder, self._case, files | {"stdout.log": "", "stderr.log": ""}, [s[0] for s in steps]
+        )
+        deadline, failure = self._timeout and time.monotonic() + self._timeout, None
+        for step in steps:
+            if failure := self._run(step, folder, deadline):
+                failure = f"{Path(step[0]).name}: {failure}" if len(steps) > 1 else failure
                 break
-        return outcome
+        values = dict.fromkeys(absent) | dict(x)
+        return (
+            folder,
+            failure,
+            read_folder(folder, self._output, self._outputs, self._constraints, values),
+        )
 
-    def _new_folder(self, name: str) -> Path:
-        # Never an old one: its output could pass for this attempt's.
-        self._folder.mkdir(parents=True, exist_ok=True)
-        numbers = itertools.count(2)
-        folder = self._folder / name
-        while True:
-            try:
-                folder.mkdir()
-            except FileExistsError:
-                folder = self._folder / f"{name}.{next(numbers)}"
-            else:
-                return folder
-
-    def _attempt(self, args: list[str], folder: Path) -> Outcome:
-        code = run_program(args, folder, {**os.environ, **self._env}, self._timeout)
+    def _run(self, step: list[str], folder: Path, deadline: float | None) -> str | None:
+        program = folder / step[0]
+        if not program.is_file():
+            return f"there is no program {step[0]}"
+        env = {**os.environ, "PWD": str(folder), **self._env}
+        timeout = deadline and max(deadline - time.monotonic(), 1e-3)
+        code = run_program([str(program), *step[1:]], folder, env, self._stdin, timeout)
         if code is None:
-            reason = f"timeout after {self._timeout:g} s"
-        elif code:
-            reason = f"exit code {code}" if code > 0 else f"killed by signal {-code}"
-            if last_words := _tail(folder / "stderr.log").strip().rpartition("\n")[2]:
-                reason += f": {last_words[-300:]}"
-        elif not (folder / self._output).is_file():
-            reason = f"the program wrote no {self._output}"
-        else:
-            try:
-                outcome = read_outcome(_tail(folder / self._output), self._value, self._constraints)
-            except ValueError as error:
-                reason = f"unreadable {self._output}: {error}"
-            else:
-                if np.isfinite(outcome.value) and not np.isnan(outcome.constraints).any():
-                    return outcome
-                reason = f"the program reported {[outcome.value, *outcome.constraints]}"
-        return Outcome(None, note=f"{reason} (see {folder})")
+            return f"timeout after {self._timeout:g} s"
+        if code in self._exit_codes:
+            return None
+        last_words = last_line(folder / "stderr.log")[-300:]
+        return (
+            f"exit code {code}" if code >= 0 else f"killed by signal {-code}"
+        ) + f": {last_words}" * bool(last_words)
+
+    def _judge(self, failure: str | None, readout: Readout) -> tuple[Outcome, bool]:
+        if failure:
+            return Outcome(None, note=failure), False
+        # With no run to say which outputs matter, each must at least be there.
+        needed = (self._needed or list(readout.missing)) if self._named else ["value"]
+        return to_outcome(readout, needed, self._named)
 
 
 def _anchored(arg: str) -> str:
     is_script = os.path.splitext(arg)[1].lower() in _SCRIPTS and os.path.isfile(arg)
     return os.path.abspath(arg) if is_script else arg
-
-
-def _tail(path: Path) -> str:
-    with path.open("rb") as file:
-        file.seek(max(0, path.stat().st_size - _TAIL_BYTES) // 4 * 4)
-        return decode(file.read())
-
-
-def _inside_folder(name: Any) -> str:
-    if Path(name).is_absolute() or ".." in Path(name).parts:
-        raise ValueError(f"{str(name)!r} must lie in the trial's folder, or trials would share it.")
-    return str(name)
-
-
-def _read_templates(templates: Any) -> dict[str, str]:
-    if isinstance(templates, str | os.PathLike):
-        templates = [templates]
-    if not isinstance(templates, Mapping):
-        templates = {Path(path).name: path for path in templates}
-    texts = {}
-    for name, path in templates.items():
-        data = Path(path).read_bytes()
-        # Other bytes, line ends too, pass through untouched; UTF-16 becomes UTF-8.
-        wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        text = decode(data) if wide else data.decode("utf-8-sig", "surrogateescape")
-        texts[_inside_folder(name)] = text
-    return texts

@@ -1,10 +1,23 @@
-"""Finds the value and the constraints in what a program wrote."""
+"""Finds numbers in what a program wrote."""
 
+import csv
+import json
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
 
-from ...core._text import parse_number
-from ...core._trial import Outcome
+from ...core._text import decode, parse_number
+
+_BLOCK, _OVERLAP = 2**24, 2**20  # bytes of a long log that are searched at a time
+_LONGEST_TEXT = 200
+SOURCES = ("pattern", "key", "column", "formula")
+
+
+class Reading(NamedTuple):
+    value: float | str
+    source: str  # the line, or the like, that it was read from
 
 
 def compile_pattern(pattern: str) -> re.Pattern[str]:
@@ -19,27 +32,128 @@ def compile_pattern(pattern: str) -> re.Pattern[str]:
     return compiled
 
 
-def read_outcome(
-    text: str, value: re.Pattern[str] | None, constraints: Sequence[re.Pattern[str]]
-) -> Outcome:
-    """Raise ValueError, with the reason, if the numbers are not there."""
-    text = "\n".join(text.splitlines())
-    if value is not None:
-        return Outcome(_find(value, text), [_find(pattern, text) for pattern in constraints])
-    line = text.rstrip(" \t\n\x1a").rpartition("\n")[2].strip()
+def read(path: Path, spec: Mapping[str, Any]) -> Reading:
+    """Raise ValueError, with the reason, if what `spec` describes is not there."""
+    if not path.is_file():
+        raise ValueError(f"the program wrote no {path.name}")
+    try:
+        if "pattern" in spec:
+            return _search(path, compile_pattern(spec["pattern"]))
+        return _look_up(path, spec["key"]) if "key" in spec else _last_row(path, spec["column"])
+    except ValueError as error:
+        raise ValueError(f"unreadable {path.name}: {error}") from None
+
+
+def read_last_line(path: Path) -> list[Reading]:
+    if not path.is_file():
+        raise ValueError(f"the program wrote no {path.name}")
+    line = last_line(path)
+    problem = f"unreadable {path.name}:"
     if re.search(r"\d,\d", line) and "." not in line:
-        raise ValueError(f"the commas in {line[:200]!r} may be decimal; separate numbers by spaces")
+        raise ValueError(
+            f"{problem} the commas in {line[:200]!r} may be decimal; separate numbers by spaces"
+        )
     numbers = [parse_number(word) for word in re.split(r"\s*[,;]\s*|\s+", line)]
     if None in numbers:
-        raise ValueError(f"its last line is not a list of numbers: {line[:200]!r}")
-    return Outcome(numbers[0], numbers[1:])
+        raise ValueError(f"{problem} its last line is not a list of numbers: {line[:200]!r}")
+    return [Reading(number, line) for number in numbers if number is not None]
 
 
-def _find(pattern: re.Pattern[str], text: str) -> float:
-    matches = pattern.findall(text)
-    if not matches:
-        raise ValueError(f"nothing matches {pattern.pattern!r}")
-    number = parse_number(matches[-1])  # a solver's last word is its converged one
-    if number is None:
-        raise ValueError(f"{matches[-1][:200]!r}, found by {pattern.pattern!r}, is not a number")
-    return number
+def last_line(path: Path) -> str:
+    return next(_blocks(path)).rstrip(" \t\n\x1a").rpartition("\n")[2].strip()
+
+
+def _blocks(path: Path) -> Iterator[str]:
+    """Yield a file of any length as whole lines, a block at a time from its end."""
+    with path.open("rb") as file:
+        end = size = path.stat().st_size
+        while True:
+            file.seek(start := max(0, end - _BLOCK) // 4 * 4)
+            lines = decode(file.read(end - start)).splitlines()
+            yield "\n".join(lines[start > 0 and len(lines) > 1 : -1 if end < size else None])
+            if not start:
+                return
+            end = start + _OVERLAP
+
+
+def _reading(text: str, source: str) -> Reading:
+    number = parse_number(text)
+    return Reading(text.strip()[:_LONGEST_TEXT] if number is None else number, source.strip())
+
+
+def _search(path: Path, pattern: re.Pattern[str]) -> Reading:
+    for text in _blocks(path):
+        match = None
+        for match in pattern.finditer(text):  # noqa: B007  # a solver's last word is its converged one
+            pass
+        if match:
+            place = max(match.start(1), match.start())
+            return _reading(
+                match[1] or "", text[text.rfind("\n", 0, place) + 1 :].partition("\n")[0]
+            )
+    raise ValueError(f"nothing matches {pattern.pattern!r}")
+
+
+def _look_up(path: Path, key: str) -> Reading:
+    """Follow a path such as ``forces.2.drag`` through a JSON file, or through its last line."""
+    try:
+        data = json.loads(decode(path.read_bytes()))
+    except (ValueError, RecursionError) as error:
+        data = None
+        with suppress(ValueError, RecursionError):
+            data = json.loads(last_line(path))
+        if data is None:
+            raise ValueError(f"it is not JSON ({error})") from None
+    rest = key
+    while rest:
+        part, _, after = (
+            (rest, "", "") if isinstance(data, dict) and rest in data else rest.partition(".")
+        )
+        try:
+            data, rest = data[int(part) if isinstance(data, list) else part], after
+        except (LookupError, TypeError, ValueError):
+            has = f" among {list(data)[:20]}" if isinstance(data, dict) else ""
+            raise ValueError(f"{key!r} leads nowhere: there is no {part!r}{has}") from None
+    if isinstance(data, dict | list):
+        raise ValueError(
+            f"{key!r} is a {'list' if isinstance(data, list) else 'group'}, not a number"
+        )
+    text = "nan" if data is None else str(int(data) if isinstance(data, bool) else data)
+    return _reading(text, f"{key} = {json.dumps(data)}")
+
+
+def _last_row(path: Path, column: str | int) -> Reading:
+    """Read a table as solvers write it: its header may be a comment, or have a rule below."""
+    rows = (line for text in _blocks(path) for line in text.split("\n")[::-1])
+    last = next((line for line in rows if re.search(r"\w", line) and line.strip()[0] != "#"), "")
+    delimiter = next((mark for mark in ";\t|," if mark in last.strip()), None)
+    cells = _cells(last, delimiter)
+    if isinstance(column, int):
+        if column > len(cells):
+            raise ValueError(f"its last row has no column {column}: {last[:200]!r}")
+        return _reading(cells[column - 1], last)
+    if column in cells:
+        raise ValueError("the table has no rows")
+    # Headings may hold spaces where wider gaps part them, as in "Top Xtr".
+    for line in rows:
+        for header in (_cells(line, delimiter), re.split(r"\s{2,}", line.strip("#% \t"))):
+            if column in header:
+                if len(header) == len(cells):
+                    return _reading(cells[header.index(column)], last)
+                problem = f"its last row has {len(cells)} cells for {len(header)} headings"
+                break
+        else:
+            continue
+        raise ValueError(f"{problem}: {last[:200]!r}")
+    raise ValueError(f"no header has the column {column!r}")
+
+
+def _cells(line: str, delimiter: str | None) -> list[str]:
+    cells = next(
+        csv.reader([line.strip("#% \t|")], delimiter=delimiter or " ", skipinitialspace=True), []
+    )
+    if delimiter in (";", "\t"):  # then a comma can only be a decimal mark
+        cells = [
+            re.sub(r"^\s*([-+]?\d+),(\d+([eE][-+]?\d+)?)\s*$", r"\1.\2", cell) for cell in cells
+        ]
+    return [cell.strip() for cell in cells]

@@ -15,15 +15,19 @@ _guard = threading.Lock()
 
 
 def run_program(
-    args: list[str], folder: Path, env: Mapping[str, str], timeout: float | None
+    args: list[str], folder: Path, env: Mapping[str, str], stdin: str | None, timeout: float | None
 ) -> int | None:
-    """Return the exit code, or None after a timeout. Output goes to logs in `folder`."""
-    with (folder / "stdout.log").open("wb") as out, (folder / "stderr.log").open("wb") as err:
+    """Return the exit code, or None after a timeout. Output is added to the logs in `folder`."""
+    with (
+        open(os.devnull if stdin is None else folder / stdin, "rb") as source,
+        (folder / "stdout.log").open("ab") as out,
+        (folder / "stderr.log").open("ab") as err,
+    ):
         process = subprocess.Popen(
             args,
             cwd=folder,
             env=env,
-            stdin=subprocess.DEVNULL,
+            stdin=source,
             stdout=out,
             stderr=err,
             start_new_session=True,  # a process group of its own, to be ended as one

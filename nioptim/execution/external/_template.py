@@ -1,7 +1,7 @@
 """Fills a trial's values into arguments and input files."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 _PLACEHOLDER = re.compile(
@@ -9,7 +9,7 @@ _PLACEHOLDER = re.compile(
 )
 
 
-def fill(template: str, values: Mapping[str, Any]) -> str:
+def fill(template: str, values: Mapping[str, Any], absent: Collection[str] = ()) -> str:
     """Replace ``{name}`` and ``{{name}}``, each with an optional ``:format``.
 
     Solvers' files are full of braces, so single ones around anything else are left alone.
@@ -17,6 +17,8 @@ def fill(template: str, values: Mapping[str, Any]) -> str:
 
     def replace(match: re.Match[str]) -> str:
         name, spec = match[1] or match[3], match[2] or match[4] or ""
+        if name in absent:
+            return ""
         if name not in values:
             if match[1] and name.isidentifier():
                 raise ValueError(f"{match[0]} names no variable; there are {list(values)}.")

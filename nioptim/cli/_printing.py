@@ -1,0 +1,67 @@
+"""What the command prints."""
+
+import json
+import operator
+from pathlib import Path
+from typing import Any
+
+from ..analysis._view import RunView
+from ..core._goal import Goal
+from ..execution.external._readout import Readout
+from ..tables._table import Table, show
+from ._exits import NO_SOLUTION, OK, NoSolution
+
+
+def print_check(
+    folder: Path, x: dict[str, Any], failure: str | None, readout: Readout, goal: Goal
+) -> None:
+    print(f"Ran one trial in {folder}, with")
+    print_fields({"x": x}, "text")
+    rows = []
+    for name, (value, source) in readout.found.items():
+        aims = [goal.direction] * (name == (goal.objective or "value"))
+        for _, low, high in (limit for limit in goal.limits if limit.output == name):
+            ends: list[Any] = [(low, ">=", operator.ge), (high, "<=", operator.le)]
+            for end, sign, holds in (end for end in ends if end[0] is not None):
+                met = isinstance(value, float) and holds(value, end)
+                aims.append(f"{sign} {end:g} ({'met' if met else 'not met'})")
+        rows.append(
+            {"output": name, "value": str(value), "aim": ", ".join(aims), "read from": source[:150]}
+        )
+    for name, reason in readout.missing.items():
+        rows.append({"output": name, "value": "not found", "aim": "", "read from": reason})
+    print(f"\n{Table._from_rows(rows)!r}\n")
+    if failure and "exit code" in failure and not readout.missing:
+        print("Every output is there. If that exit code is harmless, list it in exit_codes.")
+
+
+def print_best(view: RunView, form: str) -> int:
+    if (best := view.leader) is None:
+        raise NoSolution("No trial has succeeded yet.")
+    feasible = not best.violation
+    fields = {"id": best.id, "value": best.value, "feasible": feasible}
+    if best.error > 0:
+        fields["standard_error"] = best.error
+    print_fields(
+        {**fields, "x": view.best_x} | ({"outputs": y} if (y := view.best_outputs) else {}), form
+    )
+    return OK if feasible else NO_SOLUTION
+
+
+def print_fields(fields: dict[str, Any], form: str) -> None:
+    if form == "json":
+        print(to_json(fields))
+        return
+    lines = [(name, value) for name, value in fields.items() if not isinstance(value, dict)]
+    lines += [(f"  {name}", value) for name, value in fields.get("x", {}).items()]
+    if outputs := fields.get("outputs"):
+        lines += [("outputs", ""), *((f"  {name}", value) for name, value in outputs.items())]
+    width = max((len(name) for name, _ in lines), default=0)
+    for name, value in lines:
+        print(f"{show(name):{width}}  {'-' if value is None else show(str(value))}".rstrip())
+
+
+def to_json(data: Any) -> str:
+    """Write strict JSON, which has null in place of NaN and infinity."""
+    loose = json.dumps(data, default=repr)
+    return json.dumps(json.loads(loose, parse_constant=lambda _: None))

@@ -1,0 +1,130 @@
+"""Puts users' tables into a run."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import numpy as np
+
+from ..core._told import Told, read_ids, read_many
+from ..space._axes import Choice
+from ..space._formula import Formula
+from ..space._packing import pack_space, unpack_space
+from ..tables._results import Entry, Layout, Results, read_results
+from ..tables._sheets import Dialect
+from ._history import column_name, output_column
+from ._ledger import Ledger
+from ._run import Run
+
+
+def tell_table(run: Run, table: Any, dialect: Dialect, **headings: Any) -> Results:
+    """Tell all the rows, or none."""
+    results = read_results(table, _layout(run, by_id=True, **headings), dialect)
+    tell_entries(run, results.entries)
+    return results
+
+
+def tell_entries(run: Run, entries: list[Entry]) -> None:
+    ids = read_ids(entry.id for entry in entries)
+    with run.reading():
+        run.ledger.check_handed_out(ids.tolist())
+        codes = run.ledger.codes(ids)
+        _check_constraint_counts(run.ledger, entries)
+        for entry, row in zip(entries, codes):
+            _check_design(entry, run.space.named(row))
+    run.tell(ids, _told(run, entries, codes))
+
+
+def add_table(run: Run, table: Any, dialect: Dialect, **headings: Any) -> tuple[Results, int]:
+    """Add the rows that the run lacks, or none. Also return how many that was."""
+    results = read_results(table, _layout(run, by_id=False, **headings), dialect)
+    entries, space, refusals, codes = results.entries, run.space, {}, []
+    wider = unpack_space(pack_space(space))  # a copy, which may take in unknown choices
+    for row, entry in enumerate(entries):
+        try:
+            with _naming(entry):
+                codes.append(space.codes(entry.x))
+        except ValueError as refusal:
+            # It is no fault if the run has it from before a revision.
+            refusals[row] = refusal
+            with _naming(entry):
+                codes.append(wider.codes(entry.x, anywhere=True))
+    table = np.reshape(codes, (-1, space.dim))
+    told = _told(run, entries, table)
+    if run.goal.objective is None and not told.constraints.size:  # as in a history_
+        told.violations[:] += [entry.violation for entry in entries]
+    else:
+        _check_constraint_counts(run.ledger, entries)
+    return results, run.add_new(space, table, told, refusals)
+
+
+def _layout(run: Run, **options: Any) -> Layout:
+    with run.reading():
+        space, question = run.space, run.question
+        stored = dict.fromkeys(name for row in run.ledger.outputs.values() for name in row)
+    inputs = [name for text in question.formulas.values() for name in sorted(Formula(text).names)]
+    needed = list(dict.fromkeys(run.goal.names + [n for n in inputs if n not in space.names]))
+    outputs = {name: output_column(name, space) for name in [*needed, *stored]}
+    return Layout(
+        variables={name: column_name(name, space) for name in space.names},
+        choices={
+            name: [*axis.choices, *axis.retired]
+            for name, axis in zip(space.names, space.axes)
+            if isinstance(axis, Choice)
+        },
+        conditional=set(space.conditions.allowed),
+        outputs=outputs if needed else {},
+        needed=needed,
+        **options,
+    )
+
+
+@contextmanager
+def _naming(entry: Entry) -> Iterator[None]:
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{entry.label}: {error}") from None
+
+
+def _told(run: Run, entries: list[Entry], codes: np.ndarray) -> Told:
+    with suppress(TypeError, ValueError):
+        return run.question.read(codes, read_many([e.outcome for e in entries], len(entries)))
+    for entry, row in zip(entries, codes):  # again, to find the row at fault
+        with _naming(entry):
+            run.question.read(row[None], read_many([entry.outcome], 1))
+    raise AssertionError("The table was refused, though each of its rows is sound.")
+
+
+def _check_constraint_counts(ledger: Ledger, entries: list[Entry]) -> None:
+    """A constraint that goes missing would make its trial look feasible."""
+    expected = ledger.constraints.shape[1]
+    for entry in entries:
+        value, count = entry.outcome.value, len(entry.outcome.constraints)
+        if (
+            isinstance(value, dict) or (value is not None and math.isfinite(value))
+        ) and count != expected:
+            if expected:
+                raise ValueError(
+                    f"{entry.label} has {count} constraints, and earlier ones have {expected}."
+                )
+            if ledger.best is not None:
+                warnings.warn(
+                    "Earlier results had no constraints, and count as feasible.", stacklevel=1
+                )
+
+
+def _check_design(entry: Entry, asked: dict[str, Any]) -> None:
+    """Catch a sheet from another study, or one column sorted alone. Rounding passes."""
+    for name, shown in entry.x.items():
+        true = asked.get(name)
+        if all(isinstance(n, int | float) and not isinstance(n, bool) for n in (true, shown)):
+            assert true is not None
+            digits = len(f"{shown:.12f}".rstrip("0").partition(".")[2])
+            if abs(shown - true) > max(0.6 * 10.0**-digits, 0.06 * abs(true)):
+                raise ValueError(
+                    f"the table has {name} = {shown:g} for trial {entry.id}, which was asked "
+                    f"with {true:g}. If so, drop the column."
+                )

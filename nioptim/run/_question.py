@@ -1,0 +1,86 @@
+"""What a run asks: all that `revise` can change."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core._goal import Goal, make_goal
+from ..core._told import Told
+from ..space._description import describe_space, restore_retired, restore_space
+from ..space._formula import derive
+from ..space._region import Region
+from ..space._space import Space, make_space
+
+
+@dataclass(frozen=True)
+class Question:
+    space: Space
+    goal: Goal = field(default_factory=Goal)
+    # These two come from a study file. Being text, they can be stored.
+    formulas: dict[str, str] = field(default_factory=dict)  # of outputs
+    rules: tuple[str, ...] = ()  # cheap constraints
+
+    @cached_property
+    def _region(self) -> Region:
+        return Region(None, self.space, self.rules)
+
+    def admits(self, codes: np.ndarray) -> np.ndarray:
+        admitted = self.space.contains(codes)
+        admitted[admitted] = self._region.violations(codes[admitted]) == 0
+        return admitted
+
+    def read(self, codes: np.ndarray, told: Told) -> Told:
+        """Complete and check the results of these points."""
+        return self.goal.read(self.with_formulas(codes, told))
+
+    def with_formulas(self, codes: np.ndarray, told: Told) -> Told:
+        if not self.formulas:
+            return told
+        outputs = {}
+        for row, given in told.outputs.items():
+            # A variable that is not part of the point has no value to give.
+            x = dict.fromkeys(self.space.names) | self.space.named(codes[row])
+            outputs[row] = given | derive(self.formulas, x | given)
+        return told._replace(outputs=outputs)
+
+    def describe(self) -> dict[str, Any]:
+        return {"space": describe_space(self.space), **self.describe_aims()}
+
+    def describe_aims(self) -> dict[str, Any]:
+        """Describe all but the space, which in memory may hold anything."""
+        return {**self.goal.describe(), "formulas": self.formulas, "constraints": list(self.rules)}
+
+
+class Wish(NamedTuple):
+    """A question as someone puts it to a run. None stands for whatever the run has."""
+
+    space: Space | None = None
+    direction: Any = None
+    limits: Any = None
+    formulas: dict[str, str] | None = None
+    rules: tuple[str, ...] | None = None
+
+    def over(self, base: Question) -> Question:
+        aims = base.goal.describe()
+        goal = make_goal(
+            aims["direction"] if self.direction is None else self.direction,
+            aims["limits"] if self.limits is None else self.limits,
+        )
+        given = {name: getattr(self, name) for name in ("space", "formulas", "rules")}
+        return replace(base, goal=goal, **{k: v for k, v in given.items() if v is not None})
+
+
+def restore_question(described: dict[str, Any], space: Space) -> Question:
+    """Invert `describe_aims`. Format 1 has only the direction."""
+    goal = make_goal(described["direction"], described.get("limits"))
+    formulas = dict(described.get("formulas", {}))
+    return Question(space, goal, formulas, tuple(described.get("constraints", ())))
+
+
+def stored_question(identity: dict[str, Any]) -> Question:
+    space = make_space(restore_space(identity["space"]))
+    restore_retired(identity["space"], space)
+    space.facts = identity["facts"]
+    return restore_question(identity, space)

@@ -1,0 +1,200 @@
+"""Arithmetic that users type. It is parsed and checked, and never run as Python."""
+
+import ast
+import math
+import warnings
+from collections.abc import Callable, Collection, Mapping
+from functools import lru_cache, reduce
+from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+_LONGEST, _DEEPEST = 2000, 100  # characters, and levels
+_CONSTANTS = {"pi": math.pi, "e": math.e}
+_OPERATORS: dict[type, Any] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.FloorDiv: np.floor_divide,
+    ast.Mod: np.mod,
+    ast.Pow: np.power,
+    ast.USub: np.negative,
+    ast.UAdd: np.positive,
+    ast.Lt: np.less,
+    ast.LtE: np.less_equal,
+    ast.Gt: np.greater,
+    ast.GtE: np.greater_equal,
+    ast.Eq: np.equal,
+    ast.NotEq: np.not_equal,
+}
+_PLAIN = (
+    "abs sqrt exp log log2 log10 sin cos tan sinh cosh tanh floor ceil sign hypot degrees radians"
+)
+_FUNCTIONS: dict[str, Any] = {
+    **{name: getattr(np, name) for name in _PLAIN.split()},
+    **{f"a{name}": getattr(np, f"arc{name}") for name in ("sin", "cos", "tan", "tan2")},
+    **{"min": np.minimum, "max": np.maximum, "pow": np.power, "round": np.rint},
+}
+
+Values = Mapping[str, Any]  # numbers, or arrays of them
+Term = Callable[[Values], Any]
+
+
+class Formula:
+    """Raises ValueError, with the reason, for text that is not arithmetic on the `known` names."""
+
+    def __init__(self, text: str, known: Collection[str] | None = None) -> None:
+        if not isinstance(text, str):
+            raise ValueError(f"a formula is text, not {text!r}")
+        self._known = known
+        self.mentions: set[str] = set()
+        self.tree = _parse(text)
+        self._term = self.compile(self.tree)
+
+    def __call__(self, values: Values) -> Any:
+        """Return NaN or infinity where the arithmetic fails."""
+        with np.errstate(all="ignore"):
+            return self._term(values)
+
+    @property
+    def names(self) -> set[str]:
+        """Those that need a value. A variable or an output may also take a constant's name."""
+        return self.mentions - _CONSTANTS.keys()
+
+    def compile(self, node: ast.expr, depth: int = 0) -> Term:
+        if depth > _DEEPEST:
+            raise ValueError(f"it is nested more than {_DEEPEST} deep")
+        if isinstance(node, ast.Name):
+            return self._name(node.id)
+        function, operands = _operation(node)
+        terms = [self.compile(operand, depth + 1) for operand in operands]
+        if any(isinstance(n, ast.Name) for operand in operands for n in ast.walk(operand)):
+            return lambda values: function(*(term(values) for term in terms))
+        with np.errstate(all="ignore"):
+            number = function(*(term({}) for term in terms))
+        if not np.isfinite(number):
+            raise ValueError(f"{ast.unparse(node)[:60]} is not a finite number")
+        return lambda values: number
+
+    def _name(self, name: str) -> Term:
+        self.mentions.add(name)
+        if not (self._known is None or name in self._known or name in _CONSTANTS):
+            known = ", ".join(sorted(self._known)[:30]) or "none"
+            raise ValueError(f"{name!r} is not the name of a number. The names are: {known}")
+        return lambda values: np.asarray(values.get(name, _CONSTANTS.get(name)), float)
+
+
+class Rule(Formula):
+    """A comparison, as a cheap constraint."""
+
+    def __init__(self, text: str, known: Collection[str]) -> None:
+        super().__init__(text, known)
+        tree = self.tree
+        if not isinstance(tree, ast.Compare) or any(type(op) is ast.NotEq for op in tree.ops):
+            raise ValueError("a constraint compares two sides with <=, <, >=, > or ==")
+        sides = map(self.compile, [tree.left, *tree.comparators])
+        self._comparisons = list(zip(map(type, tree.ops), pairwise(sides)))
+
+    def margins(self, values: Values, tolerance: float) -> list[Any]:
+        """Return numbers that are all at most 0 where it holds. An equality has `tolerance`."""
+        margins = []
+        with np.errstate(all="ignore"):
+            for kind, (left, right) in self._comparisons:
+                gap = (left(values) - right(values)) * (-1 if kind in (ast.Gt, ast.GtE) else 1)
+                if kind is ast.Eq:
+                    margins += [gap - tolerance, -gap - tolerance]
+                else:
+                    margins.append(gap + tolerance * (kind in (ast.Lt, ast.Gt)) * (gap == 0))
+        return margins
+
+
+def check_formulas(formulas: Mapping[str, str], known: Collection[str] | None) -> None:
+    """Refuse a formula, by its key, for its text or for resting on itself."""
+    _in_order(tuple(formulas.items()), None if known is None else frozenset([*known, *formulas]))
+
+
+def derive(formulas: Mapping[str, str], values: Values) -> dict[str, float]:
+    """Work out each formula for which `values` has every name. Text counts as NaN."""
+    numbers: dict[str, Any] = {
+        name: value if isinstance(value, Real) else math.nan for name, value in values.items()
+    }
+    derived = {}
+    for name, formula in _in_order(tuple(formulas.items()), None):
+        if formula.names <= numbers.keys():
+            derived[name] = numbers[name] = float(formula(numbers))
+    return derived
+
+
+@lru_cache(maxsize=16)
+def _in_order(
+    texts: tuple[tuple[str, str], ...], known: frozenset[str] | None
+) -> list[tuple[str, Formula]]:
+    formulas = {}
+    for name, text in texts:
+        try:
+            formulas[name] = Formula(text, known)
+        except ValueError as error:
+            raise ValueError(f"The formula of outputs.{name}: {error}.") from None
+    needs = {name: sorted(f.mentions & formulas.keys()) for name, f in formulas.items()}
+    try:
+        return [(name, formulas[name]) for name in TopologicalSorter(needs).static_order()]
+    except CycleError as error:
+        circle = " and ".join(f"outputs.{name}" for name in dict.fromkeys(error.args[1]))
+        raise ValueError(f"The formula of {circle} rests on itself.") from None
+
+
+def _parse(text: str) -> ast.expr:
+    if len(text) > _LONGEST:
+        raise ValueError(f"it is longer than {_LONGEST} characters")
+    if "#" in text:
+        raise ValueError("it may not hold a #")
+    plain = " ".join(text.split()).replace("≤", "<=").replace("≥", ">=").replace("\u2212", "-")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            tree = ast.parse(plain, mode="eval").body
+    except (SyntaxError, ValueError) as error:
+        raise ValueError(f"{text[:80]!r} cannot be read ({error.args[0]})") from None
+    except (RecursionError, MemoryError):
+        raise ValueError("it is nested too deep") from None
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name):  # as typed: Python would make the micro sign a Greek mu
+            node.id = plain.encode()[node.col_offset : node.end_col_offset].decode()
+    return tree
+
+
+def _operation(node: ast.expr) -> tuple[Any, list[ast.expr]]:
+    """Return the function that a node applies, and its operands."""
+    match node:
+        case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
+            return lambda: np.float64(number if number < 1e308 else math.inf), []
+        case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
+            return _OPERATORS[type(op)], [operand]
+        case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
+            return _OPERATORS[type(op)], [left, right]
+        case ast.BinOp(op=ast.BitXor()):
+            raise ValueError("write a power as ** and not as ^")
+        case ast.Compare(left, ops, rights) if all(type(op) in _OPERATORS for op in ops):
+            tests = [_OPERATORS[type(op)] for op in ops]
+            return lambda *sides: _compare(tests, sides), [left, *rights]
+        case ast.Call(ast.Name(name), operands, []) if name in _FUNCTIONS:
+            function = _FUNCTIONS[name]
+            if name in ("min", "max") and len(operands) > 1:
+                return lambda *numbers: reduce(function, numbers), operands
+            if len(operands) != function.nin:
+                raise ValueError(f"{name} takes {function.nin} arguments, not {len(operands)}")
+            return function, operands
+        case ast.Call(ast.Name(name), _, []):
+            raise ValueError(f"there is no function {name!r}, only {', '.join(sorted(_FUNCTIONS))}")
+    raise ValueError(
+        f"{type(node).__name__} is not allowed: only numbers, names, arithmetic, comparisons "
+        "and functions such as sqrt"
+    )
+
+
+def _compare(tests: list[Any], sides: tuple[Any, ...]) -> Any:
+    holds = reduce(np.logical_and, (test(*pair) for test, pair in zip(tests, pairwise(sides))))
+    return np.where(reduce(np.logical_or, map(np.isnan, sides)), math.nan, holds)

@@ -1,0 +1,38 @@
+"""Carries points from one space to another, whether or not it holds them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ._axes import naming
+from ._space import Space
+
+
+def recode(codes: np.ndarray, old: Space, new: Space, fill: Mapping[str, Any]) -> np.ndarray:
+    """Return the codes in `new`. A variable that a point did not have takes its `fill`."""
+    if gone := [name for name in old.names if name not in new.names]:
+        raise ValueError(
+            f"The variables {gone} cannot be dropped, since earlier results depend on them. "
+            "Pin each instead, with equal bounds or a single choice."
+        )
+    if strangers := [name for name in fill if name not in new.names]:
+        raise ValueError(f"fill names {strangers}, which are no variables of the new space.")
+    result, had = np.full((len(codes), new.dim), np.nan), old.active(codes)
+    for index, (name, axis) in enumerate(zip(new.names, new.axes)):
+        with naming(name):
+            if name in old.names:
+                source = old.names.index(name)
+                rows = had[:, source]
+                found, where = np.unique(codes[rows, source], return_inverse=True)
+                values = map(old.axes[source].value, found.tolist())
+                result[rows, index] = np.array([axis.any_code(value) for value in values])[where]
+            if name in fill and (blank := np.isnan(result[:, index])).any():
+                result[blank, index] = axis.any_code(fill[name])
+    result = new.pin(result)
+    if lacking := [name for name, column in zip(new.names, result.T) if np.isnan(column).any()]:
+        raise ValueError(
+            f"Earlier trials have no value for {lacking}. Say what it was in them, with "
+            f"fill={{{lacking[0]!r}: ...}} or, for the command, --fill {lacking[0]}=..."
+        )
+    return result

@@ -1,0 +1,166 @@
+"""Finds a header and its rows in CSV, JSON, a workbook or Python's own tables."""
+
+import csv
+import io
+import json
+import os
+import re
+import warnings
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core._text import decode
+from ._workbooks import read_workbook
+
+_TOP = 200  # lines, among which the header is looked for
+_NOT_TABLES = {
+    b"\xd0\xcf\x11\xe0": "an old or encrypted workbook. Save it as xlsx or CSV",
+    b"SQLite f": "a database. Export its results first",
+}
+ABSENT = object()  # the cell of a JSON object that lacks a key
+
+Score = Callable[[list[str]], int]  # how much a row looks like the header; 0 if not at all
+
+
+class Dialect(NamedTuple):
+    """What a file may leave in doubt."""
+
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+
+class Sheet(NamedTuple):
+    header: list[str]
+    rows: list[tuple[str, list[Any]]]  # each with a label by which the user can find it
+    delimiter: str = ","
+
+
+def read_sheet(source: Any, score: Score, dialect: Dialect) -> Sheet | None:
+    """Return None if no row looks like a header."""
+    if isinstance(source, str | os.PathLike):
+        source = Path(source).expanduser().read_bytes()
+    if not isinstance(source, bytes):
+        return _from_python(source)
+    for start, kind in _NOT_TABLES.items():
+        if source.startswith(start):
+            raise ValueError(f"this is {kind}.")
+    if source.startswith(b"PK\x03\x04"):
+        return _from_workbook(source, score, dialect.sheet)
+    try:
+        text = source.decode(dialect.encoding) if dialect.encoding else decode(source, _warn)
+    except LookupError:
+        raise ValueError(f"there is no encoding named {dialect.encoding!r}.") from None
+    text = re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff")).rstrip("\x1a\0")
+    return _from_json(text) if re.match(r'\s*(\[\s*[{\]]|\{\s*")', text) else from_text(text, score)
+
+
+def _warn() -> None:
+    warnings.warn(
+        "The file is not Unicode, so it was read as cp1252; see --encoding.", stacklevel=1
+    )
+
+
+def _from_python(table: Any) -> Sheet:
+    if isinstance(table, list | tuple) and all(isinstance(row, Mapping) for row in table):
+        return _from_objects(list(table))
+    if not hasattr(table, "items"):
+        raise TypeError(
+            f"A table is a DataFrame, a dict of columns or a path, not {type(table).__name__}."
+        )
+    if hasattr(table, "reset_index") and any(table.index.names):  # a variable may be the index
+        table = table.reset_index()
+    header, columns = [], []
+    for name, column in table.items():
+        if isinstance(column, str | Mapping) or not np.iterable(column):
+            raise ValueError(f"the column {name!r} must be a list of values, not {column!r}.")
+        header.append(str(name))
+        columns.append(column.tolist() if hasattr(column, "tolist") else list(column))
+    if len(lengths := {len(column): name for name, column in zip(header, columns)}) > 1:
+        raise ValueError(f"its columns differ in length: { ({n: k for k, n in lengths.items()}) }.")
+    return Sheet(header, [(f"row {index}", list(row)) for index, row in enumerate(zip(*columns))])
+
+
+def _from_workbook(data: bytes, score: Score, wanted: str | None) -> Sheet | None:
+    found = {}
+    for title, grid in read_workbook(data, wanted).items():
+        texts = [["" if cell is None else str(cell) for cell in row] for row in grid[:_TOP]]
+        if any(scores := list(map(score, texts))):
+            top = scores.index(max(scores))
+            rows = [(f"row {number}", row) for number, row in enumerate(grid[top + 1 :], top + 2)]
+            found[title] = Sheet(texts[top], rows)
+    if len(found) > 1:
+        raise ValueError(f"the sheets {[*found]} all hold results. Name one, as sheet or --sheet.")
+    return next(iter(found.values()), None)
+
+
+def from_text(text: str, score: Score) -> Sheet | None:
+    lines, best, found = text.split("\n"), 0, None
+    for start, line in enumerate(lines[:_TOP]):
+        for delimiter in ",;\t| ":
+            cells = csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True)
+            header = next(cells, [])
+            # Spaces split any title into words, so there the first word must be a heading.
+            if (points := score(header)) > best and (
+                delimiter != " " or score(header[1:]) < points
+            ):
+                best, found = points, (start + 1, delimiter, header)
+    if found is None:
+        return None
+    top, delimiter, header = found
+    body = "\n".join(lines[top:])
+    reader = csv.reader(io.StringIO(body), delimiter=delimiter, skipinitialspace=True)
+    try:
+        rows = [(f"line {top + reader.line_num}", row) for row in reader]
+    except csv.Error as error:
+        raise ValueError(f"line {top + reader.line_num}: {error}") from None
+    if body.count('"') % 2 and any("\n" in cell for _, row in rows for cell in row):
+        raise ValueError("a quotation mark is never closed.")
+    kept = [(label, row) for label, row in rows if not re.match(r"#(\s|$)", "".join(row[:1]))]
+    return Sheet(header, list(kept), delimiter)
+
+
+def _from_json(text: str) -> Sheet:
+    """Read one object, a list of them, one after another, or one of columns."""
+    items: list[Any] = []
+    decoder, position, space = json.JSONDecoder(), 0, re.compile(r"\S")
+    while start := space.search(text, position):
+        try:
+            item, position = decoder.raw_decode(text, start.start())
+        except RecursionError:
+            raise ValueError("it is nested too deep.") from None
+        items += item if isinstance(item, list) else [item]
+    if len(items) == 1 and isinstance(items[0], dict):
+        kinds = set(map(type, items[0].values()))
+        if kinds == {list}:
+            return _from_python(items[0])
+        if kinds == {dict} and len({tuple(column) for column in items[0].values()}) == 1:
+            return _from_python({name: [*c.values()] for name, c in items[0].items()})  # pandas'
+    return _from_objects(items)
+
+
+def _from_objects(items: list[Any]) -> Sheet:
+    flat = []
+    for index, item in enumerate(items, 1):
+        if not isinstance(item, Mapping):
+            raise ValueError(
+                f'result {index}: expected an object such as {{"id": 3, "value": 0.5}}'
+            )
+        cells: dict[Any, Any] = {}
+        for key, value in item.items():
+            nested = isinstance(value, Mapping) and key in ("x", "value", "outputs")
+            cells.update(value if nested else {key: value})
+        flat.append(cells)
+    # Objects may spell a key each in their own way.
+    spelling = {str(key).casefold(): key for cells in flat[::-1] for key in cells}
+    if all(len({str(key).casefold() for key in cells}) == len(cells) for cells in flat):
+        flat = [{spelling[str(k).casefold()]: v for k, v in cells.items()} for cells in flat]
+    header = list(dict.fromkeys(key for cells in flat for key in cells))
+    rows = [
+        (f"result {n}", [cells.get(key, ABSENT) for key in header])
+        for n, cells in enumerate(flat, 1)
+    ]
+    return Sheet(list(map(str, header)), rows)
