@@ -1,6 +1,6 @@
 """The library's own time and memory, beside its peers'. Run it on an idle machine.
 
-python benchmarks/speed.py [overhead scaling storage search]
+python benchmarks/speed.py [overhead scaling storage command search]
 
 mealpy pins an old NumPy, so `overhead` builds an environment for it unless MEALPY_PYTHON names one.
 """
@@ -124,28 +124,54 @@ def storage():
     def milliseconds(step):
         return f"{1000 * fastest(lambda: [step() for _ in range(90)], repeats=2)[0] / 90:.2f}"
 
+    def outputs(x):
+        return {f"y{k}": float(x @ x) + k for k in range(20)}
+
     def step():
         (trial,) = optimizer.ask(1)
-        optimizer.tell(trial, float(trial.x @ trial.x))
+        optimizer.tell(trial, outputs(trial.x))
 
     def optuna_step():
         trial = study.ask()
-        study.tell(trial, sum(trial.suggest_float(f"x{i}", -5, 5) ** 2 for i in range(10)))
+        results = outputs(np.array([trial.suggest_float(f"x{i}", -5, 5) for i in range(10)]))
+        trial.set_user_attr("outputs", results)  # one entry, which is its quickest way
+        study.tell(trial, results["y0"])
 
     with tempfile.TemporaryDirectory(dir=".") as folder:  # not /tmp, which may be in memory
-        optimizer = ni.ALO([(-5, 5)] * 10, max_evals=30_000, storage=Path(folder, "run.db"))
+        optimizer = ni.ALO(
+            [(-5, 5)] * 10,
+            direction={"y0": "minimize"},
+            limits={"y1": (None, 50), "y2": (0, None)},
+            max_evals=110_000,
+            storage=Path(folder, "run.db"),
+        )
         rows = []
         step()
-        for count in (200, 20_000):
+        for count in (200, 100_000):
             while optimizer.n_evals_ < count:
                 trials = optimizer.ask()
-                optimizer.tell(trials, [float(trial.x @ trial.x) for trial in trials])
+                optimizer.tell(trials, [outputs(trial.x) for trial in trials])
             rows.append([f"ALO, at trial {count:,}", milliseconds(step)])
         optuna.logging.set_verbosity(optuna.logging.ERROR)
         journal = JournalStorage(JournalFileBackend(str(Path(folder, "journal.log"))))
         study = optuna.create_study(storage=journal, sampler=optuna.samplers.RandomSampler())
         rows.append(["Optuna's journal file, random sampler", milliseconds(optuna_step)])
     publish("storage", ["", "ms for an ask and a tell"], rows)
+
+
+def command():
+    with tempfile.TemporaryDirectory() as folder:
+
+        def call(words):
+            line = [sys.executable, "-m", "nioptim", *words.split()]
+            return lambda: subprocess.run(line, cwd=folder, check=True, capture_output=True)
+
+        call("init")()
+        lines = ["--help", "ask study.toml -n 1", "tell study.toml 0 1.5", "status study.toml"]
+        seconds = fastest(*map(call, lines), repeats=3)
+    publish(
+        "command", ["", "seconds"], [[f"`nioptim {a}`", f"{b:.2f}"] for a, b in zip(lines, seconds)]
+    )
 
 
 def search():
@@ -164,4 +190,4 @@ def search():
 
 
 if __name__ == "__main__":
-    run_parts(overhead, scaling, storage, search)
+    run_parts(overhead, scaling, storage, command, search)

@@ -22,14 +22,14 @@ from .core._told import read_ids, read_one, read_tell
 from .core._trial import Trial
 from .execution._evaluation import Evaluation
 from .execution._progress import Progress
-from .run._history import best_outputs, convergence, history
 from .run._importing import add_table
-from .run._ledger import Ledger
 from .run._opening import open_run
 from .run._question import Wish
 from .run._run import Run
 from .run._settings import SETTINGS, Settings
 from .run._snapshot import dump_run, load_run
+from .run.records._history import best_outputs, convergence, history
+from .run.records._ledger import Ledger
 from .space._packing import pack_space, unpack_space
 from .space._space import make_space
 from .tables._sheets import Dialect

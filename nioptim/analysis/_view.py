@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ..core._goal import is_feasible
-from ..run._history import best_outputs, column_name, history
 from ..run._run import Run
+from ..run.records._history import best_outputs, column_name, history
 from ..space._axes import Choice
 from ..storage._rows import COUNTED, OUTSIDE, TOLD
 from ..tables._table import Table, show

@@ -17,8 +17,8 @@ from ..core._text import parse_number
 from ..core._told import read_ids
 from ..core._trial import Outcome, Trial
 from ..execution._progress import Progress
-from ..run._history import column_name
 from ..run._importing import add_table, tell_entries, tell_table
+from ..run.records._history import column_name
 from ..tables._numbers import NumberReader
 from ..tables._results import Entry, Results
 from ..tables._sheets import Dialect

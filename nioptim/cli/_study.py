@@ -21,10 +21,10 @@ from ..run._opening import visit_run
 from ..run._question import Wish
 from ..run._run import Run
 from ..run._settings import SETTINGS, Settings
-from ..space._formula import check_formulas
-from ..space._region import Region, numeric_names
 from ..space._space import make_space
 from ..space._variables import Categorical, Integer, Real
+from ..space.region._formula import check_formulas
+from ..space.region._region import Region, numeric_names
 
 if TYPE_CHECKING:
     from .._optimizer import Optimizer

@@ -3,7 +3,7 @@
 import warnings
 from typing import Any
 
-from ..run._ledger import Ledger
+from ..run.records._ledger import Ledger
 
 
 class Progress:

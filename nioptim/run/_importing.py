@@ -10,13 +10,13 @@ import numpy as np
 
 from ..core._told import Told, read_ids, read_many
 from ..space._axes import Choice
-from ..space._formula import Formula
 from ..space._packing import pack_space, unpack_space
+from ..space.region._formula import Formula
 from ..tables._results import Entry, Layout, Results, read_results
 from ..tables._sheets import Dialect
-from ._history import column_name, output_column
-from ._ledger import Ledger
 from ._run import Run
+from .records._history import column_name, output_column
+from .records._ledger import Ledger
 
 
 def tell_table(run: Run, table: Any, dialect: Dialect, **headings: Any) -> Results:

@@ -3,9 +3,7 @@
 import os
 from typing import Any, ClassVar
 
-import numpy as np
-
-from ..core._hooks import Algorithm, Context, Results, State
+from ..core._hooks import Algorithm
 from ..storage._run_file import RunFile, StorageError
 from ._identity import REVISE, fact_changes, method_changes, question_changes
 from ._question import Question, Wish, stored_question
@@ -25,23 +23,13 @@ class Absent:
     def _describe(self) -> dict[str, Any]:
         return self.description
 
-    def _default_population_size(self, dim: int, max_evals: int) -> int:
-        return 2
-
-    def _start(self, points: np.ndarray, context: Context) -> State:
-        return State()
-
-    def _favourite(self, state: State, context: Context) -> None:
-        """Have none."""
-
-    def _update(self, state: State, results: Results, context: Context) -> None:
-        """Learn nothing."""
-
-    def _propose(self, state: State, context: Context) -> np.ndarray:
+    def _refuse(self, *arguments: Any, **more: Any) -> Any:
         raise ValueError(
             f"This run belongs to {self.description['name']}, which is not in nioptim.OPTIMIZERS. "
             "To go on with it, construct that class with storage=."
         )
+
+    _start = _propose = _update = _favourite = _default_population_size = _refuse
 
 
 def open_run(

@@ -9,9 +9,9 @@ import numpy as np
 from ..core._goal import Goal, make_goal
 from ..core._told import Told
 from ..space._description import describe_space, restore_retired, restore_space
-from ..space._formula import derive
-from ..space._region import Region
 from ..space._space import Space, make_space
+from ..space.region._formula import derive
+from ..space.region._region import Region
 
 
 @dataclass(frozen=True)

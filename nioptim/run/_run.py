@@ -13,16 +13,16 @@ from ..core._goal import Goal
 from ..core._hooks import Algorithm, Context
 from ..core._told import Told
 from ..core._trial import Trial
-from ..space._region import Region
 from ..space._space import Named, Space
+from ..space.region._region import Region
 from ..storage._rows import Revision, Rows
-from . import _amending
-from ._breeder import Breeder
 from ._identity import describe_method, question_changes
-from ._ledger import NO_IDS, Ledger
 from ._question import Question, Wish
 from ._settings import Settings
 from ._stops import Stops
+from .breeding._breeder import Breeder
+from .records import _amending
+from .records._ledger import NO_IDS, Ledger
 
 EVALS_PER_DIMENSION = 1000
 

@@ -5,8 +5,8 @@ import time
 import numpy as np
 
 from ..storage._rows import TOLD
-from ._ledger import Ledger
 from ._settings import Settings
+from .records._ledger import Ledger
 
 
 class Stops:

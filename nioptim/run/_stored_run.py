@@ -111,7 +111,7 @@ class StoredRun(Run):
                 self._n_saved = len(self.revisions)
                 self._follow(stored.identity())
                 self._clear()
-                self.breeder.start(x0=False)
+                self.breeder.prepare()
                 known = 0
             if rows := stored.rows(known, self.space.dim):
                 new = rows.ids[rows.ids >= self.ledger.size]

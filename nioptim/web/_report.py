@@ -13,7 +13,7 @@ import numpy as np
 
 from .._public import public
 from ..analysis._view import RunView, spans_decades
-from ..run._history import output_column
+from ..run.records._history import output_column
 from ..tables._table import Table, save, show
 from ._svg import Chart, Scale
 

@@ -8,7 +8,6 @@ from pathlib import Path
 import pytest
 
 import nioptim as ni
-from nioptim.cli._main import main
 
 VARIABLES = """
 [variables]
@@ -21,23 +20,9 @@ random_state = 0
 """
 
 
-@pytest.fixture
-def cli(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+@pytest.fixture(autouse=True)
+def study(cli):
     Path("s.toml").write_text("max_evals = 8\n" + VARIABLES, encoding="utf-8")
-
-    def call(*words, code=0):
-        try:
-            returned = main(words)
-        except SystemExit as stop:
-            returned = stop.code
-        out, err = capsys.readouterr()
-        assert returned == code, err
-        if code == 2:
-            assert (out, err.count("\n")) == ("", 1)
-        return err if code == 2 else out or err
-
-    return call
 
 
 def with_program(code, top=""):
@@ -149,7 +134,7 @@ def test_tables_as_people_save_them(cli, data):
         ("id,value\n0,1\n1,12 kN\n", "line 3: '12 kN' is not a number"),
         ("id,value\n0,1\n1,#####\n", "not a number"),
         ("id;value\n0;1\n1;1.234\n", "--decimal"),
-        ("id,value\n0,1\nTotal,1\n", "'Total' is not a trial id"),
+        ("id,value\n0,1\nTotal,1\n1,2\n", "'Total' is not a trial id"),
         ("id,value\n0,1\n77,1\n", "Unknown trial id 77"),
         ("id,value\n0,1\n0,2\n", "contradicts"),
         ("id,chord,value\n0,0.39,1\n", "chord = 0.39 for trial 0"),

@@ -1,12 +1,16 @@
 import json
+import re
 import subprocess
 import sys
 import time
+from pathlib import Path
 
+import numpy as np
 import pytest
 
 import nioptim as ni
 from nioptim.core._text import decode, parse_number
+from nioptim.execution.external import _output
 
 
 @pytest.fixture
@@ -67,6 +71,90 @@ def test_a_failure_has_its_reason(python, code, options, reason):
     assert reason in outcome.note
 
 
+@pytest.mark.parametrize(
+    ("text", "spec", "value"),
+    [
+        ("state: solving\nstate: done", {"pattern": r"state: (\w+)"}, "done"),
+        ('{"a": {"b.c": [1, 2.5]}}', {"key": "a.b.c"}, "leads nowhere|not a number"),
+        ('{"a": [{"cd": 1}, {"cd": 2.5}]}', {"key": "a.-1.cd"}, 2.5),
+        ('starting\n{"cd": 0.25}', {"key": "cd"}, 0.25),
+        (
+            "# Force coefficients\n# Time\tCd \tCl\n1\t0.9\t0.1\n2\t0.8\t0.2\n",
+            {"column": "Cd"},
+            0.8,
+        ),
+        ('t,"drag, N"\n1,3\n2,4.5\n\n', {"column": "drag, N"}, 4.5),
+        ("t;cd\n1;0,25\n", {"column": "cd"}, 0.25),
+        (
+            " alpha   CL   Top Xtr\n ----- ---- -------\n 4.0 0.71 0.39\n",
+            {"column": "Top Xtr"},
+            0.39,
+        ),
+        (" alpha   CL\n ----- ----\n", {"column": "CL"}, "no rows"),
+        ("t cd cl\n1 2 3\n2 4", {"column": "cd"}, "2 cells for 3 headings"),
+        ("1 2 3\n4 5 6", {"column": 3}, 6),
+    ],
+)
+def test_named_outputs(python, text, spec, value):
+    outcome = python(f"print({text!r})", outputs={"y": spec})({})
+    if value != "done" and isinstance(value, str):
+        assert np.isnan(outcome.value["y"])
+        assert re.search(f"y: .*({value})", outcome.note)
+    else:
+        assert outcome == ni.Outcome({"y": value}, [])
+
+
+def test_only_a_needed_output_fails_a_trial(python):
+    outputs = {name: f"{name} = (.*)" for name in "abc"} | {"d": {"formula": "a * x0"}}
+    command = python("print('a = 2\\nb = ****')", outputs=outputs)
+    opt = ni.ALO([(0, 1)], direction={"d": "minimize"}, max_evals=2).fit(command)
+    assert opt.best_outputs_["d"] == 2 * opt.best_x_[0]
+    assert "c: unreadable" in opt.notes_[0]
+    with pytest.warns(match="b: '.*' is not a number"):
+        opt.set_params(limits={"b": (0, 1)}).fit(command)
+    with pytest.raises(ValueError, match=r"lack \['z'\]"):
+        opt.set_params(limits={"z": (0, 1)}).fit(command)
+
+
+def test_all_of_a_long_log_is_searched(python, monkeypatch):
+    monkeypatch.setattr(_output, "_BLOCK", 1000)
+    monkeypatch.setattr(_output, "_OVERLAP", 100)
+    code = "print('f = 1\\nf = 12345\\n' + 'residual f\\n' * {}, end='')"
+    for lines in (88, 90, 91, 92, 5000):  # about where a block ends, and far from there
+        assert python(code.format(lines), value=r"^f = (\S+)")([0.0]).value == 12345
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs sh")
+def test_a_case_folder_steps_and_standard_input(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("case/system").mkdir(parents=True)
+    Path("case/system/scale").write_text("10\n")
+    Path("case/mesh").write_text('#!/bin/sh\nread n; [ "$n" -gt 0 ] && echo "$n" > "$PWD/cells"\n')
+    Path("case/mesh").chmod(0o555)
+    Path("input").write_text("{{n}}\n")
+    command = ni.Command(
+        steps=[["./mesh"], ["sh", "-c", "echo $(( $(cat cells) * $(cat system/scale) ))"]],
+        copy="case",
+        templates=["input"],
+        stdin="input",
+    )
+    assert command({"n": 4}).value == 40
+    assert command({"n": 0}).note.startswith("mesh: exit code 1")
+    assert Path("trials/point.2/stdout.log").read_text() == ""
+    assert not Path("case/cells").exists()
+
+
+@pytest.mark.parametrize("keep", ["all", "failed", "best"])
+def test_which_folders_are_kept(python, keep, tmp_path):
+    code = "import sys; x = float(sys.argv[1]); print(x if x > 0.1 else 'no')"
+    opt = ni.ALO([(0, 1)], max_evals=8, random_state=0).fit(python(code, "{x0}", keep=keep))
+    values = opt.history_["value"]
+    failed = np.flatnonzero(np.isnan(values)).tolist()
+    kept = {"all": range(8), "failed": failed, "best": [*failed, np.nanargmin(values)]}[keep]
+    assert 0 < len(failed) < 7
+    assert {int(path.name[6:]) for path in (tmp_path / "trials").iterdir()} == set(kept)
+
+
 def test_retries(python):
     code = "import os; print(7 if os.getcwd().endswith('.3') else 'no')"
     assert python(code, retries=2)([0.0]).value == 7
@@ -94,6 +182,10 @@ def test_mistakes_are_caught_early(python):
         python("", value="drag")
     with pytest.raises(ValueError, match="trial's folder"):
         python("", output="../shared.txt")
+    with pytest.raises(ValueError, match="add 'commands' to templates"):
+        python("", stdin="commands")
+    with pytest.raises(ValueError, match=r"outputs\.y: 'cord'"):
+        python("", outputs={"y": {"formula": "cord"}})({"chord": 1})
     with pytest.raises(ValueError, match="names no variable"):
         python("", "{{cord}}")({"chord": 1})
 

@@ -219,8 +219,15 @@ def test_every_released_format_opens_whole(version, path):
         "notes": opt.notes_,
         "pending": {trial.id: trial.x for trial in opt.pending},
     }
+    if version > 1:
+        found |= {"best": opt.best_outputs_, "revisions": opt.revisions_}
     assert json.dumps(found) == json.dumps(expected)
-    assert opt.fit(lambda x: x["chord"]).n_evals_ == 30
+    assert path.read_bytes() == (FORMATS / f"v{version}.db").read_bytes()
+    opt.fit(lambda x: {"cost": x["chord"], "stress": 0} if version > 1 else x["chord"])
+    assert (ni.load(path).n_evals_, execute(path, "PRAGMA user_version")) == (
+        30,
+        [(FORMAT_VERSION,)],
+    )
 
 
 HOLDER = """

@@ -9,7 +9,7 @@ from ..._optimizer import Optimizer
 from ..._public import public
 from ...core._goal import WORST
 from ...core._hooks import Context, Record, Results
-from ._findings import Findings, new_findings, observe, record
+from ._findings import MANY, Findings, new_findings, observe, record, thinned
 from ._method import SMALLEST, Brief, Method
 from ._schedule import METHODS, Member, Members, choose, credit, reserve
 
@@ -49,9 +49,13 @@ class Auto(Optimizer):
 
     @property
     def strategy_(self) -> dict[str, int]:
-        """The methods chosen so far, in order, with the number of points that each proposed."""
+        """The methods chosen so far, in order, with the number of points that each proposed.
+
+        The count starts again after `revise`, `retract` and `retry`.
+        """
         with self._reading():
-            return {m.name: m.spent for m in self._run.breeder.memory.algorithm.members}
+            state = self._run.breeder.memory.algorithm  # None if it was lost
+            return {member.name: member.spent for member in state.members} if state else {}
 
     def _default_population_size(self, dim: int, max_evals: int) -> int:
         return SMALLEST
@@ -89,6 +93,9 @@ class Auto(Optimizer):
 
     def _update(self, state: Team, results: Results, context: Context) -> None:
         route = next((r for r in state.routes[::-1] if r.generation == results.generation), None)
+        if results.generation < 0:
+            state.findings.inherited += len(results.costs)
+            results = thinned(results) if len(results.costs) >= MANY else results
         before = record(state.findings)
         observe(state.findings, results, route is None or state.findings.count < 16, context)
         if route is None:

@@ -11,7 +11,7 @@ import numpy as np
 from ...core._goal import WORST, has_value, is_feasible, loss_of, worst_costs
 from ...core._hooks import Record, Results, overwrite
 from ...core._told import widened
-from ...space._nearest import step_inside
+from ...space.region._nearest import step_inside
 from ._findings import best_point, blur, record
 from ._method import Brief, Method
 from ._slopes import LARGEST, Slopes, difference_steps, measure
@@ -173,8 +173,8 @@ def _after_line(state: Walk, brief: Brief) -> bool:
     if len(state.y) > 1:
         if _is_lost(state, outputs):
             return False
-        for row in np.flatnonzero(merits[:-1] < 1e300):
-            merits[row] = _corrected_merit(state, row, slopes, line, real)
+        for index in np.flatnonzero(merits[:-1] < 1e300).tolist():
+            merits[index] = _corrected_merit(state, index, slopes, line, real)
     row = merits.argmin()
     if not (gain := merits[-1] - merits[row]) > 0:
         if lengths[0] > 1 and merits[-2] - merits[-1] > 3 * noise:  # all were too long

@@ -10,6 +10,7 @@ from ...core._hooks import Context, Record, Results
 from ..models._archive import Archive, new_archive, remember
 
 _TRAIL = 100
+MANY = 20  # results
 _EXACT = 12  # digits, beyond which a value counts as not rounded
 _SAMPLE = 40  # values whose digits are counted
 
@@ -17,7 +18,9 @@ _SAMPLE = 40  # values whose digits are counted
 @dataclass
 class Findings(Record):
     trail: Archive  # the first results, the user's, and each generation that set a record
-    count: int  # of results
+    began: int  # how much of the budget was gone when Auto took the run over
+    inherited: int  # results that came from before that, or from the user
+    count: int  # of all results
     digits: int  # the most significant digits that any value has had
     decimals: int  # and the most places after the point
     jitter: float  # the scatter of values at almost one point, as a share of the value
@@ -33,6 +36,8 @@ class Findings(Record):
 def new_findings(first: np.ndarray, context: Context) -> Findings:
     return Findings(
         trail=new_archive(context.dim),
+        began=context.used,
+        inherited=0,
         count=0,
         digits=0,
         decimals=-400,
@@ -63,6 +68,27 @@ def observe(findings: Findings, results: Results, keep: bool, context: Context) 
     if keep or costs.min() < before:
         remember(findings.trail, results, _TRAIL, context)
     findings.count += len(costs)
+
+
+def thinned(results: Results) -> Results:
+    """Return the best results that are not near better ones, worst first.
+
+    An earlier search leaves most of its points in one spot, where they show a model nothing of what
+    lies around it.
+    """
+    order = np.argsort(results.costs, kind="stable")[: 20 * _TRAIL]
+    points, kept = results.points[order], [0]
+    gaps = np.linalg.norm(points - points[0], axis=1)
+    room = np.maximum(0.3 * gaps, 0.1)
+    while len(kept) < _TRAIL and (apart := gaps > room).any():
+        kept.append(int(apart.argmax()))
+        gaps = np.minimum(gaps, np.linalg.norm(points - points[kept[-1]], axis=1))
+    return results[order[kept[::-1]]]
+
+
+def is_inherited(findings: Findings) -> bool:
+    """Tell whether it was handed a search, rather than a guess or two."""
+    return findings.inherited >= MANY
 
 
 def record(findings: Findings) -> np.complex128:

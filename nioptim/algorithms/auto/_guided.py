@@ -24,7 +24,7 @@ from ..baselines._restarts import Watch, has_ended, new_watch, observe
 from ..models._archive import Archive, new_archive, remember
 from ..models._surrogate import FIRST_SETTINGS, Surrogate
 from ..models._trust_region import constrained_point, newton_point
-from ._findings import blur
+from ._findings import blur, is_inherited
 from ._method import Brief, Method
 
 FULL_MODEL = 24  # variables, up to which enough points are fitted to settle a whole quadratic
@@ -79,6 +79,8 @@ class Guided(Method[Search]):
         sigma = _SIGMA
         if brief.findings.scale:
             sigma = min(sigma, brief.findings.scale / math.sqrt(dim))
+        elif is_inherited(brief.findings) and brief.findings.count < 2 * brief.findings.inherited:
+            sigma = 0.2
         elif len(order) > 2 * dim + 20:  # another method's results: go on at their scale
             sigma = float(np.clip(trail.points[order[: dim + 2]].std(axis=0).max(), 1e-4, sigma))
         gaussian = new_gaussian(trail.points[order[0]], sigma, usual_size(dim))
@@ -125,18 +127,7 @@ class Guided(Method[Search]):
                 _step(state, state.points, state.costs, brief)
             return brief.repair(sample(gaussian, count, rng))
 
-        view = copy.deepcopy(gaussian)  # the model's coordinates, which later steps must not move
-        view.mean = archive.points[archive.costs.argmin()]
-        if brief.noisy and state.favourite is not None:
-            view.mean = state.favourite
-        distances = np.sum(to_normal(gaussian, archive.points) ** 2, axis=1)
-        rows = _nearest(distances, has_value(archive.costs), _fitted_count(brief))
-        offsets, costs = to_normal(view, archive.points[rows]), archive.costs[rows]
-        noise = blur(brief.findings, loss_of(costs.min()))
-        model = Surrogate(
-            offsets, costs, archive.constraints[rows], state.settings, brief, frame(view), noise
-        )
-        state.settings = model.settings
+        model, view, offsets = _fit(state, brief)
 
         def predict(points: np.ndarray) -> np.ndarray:
             return model.costs(to_normal(view, brief.snap(points)))
@@ -150,6 +141,9 @@ class Guided(Method[Search]):
             gaussian.mean, minima = state.favourite.copy(), minima[:0]
             state.samples = _sample(gaussian, count, brief)
 
+        if _is_young(brief) and is_inherited(brief.findings):
+            # The best of the old results is hard to beat at first, which is no reason to close in.
+            gaussian.sigma = max(gaussian.sigma, 0.9 * view.sigma)
         wanted = count - len(minima)
         if len(state.samples) < wanted:
             state.samples = np.concatenate([state.samples, _sample(gaussian, wanted, brief)])
@@ -215,6 +209,28 @@ def _new_search(gaussian: Gaussian, record: np.complex128, since: int) -> Search
         audible=_AUDIBLE,
         quietest=math.inf,
     )
+
+
+def _is_young(brief: Brief) -> bool:
+    return brief.used < 8 * brief.dim
+
+
+def _fit(state: Search, brief: Brief) -> tuple[Surrogate, Gaussian, np.ndarray]:
+    """Return a model of the nearest results, its coordinates, and those results in them."""
+    gaussian, archive = state.gaussian, state.archive
+    view = copy.deepcopy(gaussian)  # the model's coordinates, which later steps must not move
+    view.mean = archive.points[archive.costs.argmin()]
+    if brief.noisy and state.favourite is not None:
+        view.mean = state.favourite
+    distances = np.sum(to_normal(gaussian, archive.points) ** 2, axis=1)
+    rows = _nearest(distances, has_value(archive.costs), _fitted_count(brief))
+    offsets, costs = to_normal(view, archive.points[rows]), archive.costs[rows]
+    noise = blur(brief.findings, loss_of(costs.min()))
+    model = Surrogate(
+        offsets, costs, archive.constraints[rows], state.settings, brief, frame(view), noise
+    )
+    state.settings = model.settings
+    return model, view, offsets
 
 
 def _listen(
@@ -288,8 +304,14 @@ def _minima(
     dim, discrete, axes = brief.dim, brief.levels > 0, frame(view)
     gradient, hessian = model.gradients(np.zeros(dim))[0], model.hessian()
     found = []
-    length = math.sqrt(dim) * (0.4 if brief.used < 8 * dim else 1)  # a young model sees little
-    for radius in length * np.array(_RADII[: max(1, count // 4)]):
+    # A young model has seen little, unless it was handed an earlier search.
+    length, wanted = math.sqrt(dim), max(1, count // 4)
+    if _is_young(brief):
+        inherited = is_inherited(brief.findings)
+        length, wanted = (
+            (length, max(wanted, min(2, count))) if inherited else (0.4 * length, wanted)
+        )
+    for radius in length * np.array(_RADII[:wanted]):
         if model.targets.shape[1] > 1:
             caution = 10 ** brief.rng.uniform(-4, -1)
             point = constrained_point(model, view.mean, axes, discrete, radius, caution)

@@ -16,7 +16,7 @@ from ..baselines._de import DE
 from ._bayesian import Bayesian
 from ._choices import HoldingChoices
 from ._descent import Descent
-from ._findings import Findings, blur, is_exact, record
+from ._findings import Findings, blur, is_exact, is_inherited, record
 from ._guided import FULL_MODEL, Guided
 from ._method import Method
 from ._populations import Evolving, EvolvingStrategy
@@ -87,7 +87,9 @@ def choose(members: Members, findings: Findings, context: Context) -> Method[Any
     for method, terms in _specialists(mainstay, findings, context):
         if (member := members.get(method)) is None:
             return method
-        if not member.until or member.until <= member.spent < terms.share * context.used:
+        if not member.until or member.until <= member.spent < terms.share * (
+            context.used - findings.began
+        ):
             member.until = member.spent + terms.turn
         rival = _gain(members[mainstay], terms.turn) if mainstay in members else 0.0
         gaining = _gain(member, terms.turn) > max(
@@ -118,9 +120,10 @@ def _gain(member: Member, count: int) -> float:
 def _scouts(members: Members, findings: Findings, context: Context) -> Iterator[Method[Any]]:
     if context.noisy or context.levels.all():
         return
-    if ZOOMER in members or (findings.given == record(findings) and findings.count >= 8):
+    guessed = findings.given == record(findings) and not is_inherited(findings)
+    if ZOOMER in members or (guessed and findings.count >= 8):
         yield ZOOMER
-    affordable = 1 < context.dim <= min(200, context.max_evals / 50)
+    affordable = 1 < context.dim <= min(200, (context.max_evals - findings.began) / 50)
     free = not (findings.constrained or findings.fenced)
     if affordable and free and has_value(findings.trail.costs).sum() > 1:
         yield SURVEYOR
@@ -129,7 +132,8 @@ def _scouts(members: Members, findings: Findings, context: Context) -> Iterator[
 def _specialists(
     mainstay: Method[Any], findings: Findings, context: Context
 ) -> Iterator[tuple[Method[Any], Terms]]:
-    budget, dim, reals = context.max_evals, context.dim, int(np.sum(context.levels == 0))
+    budget, used = context.max_evals - findings.began, context.used - findings.began
+    dim, reals = context.dim, int(np.sum(context.levels == 0))
     if findings.mismatch is not None and not findings.constrained:
         patient = Terms(max(20 * dim, budget // 6), 0, 0.8 * budget)
         yield SEPARABLE, Terms(4 * dim, 0, 12 * dim) if findings.coupled else patient
@@ -144,7 +148,7 @@ def _specialists(
         yield DESCENT, Terms(turn, 0, budget)
     # A full model averages out the blur that differences magnify. It also sees past ripples, so
     # it goes first.
-    elif (exact or dim > FULL_MODEL) and context.used >= budget / 3 >= 16 * dim:
+    elif (exact or dim > FULL_MODEL) and used >= budget / 3 >= 16 * dim:
         yield DESCENT, Terms(turn, 1 / 10, budget)
 
 

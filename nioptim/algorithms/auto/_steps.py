@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...space._nearest import shortest_step
+from ...space.region._nearest import shortest_step
 from ._slopes import Slopes
 
 _DENSE = 100  # variables, up to which a whole Hessian is worth its time

@@ -16,7 +16,7 @@ from ..._public import public
 from ...core._checks import check_number, check_option
 from ...core._goal import Goal
 from ...core._trial import Outcome, Trial
-from ...space._formula import check_formulas
+from ...space.region._formula import check_formulas
 from ._folders import new_folder, prepare, read_templates, remove_last_attempt, trial_name
 from ._output import compile_pattern, last_line
 from ._process import run_program

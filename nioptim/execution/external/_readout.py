@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from ...core._checks import check_keys, check_number
 from ...core._trial import Outcome
-from ...space._formula import check_formulas, derive
+from ...space.region._formula import check_formulas, derive
 from ._output import SOURCES, Reading, compile_pattern, read, read_last_line
 
 

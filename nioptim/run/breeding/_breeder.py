@@ -12,15 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from ..core._checks import make_generator
-from ..core._goal import WORST, rejected_costs
-from ..core._hooks import Algorithm, Context, Record, Results, State
-from ..space._region import Region
-from ..storage._rows import COUNTED, OUTSIDE, TOLD
-from ._ledger import Ledger
+from ...core._checks import make_generator
+from ...core._goal import WORST, rejected_costs
+from ...core._hooks import Algorithm, Context, Record, Results, State
+from ...space.region._region import Region
+from ...storage._rows import COUNTED, TOLD
+from .._settings import Settings
+from ..records._ledger import Ledger
+from ._leads import leads
 from ._novelty import replace_repeats
 from ._rechecks import rechecks_due, reserved
-from ._settings import Settings
 
 _MEMORY_VERSION = 1  # of `Memory`, as `_state_version` is of an algorithm's state
 _UNAIDED_TRIES = 20  # barren proposals before the breeder looks for a feasible point itself
@@ -54,7 +55,7 @@ class Memory(Record):
 
 
 class Breeder:
-    """It has no memory until it is told to `start` or `load`."""
+    """It has no memory until it is told to `prepare`, `start` or `load`."""
 
     memory: Memory
 
@@ -84,10 +85,16 @@ class Breeder:
     def _own_versions(self) -> list[int]:
         return [_MEMORY_VERSION, self.algorithm._state_version]
 
-    def start(self, *, x0: bool = True) -> None:
+    def start(self) -> None:
+        self.prepare()
+        self._start(self._x0())
+
+    def prepare(self) -> None:
+        """Check the settings, and have a memory with no algorithm's state in it."""
         self.context.rng = make_generator(self.settings.random_state)
         self.renew_region()
-        self._start(self._x0() if x0 else np.empty((0, self.ledger.space.dim)))
+        self.memory = Memory(None, None, np.empty(0), 0, [], 0, [], False)
+        self.forget(damaged=True)
 
     def _x0(self) -> np.ndarray:
         return self.ledger.space.many_codes([] if self.settings.x0 is None else self.settings.x0)
@@ -140,20 +147,11 @@ class Breeder:
         """A new memory takes every trial for a stray, and so learns from them all."""
         context, ledger = self.context, self.ledger
         context.rng = np.random.Generator(context.rng.bit_generator.jumped())  # type: ignore[attr-defined]
-        self._start(self._nearest_to_lost_leaders() if ledger.n_generations else self._x0())
+        self._start(
+            leads(ledger, context.population_size // 2) if ledger.n_generations else self._x0()
+        )
         if not len(self.memory.x0) and np.sum(ledger.cost < WORST) >= context.population_size:
             self.memory.first, self.memory.proposals = None, 1
-
-    def _nearest_to_lost_leaders(self) -> np.ndarray:
-        """Return the space's points beside the best results that a revision has left outside."""
-        ledger, space = self.ledger, self.ledger.space
-        ids = np.flatnonzero(ledger.standing[: ledger.size] == OUTSIDE)
-        ids = ids[ids >= ledger.first_kept]
-        costs = ledger.goal.costs(ledger.value[ids], ledger.violation[ids])
-        order = costs.argsort(kind="stable")[: self.context.population_size // 2]
-        ids = ids[order[costs[order] < ledger.cost.min(initial=WORST)]]
-        with np.errstate(all="ignore"):  # such as the logarithm of a value below the range
-            return space.decode(np.nan_to_num(space.encode(ledger.codes(ids)), nan=-1.0))
 
     def _breed(self) -> None:
         context, memory = self.context, self.memory

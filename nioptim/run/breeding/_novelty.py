@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..space._region import Region
-from ..space._space import Space
-from ._ledger import point_key
+from ...space._space import Space
+from ...space.region._region import Region
+from ..records._ledger import point_key
 
 _ROUNDS = 25
 _GROWTH = 1.3

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..core._goal import WORST, numbers_of
-from ..core._told import Outputs
-from ..space._space import Space
-from ..storage._rows import ADDED, RETRACTED
+from ...core._goal import WORST, numbers_of
+from ...core._told import Outputs
+from ...space._space import Space
+from ...storage._rows import ADDED, RETRACTED
 from ._ledger import Ledger
 
 OWN_COLUMNS = ("id", "generation", "status", "value", "violation")

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._space import Space
 from ._nearest import step_inside
-from ._space import Space
 
 _STEP = 1e-7
 _ROUNDS = 40

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ._axes import Choice
+from .._axes import Choice
+from .._space import Space
 from ._formula import Rule
 from ._projection import project
-from ._space import Space
 
 _EQUAL = 1e-10  # how closely an equality must hold
 _THIN = 0.1  # the share of the box below which trying at random wastes too much

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core._goal import Goal, make_costs
-from ..core._told import Told
+from ...core._goal import Goal, make_costs
+from ...core._told import Told
 
 _ENOUGH = 10  # degrees of freedom, from which to estimate the noise near the best points
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..core._told import Told
-from ..space._recoding import recode
-from ..storage._rows import COUNTED, OUTSIDE, PENDING, QUEUED, RETRACTED, TOLD, WITHDRAWN, Rows
+from ...core._told import Told
+from ...space._recoding import recode
+from ...storage._rows import COUNTED, OUTSIDE, PENDING, QUEUED, RETRACTED, TOLD, WITHDRAWN, Rows
+from .._question import Question
 from ._ledger import Ledger, point_key
-from ._question import Question
 
 
 def revised(rows: Rows, old: Question, new: Question, fill: Mapping[str, Any]) -> Rows:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..core._told import Told
+from ...core._told import Told
 
 
 def first_tellings(ids: list[int], told: Told, earlier: dict[int, str]) -> np.ndarray:

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core._goal import WORST, numbers_of
-from ..core._told import Outputs, Told, renumbered, widened
-from ..storage._rows import ADDED, COUNTED, OUTSIDE, PENDING, QUEUED, TOLD, WITHDRAWN, Rows
+from ...core._goal import WORST, numbers_of
+from ...core._told import Outputs, Told, renumbered, widened
+from ...storage._rows import ADDED, COUNTED, OUTSIDE, PENDING, QUEUED, TOLD, WITHDRAWN, Rows
+from .._question import Question
 from ._conflicts import first_tellings, show_result
 from ._estimates import Estimates, estimate
-from ._question import Question
 
 NO_IDS = np.empty(0, dtype=np.int64)
 _MARKS = ("generation", "stage", "owner", "standing")

@@ -1,0 +1,1 @@
+"""Turning an algorithm's proposals into trials."""

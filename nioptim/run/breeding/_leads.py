@@ -1,0 +1,52 @@
+"""The first points to try when a search goes on after a revision."""
+
+import numpy as np
+
+from ...core._goal import WORST
+from ...storage._rows import OUTSIDE
+from ..records._ledger import Ledger
+
+_MOST = 12
+_UNTRIED = 0.4  # the least gap, of the cube's width of 2, at a range's end that counts as new
+_SHARES = (0.3, 0.65, 0.1, 1.0)  # of such a gap
+
+
+def leads(ledger: Ledger, count: int) -> np.ndarray:
+    """Return codes: about `count` beside results now outside, and the best one in new ground."""
+    points = np.concatenate([_beside_lost_leaders(ledger, count), _new_ground(ledger)])
+    return ledger.space.decode(points)
+
+
+def _beside_lost_leaders(ledger: Ledger, count: int) -> np.ndarray:
+    ids = np.flatnonzero(ledger.standing[: ledger.size] == OUTSIDE)
+    ids = ids[ids >= ledger.first_kept]
+    costs = ledger.goal.costs(ledger.value[ids], ledger.violation[ids])
+    order = costs.argsort(kind="stable")[:count]
+    ids = ids[order[costs[order] < ledger.cost.min(initial=WORST)]]
+    with np.errstate(all="ignore"):  # such as the logarithm of a value below the range
+        return np.nan_to_num(ledger.space.encode(ledger.codes(ids)), nan=-1.0)
+
+
+def _new_ground(ledger: Ledger) -> np.ndarray:
+    """Move one variable of the best point to an option or an end that no trial has had."""
+    space, moves = ledger.space, []
+    if ledger.best is None or not ledger.has_points:
+        return np.empty((0, space.dim))
+    ids = ledger.finished()
+    tried = space.encode(ledger.codes(ids[ledger.standing[ids] != OUTSIDE]))
+    ends = space.snap(np.outer([-1.0, 1.0], np.ones(space.dim)))
+    for index in space.free.tolist():
+        column = tried[:, index]
+        if space.unordered[index]:
+            options = np.setdiff1d(space.axes[index].encode(np.arange(space.levels[index])), column)
+            moves += [(rank, index, place) for rank, place in enumerate(options)]
+            continue
+        for end, reached in zip(ends[:, index], (column.min(), column.max())):
+            if abs(end - reached) > _UNTRIED:
+                moves += [
+                    (rank, index, reached + s * (end - reached)) for rank, s in enumerate(_SHARES)
+                ]
+    points = np.tile(space.encode(ledger.best_codes[None]), (min(len(moves), _MOST), 1))
+    for point, (_, index, place) in zip(points, sorted(moves)):
+        point[index] = place
+    return points

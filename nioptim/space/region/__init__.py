@@ -1,0 +1,1 @@
+"""Cheap constraints, the formulas that state them, and the way into what they leave."""
