@@ -6,12 +6,12 @@ import nioptim as ni
 
 
 def simulate(chord, blades, section):
-    """Stand in for a slow solver, and return the efficiency and the stress in MPa."""
+    """Stand in for a slow solver, whose stress is in MPa."""
     area = chord * blades
     efficiency = (
         0.72 - 0.1 * math.log(area / 0.7) ** 2 - 0.02 * (section == "flat") - 0.003 * blades
     )
-    return efficiency, 40 / (chord * area)
+    return {"efficiency": efficiency, "stress": 40 / (chord * area)}
 
 
 space = {
@@ -19,11 +19,17 @@ space = {
     "blades": ni.Integer(3, 6),
     "section": ni.Categorical(["cambered", "flat"]),
 }
-opt = ni.Auto(space, direction="maximize", max_evals=80, storage="ask_tell.db", random_state=0)
+opt = ni.Auto(
+    space,
+    direction={"efficiency": "maximize"},
+    limits={"stress": (None, 215)},
+    max_evals=80,
+    storage="ask_tell.db",
+    random_state=0,
+)
 while not opt.done:
     for trial in opt.pending or opt.ask():  # after a crash, open trials come first
-        efficiency, stress = simulate(**trial.x)
-        opt.tell(trial, ni.Outcome(efficiency, constraints=[stress - 215]))
+        opt.tell(trial, simulate(**trial.x))
 
 print(f"efficiency {opt.best_value_:.4f} at {opt.best_x_}")
 ni.report(opt, "ask_tell.html")
