@@ -68,7 +68,7 @@ def unseen():
 
 def cec():
     settings = [(10, 500), (10, 20_000), (30, 6000)]
-    table("cec", AUTO | STRONGEST, settings, instances=[1, 2, 3], suite="cec2017")
+    table("cec", AUTO | STRONGEST, settings, instances=[1, 2], suite="cec2017")
 
 
 def screening():
