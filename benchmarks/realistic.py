@@ -36,7 +36,7 @@ CONDITIONS = {
     ],
     "half are integers": [(Condition(8, 600, integers=4), [*USUAL, "TPE"])],
     "15% of points crash": [(Condition(6, 400, crashes=0.15), [*USUAL, "TPE"])],
-    "half the box crashes": [(Condition(6, 400, cliff=True), [*USUAL, "TPE"])],
+    "half the box crashes": [(Condition(6, 400, cliff=True), USUAL)],
     "generations of 64": [(Condition(6, 640, generation=64), ["IPOP", "TPE"])],
     "noise of 10%": [(Condition(5, 1000, noise=0.1), USUAL)],
 }

@@ -90,6 +90,7 @@ class Context:
     snap: Callable[[np.ndarray], np.ndarray]
     repair: Callable[[np.ndarray], np.ndarray] = np.asarray
     n_given: int = 0
+    _earlier: Any = None  # for `_start`: the state of any version that it is to replace
 
     @property
     def progress(self) -> float:

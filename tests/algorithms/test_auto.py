@@ -144,6 +144,12 @@ def test_it_solves(problem, budget, error):
     assert opt.best_value_ - problem.best_known < error
 
 
+def test_descent_goes_on_when_the_budget_is_raised_in_mid_step():
+    opt = ni.Auto(max_evals=101, random_state=0, warm_start=True).fit(get("welded_beam"))
+    before = opt.strategy_[DESCENT]
+    assert opt.set_params(max_evals=200).fit(get("welded_beam")).strategy_[DESCENT] > before + 30
+
+
 def test_choices():
     best = ni.Auto(CHOICES, max_evals=48, random_state=0).fit(tuning).best_x_
     assert (best["kind"], best["depth"]) == ("c", 7)

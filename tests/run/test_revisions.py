@@ -234,8 +234,8 @@ def test_a_file_and_memory_agree_whatever_happens(actions, tmp_path_factory, ass
 
     params = {"direction": {"cost": "minimize"}, "max_evals": 200, "random_state": 0}
     path = tmp_path_factory.mktemp("runs") / "run.db"
-    memory = play(ni.Auto(SPACE, **params, population_size=4), lambda opt: opt)
-    stored = play(ni.Auto(SPACE, **params, population_size=4, storage=path), reopened)
+    memory = play(ni.Auto(SPACE, **params), lambda opt: opt)
+    stored = play(ni.Auto(SPACE, **params, storage=path), reopened)
     assert_same_history(memory, stored)
     assert (memory.pending, memory.best_x_) == (stored.pending, stored.best_x_)
 

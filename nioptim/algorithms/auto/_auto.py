@@ -24,7 +24,7 @@ class Route(Record):
 
 @dataclass
 class Team(Record):
-    fixed_size: bool  # here, so that a resumed run keeps to it
+    fixed_size: bool  # kept here, since `load` always sets population_size
     n_given: int  # of the first points, which are the user's x0
     findings: Findings
     members: list[Member]
@@ -71,7 +71,7 @@ class Auto(Optimizer):
 
     def _start(self, points: np.ndarray, context: Context) -> Team:
         return Team(
-            fixed_size=self.population_size is not None,
+            fixed_size=getattr(context._earlier, "fixed_size", self.population_size is not None),
             n_given=context.n_given,
             findings=new_findings(points, context),
             members=[],
@@ -85,6 +85,8 @@ class Auto(Optimizer):
         while (room := size - len(state.queue)) > 0:
             _extend(state, room, context)
         count = size if state.fixed_size else len(state.queue)
+        # What the budget cuts off stays queued: a method may be waiting for it when that is raised.
+        count = min(count, max(context.max_evals - context.used, 1))
         route = Route(context.generation, state.origins[:count])
         state.routes = [*state.routes[1 - _ROUTES_KEPT :], route]
         points = state.queue[:count]

@@ -1,8 +1,6 @@
 """CMA-ES guided by a surrogate, for budgets of tens of evaluations a variable."""
 
-import copy
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,21 +11,18 @@ from ..baselines._gaussian import (
     Gaussian,
     adapt,
     deviations,
-    frame,
     new_gaussian,
     reshape,
     sample,
-    to_normal,
     usual_size,
 )
 from ..baselines._restarts import Watch, has_ended, new_watch, observe
 from ..models._archive import Archive, new_archive, remember
-from ..models._surrogate import FIRST_SETTINGS, Surrogate
-from ..models._trust_region import constrained_point, newton_point
+from ..models._surrogate import FIRST_SETTINGS
 from ._findings import blur, is_inherited
+from ._local_model import LocalModel, fitted_count
 from ._method import Brief, Method
 
-FULL_MODEL = 24  # variables, up to which enough points are fitted to settle a whole quadratic
 _SIGMA = 0.3
 _CHECKED = 12  # how many of the latest predictions are compared with their results
 _TRUSTED = 0.25  # Kendall's tau between them, above which the model stands in for evaluations
@@ -35,8 +30,6 @@ _RESHAPING = 0.17  # how far the covariance moves towards the inverse Hessian, f
 _PULL = 0.3  # how far the mean then moves to the best point
 _AUDIBLE = 4.5  # how far above the noise the samples' values must rise, to teach anything
 _RADII = (2.0, 0.5, 1.0, 4.0)  # of the trust regions, in typical sample lengths
-
-Predict = Callable[[np.ndarray], np.ndarray]
 
 
 @dataclass
@@ -101,9 +94,9 @@ class Guided(Method[Search]):
         state.record = min(state.record, results.costs[best])
         if results.generation < state.since and not is_record:
             return
-        remember(state.archive, results, 3 * _fitted_count(brief) // 2 + 10, brief)
+        remember(state.archive, results, 3 * fitted_count(brief) // 2 + 10, brief)
         if results.generation < 0:
-            if is_record and not (brief.noisy and state.favourite is not None):
+            if is_record and state.favourite is None:  # under noise, a record may be luck
                 state.gaussian.mean = results.points[best].copy()
             return
         state.points = np.concatenate([state.points, results.points])
@@ -111,9 +104,8 @@ class Guided(Method[Search]):
         for forecast in state.forecasts:
             if forecast.generation == results.generation:
                 pairs = np.column_stack([forecast.costs[results.slots], results.costs])
-                state.checks = np.concatenate([state.checks, pairs[has_value(results.costs)]])[
-                    -_CHECKED:
-                ]
+                pairs = pairs[has_value(results.costs)]
+                state.checks = np.concatenate([state.checks, pairs])[-_CHECKED:]
 
     def propose(self, state: Search, brief: Brief) -> np.ndarray:
         rng, count = brief.rng, brief.population_size
@@ -127,67 +119,30 @@ class Guided(Method[Search]):
                 _step(state, state.points, state.costs, brief)
             return brief.repair(sample(gaussian, count, rng))
 
-        model, view, offsets = _fit(state, brief)
-
-        def predict(points: np.ndarray) -> np.ndarray:
-            return model.costs(to_normal(view, brief.snap(points)))
-
-        minima = _minima(model, view, offsets, count, brief)
-        drowned = brief.noisy and _listen(state, model, view, predict, minima, brief)
-        self._learn(state, model, view, predict, minima, brief)
+        centre = (
+            archive.points[archive.costs.argmin()] if state.favourite is None else state.favourite
+        )
+        model = LocalModel(archive, gaussian, centre, state.settings, brief)
+        state.settings, minima = model.surrogate.settings, model.minima(_radii(brief))
+        drowned = brief.noisy and _listen(state, model, minima, brief)
+        _learn(state, model, minima, brief)
         if drowned and state.favourite is not None:
             # Points near the optimum all look alike, so it is found from those further out.
-            gaussian.sigma = max(gaussian.sigma, 1.05 * view.sigma)
+            gaussian.sigma = max(gaussian.sigma, 1.05 * model.sigma)
             gaussian.mean, minima = state.favourite.copy(), minima[:0]
             state.samples = _sample(gaussian, count, brief)
 
         if _is_young(brief) and is_inherited(brief.findings):
             # The best of the old results is hard to beat at first, which is no reason to close in.
-            gaussian.sigma = max(gaussian.sigma, 0.9 * view.sigma)
+            gaussian.sigma = max(gaussian.sigma, 0.9 * model.sigma)
         wanted = count - len(minima)
         if len(state.samples) < wanted:
             state.samples = np.concatenate([state.samples, _sample(gaussian, wanted, brief)])
-        order = np.argsort(predict(state.samples), kind="stable")
+        order = np.argsort(model.costs(state.samples), kind="stable")
         points = np.concatenate([minima, state.samples[order[:wanted]]])
         state.samples = state.samples[np.sort(order[wanted:])]
-        state.forecasts = [*state.forecasts[-7:], Forecast(brief.generation, predict(points))]
+        state.forecasts = [*state.forecasts[-7:], Forecast(brief.generation, model.costs(points))]
         return points
-
-    def _learn(
-        self,
-        state: Search,
-        model: Surrogate,
-        view: Gaussian,
-        predict: Predict,
-        minima: np.ndarray,
-        brief: Brief,
-    ) -> None:
-        gaussian, told = state.gaussian, len(state.costs)
-        trusted = told and _agreement(*state.checks.T) >= _TRUSTED
-        if not trusted and told < gaussian.size:
-            return
-        unknown = state.samples[: max(gaussian.size - told, 0)]
-        if len(unknown) + told >= 2:
-            points = np.concatenate([state.points, unknown])
-            costs = np.concatenate([state.costs, worst_costs(len(unknown))])
-            # A crash that could have struck anywhere says nothing against its point.
-            guessed = (np.arange(len(costs)) >= told) | (costs == WORST) & ~model.crashes_cluster
-            costs[guessed] = predict(points[guessed])
-            _step(state, points, costs, brief)
-        if trusted:
-            for _ in range(max(1, brief.population_size // 3)):  # steps on the model alone
-                points = _sample(gaussian, gaussian.size, brief)
-                points[: len(minima[:1])] = minima[:1]
-                adapt(gaussian, points[np.argsort(predict(points), kind="stable")], brief)
-            # A constraint bends the search more than curvature does.
-            if is_feasible(state.archive.costs[state.archive.costs < WORST]).all():
-                change = to_normal(view, view.mean + frame(gaussian).T)
-                share = min(0.6, _RESHAPING * brief.population_size / 4)
-                reshape(gaussian, change @ model.hessian() @ change.T, share)
-            gaussian.mean = gaussian.mean + _PULL * (view.mean - gaussian.mean)
-        state.samples = _sample(
-            gaussian, max(3 * gaussian.size, 4 * brief.population_size - 8), brief
-        )
 
 
 def _new_search(gaussian: Gaussian, record: np.complex128, since: int) -> Search:
@@ -211,53 +166,55 @@ def _new_search(gaussian: Gaussian, record: np.complex128, since: int) -> Search
     )
 
 
+def _learn(state: Search, model: LocalModel, minima: np.ndarray, brief: Brief) -> None:
+    gaussian, told = state.gaussian, len(state.costs)
+    trusted = told and _agreement(*state.checks.T) >= _TRUSTED
+    if not trusted and told < gaussian.size:
+        return
+    unknown = state.samples[: max(gaussian.size - told, 0)]
+    if len(unknown) + told >= 2:
+        points = np.concatenate([state.points, unknown])
+        costs = np.concatenate([state.costs, worst_costs(len(unknown))])
+        guessed = np.arange(len(costs)) >= told
+        if not model.surrogate.crashes_cluster:  # then a crash says nothing against its point
+            guessed |= costs == WORST
+        costs[guessed] = model.costs(points[guessed])
+        _step(state, points, costs, brief)
+    if trusted:
+        for _ in range(max(1, brief.population_size // 3)):  # steps on the model alone
+            points = _sample(gaussian, gaussian.size, brief)
+            points[: len(minima[:1])] = minima[:1]
+            adapt(gaussian, points[np.argsort(model.costs(points), kind="stable")], brief)
+        # A constraint bends the search more than curvature does.
+        if is_feasible(state.archive.costs[state.archive.costs < WORST]).all():
+            share = min(0.6, _RESHAPING * brief.population_size / 4)
+            reshape(gaussian, model.hessian(gaussian), share)
+        gaussian.mean = gaussian.mean + _PULL * (model.centre - gaussian.mean)
+    state.samples = _sample(gaussian, max(3 * gaussian.size, 4 * brief.population_size - 8), brief)
+
+
 def _is_young(brief: Brief) -> bool:
     return brief.used < 8 * brief.dim
 
 
-def _fit(state: Search, brief: Brief) -> tuple[Surrogate, Gaussian, np.ndarray]:
-    """Return a model of the nearest results, its coordinates, and those results in them."""
-    gaussian, archive = state.gaussian, state.archive
-    view = copy.deepcopy(gaussian)  # the model's coordinates, which later steps must not move
-    view.mean = archive.points[archive.costs.argmin()]
-    if brief.noisy and state.favourite is not None:
-        view.mean = state.favourite
-    distances = np.sum(to_normal(gaussian, archive.points) ** 2, axis=1)
-    rows = _nearest(distances, has_value(archive.costs), _fitted_count(brief))
-    offsets, costs = to_normal(view, archive.points[rows]), archive.costs[rows]
-    noise = blur(brief.findings, loss_of(costs.min()))
-    model = Surrogate(
-        offsets, costs, archive.constraints[rows], state.settings, brief, frame(view), noise
-    )
-    state.settings = model.settings
-    return model, view, offsets
-
-
-def _listen(
-    state: Search,
-    model: Surrogate,
-    view: Gaussian,
-    predict: Predict,
-    minima: np.ndarray,
-    brief: Brief,
-) -> bool:
+def _listen(state: Search, model: LocalModel, minima: np.ndarray, brief: Brief) -> bool:
     """Move the favourite towards the model's. Return whether noise drowns the samples' values."""
-    rivals = np.concatenate([state.archive.points, minima, [view.mean]])
-    best = rivals[predict(rivals).argmin()]
-    probes = np.vstack([best, view.mean, _sample(state.gaussian, 20, brief)])
-    lowest, held, *sampled = model.predict(to_normal(view, probes))[:, 0]
+    rivals = np.concatenate([state.archive.points, minima, [model.centre]])
+    best = rivals[model.costs(rivals).argmin()]
+    probes = np.vstack([best, model.centre, _sample(state.gaussian, 20, brief)])
+    lowest, held, *sampled = model.heights(probes)
     # One model has seen few results. While they differ by less than the noise, all are averaged.
     state.averaged = (
-        state.averaged + 1 if held - lowest < 1.5 * model.noise else state.averaged // 2
+        state.averaged + 1 if held - lowest < 1.5 * model.surrogate.noise else state.averaged // 2
     )
-    mean = view.mean + (best - view.mean) / (1 + state.averaged / 3)
+    mean = model.centre + (best - model.centre) / (1 + state.averaged / 3)
     state.favourite = np.where(brief.levels > 0, best, mean)
     # The further out a quadratic holds, the better the points there place its minimum.
-    noise = model.noise * float(model.unit)
+    noise = model.surrogate.noise * float(model.surrogate.unit)
     state.quietest = min(1.003 * state.quietest, noise) if len(rivals) > 30 else math.inf
-    holds = model.is_quadratic and noise < 1.6 * state.quietest
+    holds = model.surrogate.is_quadratic and noise < 1.6 * state.quietest
     state.audible = float(np.clip(state.audible * (1.06 if holds else 0.9), _AUDIBLE, 100))
-    return bool(np.median(sampled) - lowest < state.audible * model.noise)
+    return bool(np.median(sampled) - lowest < state.audible * model.surrogate.noise)
 
 
 def _has_ended(state: Search, brief: Brief) -> bool:
@@ -284,48 +241,14 @@ def _step(state: Search, points: np.ndarray, costs: np.ndarray, brief: Brief) ->
     state.points, state.costs = state.points[:0], state.costs[:0]
 
 
-def _fitted_count(brief: Brief) -> int:
-    if brief.dim > FULL_MODEL:
-        return 160
-    twice_the_terms = min((brief.dim + 1) * (brief.dim + 2), 320)
-    return max(twice_the_terms, 120 * brief.noisy)
-
-
-def _nearest(distances: np.ndarray, good: np.ndarray, count: int) -> np.ndarray:
-    """Return the nearest `count` good rows, and the failures among them."""
-    order = np.argsort(distances, kind="stable")
-    return order[np.cumsum(good[order]) <= count]
-
-
-def _minima(
-    model: Surrogate, view: Gaussian, known: np.ndarray, count: int, brief: Brief
-) -> np.ndarray:
-    """Return the model's new minima in a few trust regions, for a quarter of a generation."""
-    dim, discrete, axes = brief.dim, brief.levels > 0, frame(view)
-    gradient, hessian = model.gradients(np.zeros(dim))[0], model.hessian()
-    found = []
-    # A young model has seen little, unless it was handed an earlier search.
-    length, wanted = math.sqrt(dim), max(1, count // 4)
-    if _is_young(brief):
-        inherited = is_inherited(brief.findings)
-        length, wanted = (
-            (length, max(wanted, min(2, count))) if inherited else (0.4 * length, wanted)
-        )
-    for radius in length * np.array(_RADII[:wanted]):
-        if model.targets.shape[1] > 1:
-            caution = 10 ** brief.rng.uniform(-4, -1)
-            point = constrained_point(model, view.mean, axes, discrete, radius, caution)
-        else:
-            point = newton_point(gradient, hessian, view.mean, axes, discrete, radius)
-        if model.crashes_cluster:  # stop short of where it would crash
-            steps = view.mean + np.outer([1, 0.5, 0.25], point - view.mean)
-            point = steps[model.crashes(to_normal(view, steps)).argmin()]
-        point = brief.repair(point[None])[0]
-        offset = to_normal(view, point[None])
-        if np.abs(known - offset).max(axis=1).min() > 1e-7:
-            found.append(point)
-            known = np.concatenate([known, offset])
-    return np.reshape(found, (-1, dim))
+def _radii(brief: Brief) -> np.ndarray:
+    """Return those of the trust regions, for a quarter of a generation."""
+    length, wanted = math.sqrt(brief.dim), max(1, brief.population_size // 4)
+    if _is_young(brief) and is_inherited(brief.findings):
+        wanted = max(wanted, min(2, brief.population_size))
+    elif _is_young(brief):  # the model has seen little
+        length *= 0.4
+    return length * np.array(_RADII[:wanted])
 
 
 def _agreement(predicted: np.ndarray, true: np.ndarray) -> float:

@@ -17,7 +17,8 @@ from ._bayesian import Bayesian
 from ._choices import HoldingChoices
 from ._descent import Descent
 from ._findings import Findings, blur, is_exact, is_inherited, record
-from ._guided import FULL_MODEL, Guided
+from ._guided import Guided
+from ._local_model import FULL_MODEL
 from ._method import Method
 from ._populations import Evolving, EvolvingStrategy
 from ._scouts import Explorer, Surveyor, Zoomer

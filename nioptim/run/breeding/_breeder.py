@@ -6,20 +6,18 @@ never told blocks nothing, and the algorithm's state changes once a generation.
 """
 
 import warnings
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from ...core._checks import make_generator
 from ...core._goal import WORST, rejected_costs
-from ...core._hooks import Algorithm, Context, Record, Results, State
+from ...core._hooks import Algorithm, Context, State
 from ...space.region._region import Region
-from ...storage._rows import COUNTED, TOLD
 from .._settings import Settings
 from ..records._ledger import Ledger
 from ._leads import leads
+from ._memory import Batch, Memory, lessons, note_strays
 from ._novelty import replace_repeats
 from ._rechecks import rechecks_due, reserved
 
@@ -27,31 +25,6 @@ _MEMORY_VERSION = 1  # of `Memory`, as `_state_version` is of an algorithm's sta
 _UNAIDED_TRIES = 20  # barren proposals before the breeder looks for a feasible point itself
 _REPAIRED_TRIES = range(3, 40)  # and those that it moves into the region, if that is not thin
 _MAX_TRIES = 500
-
-
-@dataclass
-class Batch(Record):
-    """The rows of one proposal that are still to be learnt."""
-
-    ids: np.ndarray
-    slots: np.ndarray
-    points: np.ndarray
-    rejected: np.ndarray | None  # the costs of the rows whose id is -1
-    generation: int
-
-
-@dataclass
-class Memory(Record):
-    """With the generator's state, this is all that storage needs beside the trials."""
-
-    algorithm: Any
-    first: np.ndarray | None  # the first generation, until it is handed out
-    x0: np.ndarray
-    proposals: int
-    batches: list[Batch]
-    next_id: int  # records from here on, and the strays, come from no known proposal
-    strays: list[int]
-    exhausted: bool
 
 
 class Breeder:
@@ -147,9 +120,11 @@ class Breeder:
         """A new memory takes every trial for a stray, and so learns from them all."""
         context, ledger = self.context, self.ledger
         context.rng = np.random.Generator(context.rng.bit_generator.jumped())  # type: ignore[attr-defined]
+        context._earlier = self.memory.algorithm
         self._start(
             leads(ledger, context.population_size // 2) if ledger.n_generations else self._x0()
         )
+        context._earlier = None
         if not len(self.memory.x0) and np.sum(ledger.cost < WORST) >= context.population_size:
             self.memory.first, self.memory.proposals = None, 1
 
@@ -211,7 +186,7 @@ class Breeder:
             codes = space.decode(space.with_fixed(favourite[None]))
         if not len(codes := codes[self.region.violations(codes) == 0]):
             return False
-        self._note_strays()
+        note_strays(self.memory, ledger)
         ledger.enqueue(np.resize(codes, (min(due, context.population_size), space.dim)))
         self.memory.next_id = ledger.size  # the algorithm need not learn them
         return True
@@ -222,7 +197,9 @@ class Breeder:
             points, memory.first = memory.first, None
             return points
         self.context.generation = memory.proposals
-        self._learn()
+        for results in lessons(memory, self.ledger, self.region):
+            self.algorithm._update(memory.algorithm, results, self.context)
+        self._forget_points()
         points = np.array(self.algorithm._propose(memory.algorithm, self.context), float, order="C")
         if points.shape[1:] != (self.context.dim,) or not len(points) or np.isnan(points).any():
             raise RuntimeError(
@@ -230,6 +207,12 @@ class Breeder:
                 f"array without NaN; it returned one of shape {points.shape}."
             )
         return points
+
+    def _forget_points(self) -> None:
+        ledger = self.ledger
+        if not (self.settings.keep_points or self.context.noisy or ledger.question.formulas):
+            needed = ledger.pending().tolist() + self.memory.strays
+            ledger.forget_points(min(needed, default=ledger.size))
 
     def _scatter(self, nearest: np.ndarray | None) -> np.ndarray:
         """Sample at every scale around a feasible point, or else the least infeasible one."""
@@ -252,7 +235,7 @@ class Breeder:
         room = self.context.max_evals - ledger.n_asked
         if self.context.noisy and room > (kept := reserved(self.context.max_evals)):
             room -= kept
-        self._note_strays()
+        note_strays(self.memory, ledger)
         if self.region or ledger.seen is not None:
             batch = self._sift(points, codes, room)
         else:
@@ -277,58 +260,3 @@ class Breeder:
         slots = np.flatnonzero(wanted | rejected)
         costs = rejected_costs(violations[slots])
         return Batch(ids[slots], slots, points[slots], costs, self.memory.proposals)
-
-    def _note_strays(self) -> None:
-        self.memory.strays += range(self.memory.next_id, self.ledger.size)
-        self.memory.next_id = self.ledger.size
-
-    def _learn(self) -> None:
-        memory, ledger = self.memory, self.ledger
-        waiting = []
-        for batch in memory.batches:
-            if ledger.n_pending and (late := self._late(batch.ids)).any():
-                waiting.append(_part(batch, late))
-                batch = _part(batch, ~late)
-            self._update(batch)
-        memory.batches = waiting
-
-        self._note_strays()
-        if memory.strays:
-            strays = np.array(memory.strays)
-            late = self._late(strays)
-            ids = strays[~late & (ledger.standing[strays] == COUNTED)]
-            codes = ledger.codes(ids)
-            violations = self.region.violations(codes)
-            batch = Batch(
-                ids=np.where(violations > 0, -1, ids),
-                slots=np.full(len(ids), -1),
-                points=ledger.space.encode(codes),
-                rejected=rejected_costs(violations),
-                generation=-1,
-            )
-            self._update(batch)
-            memory.strays = strays[late].tolist()
-        if not (self.settings.keep_points or self.context.noisy or ledger.question.formulas):
-            ledger.forget_points(
-                min(ledger.pending().tolist() + memory.strays, default=ledger.size)
-            )
-
-    def _late(self, ids: np.ndarray) -> np.ndarray:
-        return (ids >= 0) & (self.ledger.stage[ids] < TOLD)
-
-    def _update(self, batch: Batch) -> None:
-        ids, ledger = batch.ids, self.ledger
-        if not len(ids):
-            return
-        costs, constraints = ledger.cost[ids], ledger.limits(ids)
-        if batch.rejected is not None:
-            costs[ids < 0], constraints[ids < 0] = batch.rejected[ids < 0], np.nan
-        proposed = ledger.space.without_fixed(batch.points)
-        points = proposed.clip(-1.0, 1.0)
-        results = Results(points, costs, batch.slots, proposed, constraints, batch.generation)
-        self.algorithm._update(self.memory.algorithm, results, self.context)
-
-
-def _part(batch: Batch, rows: np.ndarray) -> Batch:
-    rejected = None if batch.rejected is None else batch.rejected[rows]
-    return Batch(batch.ids[rows], batch.slots[rows], batch.points[rows], rejected, batch.generation)

@@ -1,0 +1,89 @@
+"""Which trials came from which proposal, and what the algorithm has yet to learn of them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...core._goal import rejected_costs
+from ...core._hooks import Record, Results
+from ...space.region._region import Region
+from ...storage._rows import COUNTED, TOLD
+from ..records._ledger import Ledger
+
+
+@dataclass
+class Batch(Record):
+    """The rows of one proposal that are still to be learnt."""
+
+    ids: np.ndarray
+    slots: np.ndarray
+    points: np.ndarray
+    rejected: np.ndarray | None  # the costs of the rows whose id is -1
+    generation: int
+
+
+@dataclass
+class Memory(Record):
+    """With the generator's state, this is all that storage needs beside the trials."""
+
+    algorithm: Any
+    first: np.ndarray | None  # the first generation, until it is handed out
+    x0: np.ndarray
+    proposals: int
+    batches: list[Batch]
+    next_id: int  # records from here on, and the strays, come from no known proposal
+    strays: list[int]
+    exhausted: bool
+
+
+def note_strays(memory: Memory, ledger: Ledger) -> None:
+    memory.strays += range(memory.next_id, ledger.size)
+    memory.next_id = ledger.size
+
+
+def lessons(memory: Memory, ledger: Ledger, region: Region) -> Iterator[Results]:
+    """Yield what has been told since the last time, and strike it from the memory."""
+    waiting = []
+    for batch in memory.batches:
+        if ledger.n_pending and (late := _late(batch.ids, ledger)).any():
+            waiting.append(_part(batch, late))
+            batch = _part(batch, ~late)
+        if len(batch.ids):
+            yield _results(batch, ledger)
+    memory.batches = waiting
+
+    note_strays(memory, ledger)
+    if memory.strays:
+        strays = np.array(memory.strays)
+        late = _late(strays, ledger)
+        if len(ids := strays[~late & (ledger.standing[strays] == COUNTED)]):
+            codes = ledger.codes(ids)
+            violations, slots = region.violations(codes), np.full(len(ids), -1)
+            points, rejected = ledger.space.encode(codes), rejected_costs(violations)
+            yield _results(
+                Batch(np.where(violations > 0, -1, ids), slots, points, rejected, -1), ledger
+            )
+        memory.strays = strays[late].tolist()
+
+
+def _late(ids: np.ndarray, ledger: Ledger) -> np.ndarray:
+    return (ids >= 0) & (ledger.stage[ids] < TOLD)
+
+
+def _results(batch: Batch, ledger: Ledger) -> Results:
+    if batch.rejected is None:
+        costs, limits = ledger.cost[batch.ids], ledger.limits(batch.ids)
+    else:
+        costs, told = batch.rejected.copy(), batch.ids >= 0
+        known = ledger.limits(batch.ids[told])
+        limits = np.full((len(costs), known.shape[1]), np.nan)
+        costs[told], limits[told] = ledger.cost[batch.ids[told]], known
+    proposed = ledger.space.without_fixed(batch.points)
+    return Results(proposed.clip(-1.0, 1.0), costs, batch.slots, proposed, limits, batch.generation)
+
+
+def _part(batch: Batch, rows: np.ndarray) -> Batch:
+    rejected = None if batch.rejected is None else batch.rejected[rows]
+    return Batch(batch.ids[rows], batch.slots[rows], batch.points[rows], rejected, batch.generation)
