@@ -22,15 +22,16 @@ from .core._told import read_ids, read_one, read_tell
 from .core._trial import Trial
 from .execution._evaluation import Evaluation
 from .execution._progress import Progress
+from .run._identity import question_changes
 from .run._importing import add_table
 from .run._opening import open_run
-from .run._question import Wish
+from .run._question import Question, Wish
 from .run._run import Run
 from .run._settings import SETTINGS, Settings
 from .run._snapshot import dump_run, load_run
 from .run.records._history import best_outputs, convergence, history
 from .run.records._ledger import Ledger
-from .space._packing import pack_space, unpack_space
+from .space._packing import as_argument, pack_space, unpack_space
 from .space._space import make_space
 from .tables._sheets import Dialect
 
@@ -251,9 +252,7 @@ class Optimizer(_Positional, _Declarative):
         value : float, mapping, Outcome or None
             Its result.
         """
-        run = self._current()
-        run.add(x, read_one(value))
-        self._amended = self._amended or not run.ledger.n_asked
+        self._current().add(x, read_one(value))
 
     def add_table(
         self,
@@ -299,7 +298,8 @@ class Optimizer(_Positional, _Declarative):
         """Change the question, and keep every result. Each argument replaces the old one whole.
 
         A trial that lies outside the new space, or lacks an output that is now needed, stays in the
-        history but cannot be best. The search goes on from all the others.
+        history but cannot be best. The search goes on from all the others. With no argument,
+        the new question is the one that the optimiser's parameters describe.
 
         Parameters
         ----------
@@ -308,7 +308,7 @@ class Optimizer(_Positional, _Declarative):
         limits : dict, optional
             On any stored outputs. ``{}`` removes them all.
         direction : str or dict, optional
-            A dict may name any stored output.
+            A dict may name any stored output. A change clears `target`.
         fill : dict, optional
             The value that each new variable had in the earlier trials.
 
@@ -321,14 +321,16 @@ class Optimizer(_Positional, _Declarative):
             raise TypeError(f"fill must map variables to values, not {fill!r}.")
         wish = Wish(None if space is None else make_space(space), direction, limits)
         with _OPENING:
-            if "_run" not in vars(self) or self._reconfigured:
-                # Its own parameters may already describe the new question.
-                own = self._wish(None)
+            if not self.__sklearn_is_fitted__() or wish == Wish():
+                own = self._wish(None)  # its parameters may already describe the new question
                 wish = Wish._make(old if new is None else new for old, new in zip(own, wish))
-                self._open(None, keep=True, wish=Wish() if self.__sklearn_is_fitted__() else wish)
-            self._run.revise(wish, fill or {})
-        self.space = self.space if space is None else space
-        self.direction, self.limits = self._run.goal.arguments().values()
+            run = self._open(None, keep=True, wish=Wish() if self.__sklearn_is_fitted__() else wish)
+            run.revise(wish, fill or {})
+        if space is None and self.space is not None:
+            stale = question_changes(Question(make_space(self.space)), Question(run.space))
+            space = as_argument(run.space) if stale else self.space
+        self.target, self.space = run.settings.target, space
+        self.direction, self.limits = run.goal.arguments().values()
         return self._after_amending()
 
     def retract(self, ids: Any) -> Self:
@@ -459,6 +461,12 @@ class Optimizer(_Positional, _Declarative):
         """Each failure's reason, and any other `Outcome` note, by trial id."""
         with self._reading() as ledger:
             return dict(sorted(ledger.notes.items()))
+
+    @property
+    def outside_(self) -> np.ndarray:
+        """The ids of the finished trials that the revised question leaves outside."""
+        with self._reading() as ledger:
+            return ledger.outside()
 
     @property
     def revisions_(self) -> list[dict[str, Any]]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core._goal import is_feasible
 from ..run._run import Run
-from ..run.records._history import best_outputs, column_name, history
+from ..run.records._history import best_outputs, column_name, constraint_columns, history
 from ..space._axes import Choice
 from ..storage._rows import COUNTED, OUTSIDE, TOLD
 from ..tables._table import Table, show
@@ -25,6 +25,7 @@ class RunView:
             self.ids = ids = self.history["id"]
             self.cost, self.asked = ledger.cost[ids], ledger.stage[ids] == TOLD
             self.constraints = ledger.constraints[ids]
+            self._constraints = {} if self.goal.objective else constraint_columns(ledger, ids)
             # First lines only: a search keeps its scores after that.
             self.notes = {key: note.partition("\n")[0] for key, note in ledger.notes.items()}
             self.leader = leader = ledger.leader()
@@ -97,8 +98,10 @@ class RunView:
         } | {name: count for name, count in counts.items() if count}
 
     def table(self) -> Table:
-        """Return the history with each constraint, and the notes."""
-        extra = {f"g{j}": column for j, column in enumerate(self.constraints.T, 1)}
+        """Return the history with each constraint, what is outside, and the notes."""
+        extra = dict(self._constraints)
+        if (outside := self.standing == OUTSIDE).any():
+            extra["outside"] = outside
         table = Table(self.history)
         always = {column_name(n, self.space) for n in self.space.names if not self.space.when(n)}
         for name, column in table.items():  # None is a choice of those, and a blank in the rest

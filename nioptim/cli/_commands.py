@@ -103,7 +103,14 @@ def tell(args: Namespace) -> int:
     if args.numbers:
         if not args.source.isdecimal():
             raise ValueError(f"{args.source!r} is not a trial id.")
-        entry = Entry(f"trial {args.source}", int(args.source), {}, _typed_outcome(args))
+        outcome = _typed_outcome(args)
+        named = outcome.value if isinstance(outcome.value, dict) else {}
+        x = {
+            name: named.pop(name)
+            for name in run.space.names
+            if name in named.keys() - {*run.goal.names}
+        }
+        entry = Entry(f"trial {args.source}", int(args.source), x, outcome)
         results = Results([entry], [], [])
         with _refusing("Nothing was told"):
             tell_entries(run, results.entries)
@@ -130,7 +137,9 @@ def add(args: Namespace) -> int:
         )
     known = len(results.entries) - count
     repeats = f" The run had {known} already." * bool(known)
-    print(f"Added {count} results.{repeats}{_left_out(results)}")
+    barred = np.sum(run.ledger.outside() >= run.ledger.size - count)
+    broken = f" {barred} break the constraints, and cannot be best." * bool(barred)
+    print(f"Added {_counted(count, 'result')}.{repeats}{broken}{_left_out(results)}")
     return OK
 
 
@@ -149,20 +158,21 @@ def revise(args: Namespace) -> int:
         return OK
     status = RunView(run).status()
     print("Revised:", *(f"  {show(change)}" for change in changes), sep="\n")
-    print(f"Every result is kept. {status.get('outside', 0)} are outside the new question.")
+    print(f"Every result is kept. Outside the new question: {status.get('outside', 0)}.")
     if status["done"]:
         print("The run has ended. To go on, raise max_evals.")
     return OK
 
 
 def retract(args: Namespace) -> int:
-    print(f"Retracted {len(visit_target(args.target).retract(read_ids(args.ids)))} results.")
+    ids = visit_target(args.target).retract(read_ids(args.ids))
+    print(f"Retracted {_counted(len(ids), 'result')}.")
     return OK
 
 
 def retry(args: Namespace) -> int:
     ids = visit_target(args.target).retry(read_ids(args.ids) if args.ids else None)
-    print(f"{len(ids)} failed trials are open again.")
+    print(f"Reopened {_counted(len(ids), 'failed trial')}.")
     return OK
 
 
@@ -197,6 +207,10 @@ def report(args: Namespace) -> int:
     write_report(visit_target(args.target), output)
     print(f"Wrote {output}")
     return OK
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def _table(args: Namespace) -> tuple[bytes, Dialect]:

@@ -37,7 +37,11 @@ def print_check(
 
 def print_best(view: RunView, form: str) -> int:
     if (best := view.leader) is None:
-        raise NoSolution("No trial has succeeded yet.")
+        raise NoSolution(
+            "No trial has succeeded yet"
+            + " within the question as it stands" * bool(view.revisions)
+            + "."
+        )
     feasible = not best.violation
     fields = {"id": best.id, "value": best.value, "feasible": feasible}
     if best.error > 0:

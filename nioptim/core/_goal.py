@@ -6,7 +6,7 @@ orders complex numbers by their real and then their imaginary parts, so ``<``, `
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -64,8 +64,11 @@ class Goal:
         limits = {output: (low, high) for output, low, high in self.limits}
         return self.describe() | {"limits": limits or None}
 
-    def read(self, told: Told) -> Told:
-        """Check that results have the form that this goal needs, and take their values."""
+    def read(self, told: Told, excused: Collection[int] = ()) -> Told:
+        """Check that results have the form that this goal needs, and take their values.
+
+        The `excused` rows may lack an output.
+        """
         if self.objective is None:
             for outputs in told.outputs.values():
                 raise TypeError(
@@ -79,6 +82,11 @@ class Goal:
                 raise TypeError(f"A result needs the outputs {self.names}, not a plain number.")
             for name in self.names:
                 if (number := told.outputs[row].get(name)) is None:
+                    if row in excused:
+                        notes.setdefault(
+                            row, f"it lacks {name!r}, which a revision has asked for since"
+                        )
+                        continue
                     raise ValueError(
                         f"A result lacks the output {name!r}: it has {[*told.outputs[row]]}."
                     )
@@ -90,6 +98,9 @@ class Goal:
         return told._replace(
             values=self.objectives(rows) + 0 * np.sign(told.violations), notes=notes
         )
+
+    def can_judge(self, outputs: Outputs) -> bool:
+        return all(isinstance(outputs.get(name), float) for name in self.names)
 
     def objectives(self, rows: Sequence[Outputs]) -> np.ndarray:
         """Return the objective's values, with NaN for results that have failed this goal."""

@@ -13,6 +13,7 @@ import numpy as np
 from ..core._told import read_many, read_one
 from ..core._trial import Outcome
 from ..run._run import Run
+from ..storage._rows import TOLD
 from ._job import Job, Report
 from ._pool import streaming_pool
 from .external._command import Command
@@ -181,7 +182,8 @@ class Evaluation:
         """Let a command clear the folders of successes that are not the best."""
         if isinstance(self.objective, Command) and (best := self.run.ledger.leader()):
             for key in contenders:
-                if key != best.id and not np.isnan(self.run.ledger.value[key]):
+                ran_here = self.run.ledger.stage[key] == TOLD  # an added result has no folder
+                if ran_here and key != best.id and not np.isnan(self.run.ledger.value[key]):
                     self.objective._discard(key)
 
     def _call_back(self) -> None:

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,8 @@ from ..core._told import Told, read_ids, read_many
 from ..space._axes import Choice
 from ..space._packing import pack_space, unpack_space
 from ..space.region._formula import Formula
-from ..tables._results import Entry, Layout, Results, read_results
+from ..tables._columns import Layout
+from ..tables._results import Entry, Results, read_results
 from ..tables._sheets import Dialect
 from ._run import Run
 from .records._history import column_name, output_column
@@ -34,7 +35,7 @@ def tell_entries(run: Run, entries: list[Entry]) -> None:
         _check_constraint_counts(run.ledger, entries)
         for entry, row in zip(entries, codes):
             _check_design(entry, run.space.named(row))
-    run.tell(ids, _told(run, entries, codes))
+    run.tell(ids, _told(run, entries, codes, ids))
 
 
 def add_table(run: Run, table: Any, dialect: Dialect, **headings: Any) -> tuple[Results, int]:
@@ -53,8 +54,13 @@ def add_table(run: Run, table: Any, dialect: Dialect, **headings: Any) -> tuple[
                 codes.append(wider.codes(entry.x, anywhere=True))
     table = np.reshape(codes, (-1, space.dim))
     told = _told(run, entries, table)
-    if run.goal.objective is None and not told.constraints.size:  # as in a history_
-        told.violations[:] += [entry.violation for entry in entries]
+    summed = [entry.violation for entry in entries]  # a plain run's history_ has no more than that
+    if (
+        run.goal.objective is None
+        and not told.constraints.size
+        and any(v is not None for v in summed)
+    ):
+        told.violations[:] += [max(violation or 0, 0) for violation in summed]
     else:
         _check_constraint_counts(run.ledger, entries)
     return results, run.add_new(space, table, told, refusals)
@@ -89,13 +95,18 @@ def _naming(entry: Entry) -> Iterator[None]:
         raise ValueError(f"{entry.label}: {error}") from None
 
 
-def _told(run: Run, entries: list[Entry], codes: np.ndarray) -> Told:
-    with suppress(TypeError, ValueError):
-        return run.question.read(codes, read_many([e.outcome for e in entries], len(entries)))
-    for entry, row in zip(entries, codes):  # again, to find the row at fault
-        with _naming(entry):
-            run.question.read(row[None], read_many([entry.outcome], 1))
-    raise AssertionError("The table was refused, though each of its rows is sound.")
+def _told(run: Run, entries: list[Entry], codes: np.ndarray, ids: np.ndarray | None = None) -> Told:
+    def read(rows: slice) -> Told:
+        told = read_many([entry.outcome for entry in entries[rows]], len(entries[rows]))
+        return run.question.read(codes[rows], told) if ids is None else run.check(ids[rows], told)
+
+    try:
+        return read(slice(None))
+    except (TypeError, ValueError):
+        for row, entry in enumerate(entries):  # again, to name the row at fault
+            with _naming(entry):
+                read(slice(row, row + 1))
+        raise
 
 
 def _check_constraint_counts(ledger: Ledger, entries: list[Entry]) -> None:

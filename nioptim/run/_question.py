@@ -21,6 +21,7 @@ class Question:
     # These two come from a study file. Being text, they can be stored.
     formulas: dict[str, str] = field(default_factory=dict)  # of outputs
     rules: tuple[str, ...] = ()  # cheap constraints
+    since: int = 0  # trials with lower ids were asked under an earlier question
 
     @cached_property
     def _region(self) -> Region:
@@ -40,8 +41,8 @@ class Question:
             return told
         outputs = {}
         for row, given in told.outputs.items():
-            # A variable that is not part of the point has no value to give.
-            x = dict.fromkeys(self.space.names) | self.space.named(codes[row])
+            # A variable that is not part of the point counts as 0.
+            x = dict.fromkeys(self.space.names, 0) | self.space.named(codes[row])
             outputs[row] = given | derive(self.formulas, x | given)
         return told._replace(outputs=outputs)
 
@@ -50,7 +51,8 @@ class Question:
 
     def describe_aims(self) -> dict[str, Any]:
         """Describe all but the space, which in memory may hold anything."""
-        return {**self.goal.describe(), "formulas": self.formulas, "constraints": list(self.rules)}
+        texts = {"formulas": self.formulas, "constraints": list(self.rules)}
+        return self.goal.describe() | texts | {"since": self.since}
 
 
 class Wish(NamedTuple):
@@ -76,7 +78,13 @@ def restore_question(described: dict[str, Any], space: Space) -> Question:
     """Invert `describe_aims`. Format 1 has only the direction."""
     goal = make_goal(described["direction"], described.get("limits"))
     formulas = dict(described.get("formulas", {}))
-    return Question(space, goal, formulas, tuple(described.get("constraints", ())))
+    return Question(
+        space,
+        goal,
+        formulas,
+        tuple(described.get("constraints", ())),
+        int(described.get("since", 0)),
+    )
 
 
 def stored_question(identity: dict[str, Any]) -> Question:

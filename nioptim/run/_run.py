@@ -4,6 +4,7 @@ import os
 import threading
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
@@ -51,6 +52,7 @@ class Run:
     @staticmethod
     def begin(algorithm: Algorithm, settings: Settings, question: Question) -> "Run":
         space = question.space
+        space.conditions.check()
         budget = EVALS_PER_DIMENSION * space.dim
         size = settings.population_size or algorithm._default_population_size(
             len(space.free), int(settings.max_evals or budget)
@@ -161,7 +163,7 @@ class Run:
         with self._amending() as known:
             if space is not self.space:
                 raise ValueError("the run was revised while the table was read. Try again.")
-            rows = _amending.new_rows(known, codes, told)
+            rows = _amending.new_rows(known, codes, told, self.settings.noisy)
             for row in filter(refusals.__contains__, rows.tolist()):
                 raise refusals[row]
             if len(rows):
@@ -184,11 +186,16 @@ class Run:
                 question.space.facts = self.space.facts
                 Region(self.settings.constraints, question.space)  # they must still fit it
                 rows = _amending.revised(rows, self.question, question, fill)
-                self.question = question
+                changes += [
+                    f"{n} was {v!r} in earlier trials"
+                    for n, v in fill.items()
+                    if n not in self.space.names
+                ]
+                if replace(question.goal, limits=()) != replace(self.goal, limits=()):
+                    self.configure(replace(self.settings, target=None))  # it was for the old one
+                self.question = replace(question, since=len(rows.ids))
                 self._replace(rows, rows.ids)
-                self._record(
-                    "revise", "; ".join(changes + [f"earlier trials had {fill}"] * bool(fill))
-                )
+                self._record("revise", "; ".join(changes))
             return changes
 
     def retract(self, ids: np.ndarray) -> np.ndarray:
@@ -246,7 +253,8 @@ class Run:
         """Say why the run has ended, as far as memory knows."""
         ledger = self.ledger
         reason = (None if ledger.n_pending else self._closing()) or self.stops.at_once()
-        return "all_failed" if reason and ledger.best is None and ledger.n_told else reason
+        hopeless = reason and ledger.best is None and 0 < ledger.n_told <= len(ledger.failures())
+        return "all_failed" if hopeless else reason
 
 
 def _listed(ids: np.ndarray) -> str:

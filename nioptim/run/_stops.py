@@ -51,5 +51,5 @@ class Stops:
 
     @staticmethod
     def _since_best(ledger: Ledger) -> int:
-        start = 0 if ledger.best is None else ledger.best + 1
+        start = max(0 if ledger.best is None else ledger.best + 1, ledger.question.since)
         return int(np.count_nonzero(ledger.stage[start : ledger.size] == TOLD))

@@ -1,12 +1,14 @@
 """A run whose every change is a transaction on its file."""
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from ..core._hooks import Algorithm
+from ..core._told import Told
 from ..space._description import restore_retired
 from ..space._literals import has_labels
 from ..storage._codec import dump_state, load_state
@@ -14,7 +16,7 @@ from ..storage._presence import Presence
 from ..storage._rows import Rows
 from ..storage._run_file import RunFile, StorageError, Transaction
 from ._identity import question_changes
-from ._question import Question, restore_question, stored_question
+from ._question import Question, Wish, restore_question, stored_question
 from ._run import Run
 from ._settings import Settings
 
@@ -83,6 +85,20 @@ class StoredRun(Run):
                 self.serial = -1  # the file has them all
             with super()._amending() as rows:
                 yield rows
+
+    def revise(self, wish: Wish, fill: Mapping[str, Any]) -> list[str]:
+        changes = super().revise(wish, fill)
+        self._obstacle = None if wish.space else self._obstacle
+        return changes
+
+    def _add(self, codes: np.ndarray, told: Told) -> None:
+        if self.needs_constraints and not self.breeder.region.has_code:
+            warnings.warn(
+                "This run has cheap constraints, which no file can hold, so the added points were "
+                "not checked against them. Pass them again as constraints=.",
+                stacklevel=5,
+            )
+        super()._add(codes, told)
 
     def _follow(self, identity: dict[str, Any]) -> None:
         """Take up the file's question, which another process may have revised."""

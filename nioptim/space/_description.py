@@ -14,7 +14,9 @@ def describe_space(space: Space) -> dict[str, Any]:
         with naming(name):
             variables[name] = axis.describe()
         if when := space.when(name):
-            variables[name]["when"] = {key: to_literal(values) for key, values in when.items()}
+            variables[name]["when"] = {
+                key: sorted(to_literal(values), key=repr) for key, values in when.items()
+            }
     description = {"kind": "box" if isinstance(space, Box) else "dict", "variables": variables}
     retired = retired_values(space)
     return description | (

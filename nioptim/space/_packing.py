@@ -17,10 +17,7 @@ def pack_space(space: Any) -> dict[str, Any]:
         if any(isinstance(v, Categorical) and has_labels(v.choices) for v in given):
             return {"description": describe_space(make_space(space))}
         return {"argument": space}
-    variables = {name: axis.variable() for name, axis in zip(space.names, space.axes)}
-    for name in filter(space.when, space.names):
-        variables[name] = replace(variables[name], when=space.when(name))
-    packed: dict[str, Any] = {"variables": variables, "facts": space.facts}
+    packed: dict[str, Any] = {"variables": _variables(space), "facts": space.facts}
     packed["retired"] = retired_values(space)
     packed["box"] = isinstance(space, Box)
     if isinstance(space, Alternatives):
@@ -37,9 +34,23 @@ def unpack_space(packed: dict[str, Any]) -> Any:
     if "branches" in packed:
         space: Space = Alternatives(variables, packed["branches"], packed["current"])
     else:
-        space = make_space(
-            [(v.low, v.high) for v in variables.values()] if packed["box"] else variables
-        )
+        space = make_space(_pairs(variables) if packed["box"] else variables)
     space.facts = packed["facts"]
     retire(packed.get("retired", {}), space)
     return space
+
+
+def as_argument(space: Space) -> Any:
+    """Return a `space` argument that gives this one."""
+    return _pairs(_variables(space)) if isinstance(space, Box) else _variables(space)
+
+
+def _variables(space: Space) -> dict[str, Any]:
+    variables = {name: axis.variable() for name, axis in zip(space.names, space.axes)}
+    for name in filter(space.when, space.names):
+        variables[name] = replace(variables[name], when=space.when(name))
+    return variables
+
+
+def _pairs(variables: dict[str, Any]) -> list[tuple[float, float]]:
+    return [(variable.low, variable.high) for variable in variables.values()]

@@ -18,6 +18,7 @@ def recode(codes: np.ndarray, old: Space, new: Space, fill: Mapping[str, Any]) -
         )
     if strangers := [name for name in fill if name not in new.names]:
         raise ValueError(f"fill names {strangers}, which are no variables of the new space.")
+    new.conditions.check(dict(zip(old.names, old.axes)))
     result, had = np.full((len(codes), new.dim), np.nan), old.active(codes)
     for index, (name, axis) in enumerate(zip(new.names, new.axes)):
         with naming(name):
@@ -29,6 +30,12 @@ def recode(codes: np.ndarray, old: Space, new: Space, fill: Mapping[str, Any]) -
                 result[rows, index] = np.array([axis.any_code(value) for value in values])[where]
             if name in fill and (blank := np.isnan(result[:, index])).any():
                 result[blank, index] = axis.any_code(fill[name])
+    kept = new.active(result)[:, [new.names.index(name) for name in old.names]]
+    if erased := [name for name, lost in zip(old.names, (had & ~kept).T) if lost.any()]:
+        raise ValueError(
+            f"The new conditions would erase the values that earlier trials had for {erased}. "
+            "Let when name all that it named before, even choices that are gone."
+        )
     result = new.pin(result)
     if lacking := [name for name, column in zip(new.names, result.T) if np.isnan(column).any()]:
         raise ValueError(

@@ -17,6 +17,7 @@ _STAGES = {
     TOLD: "told",
     ADDED: "added",
 }
+NOBODY = -1  # the owner of one that was withdrawn before it was handed out
 # A trial is outside if the revised question does not admit it, or needs an output that it lacks.
 COUNTED, OUTSIDE, RETRACTED = range(3)
 _STANDINGS = ("counted", "outside", "retracted")

@@ -1,37 +1,20 @@
 """Reads a table of results as an engineer keeps it."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from numbers import Real
 from typing import Any, NamedTuple
 
 from ..core._trial import Outcome
-from ._headings import Headings, simple, without_unit
+from ._columns import Columns, Layout, simple, without_unit
 from ._numbers import AmbiguousNumber, NumberReader
 from ._sheets import ABSENT, Dialect, Sheet, read_sheet
 
-_ID_NAMES = ("id", "trial", "trialid")
-_CONSTRAINT = re.compile(r"(?:g|constraints?)(\d*)")
 _SUMMARY = re.compile(
     r"(grand|sub)?totals?|sum|summe|mean|average|avg|mittelwert|median|min(imum)?|max(imum)?|count"
     r"|std(ev|dev)?|sd|standarddeviation"
 )
-
-
-@dataclass
-class Layout:
-    """What a run expects of a table. Each name comes with its heading in the run's export."""
-
-    by_id: bool  # whether a row names a trial, or a point
-    variables: Mapping[str, str]
-    choices: Mapping[str, Sequence[Any]]
-    conditional: Collection[str]
-    outputs: Mapping[str, str]  # those that are known; none if the value is a plain number
-    needed: Collection[str]  # the outputs that must be numbers
-    value: str = "value"
-    constraints: Sequence[str] = ()
 
 
 class Entry(NamedTuple):
@@ -39,7 +22,7 @@ class Entry(NamedTuple):
     id: int | None
     x: dict[str, Any]
     outcome: Outcome
-    violation: float = 0.0
+    violation: float | None = None  # as a history_ gives it
 
 
 class Results(NamedTuple):
@@ -48,54 +31,10 @@ class Results(NamedTuple):
     skipped: list[str]  # rows
 
 
-class _Columns:
-    """Where each thing stands in a header. Unless `strict`, what is lacking is only counted."""
-
-    def __init__(self, header: list[str], layout: Layout, *, strict: bool) -> None:
-        headings = Headings(header, {*layout.variables, *layout.outputs})
-
-        def claim(*names: str, required: bool = False) -> int | None:
-            index = headings.claim(*names, single=strict)
-            if index is None and required and strict:
-                raise ValueError(f"it has no column named {names[-1]!r}, only {headings.header}.")
-            return index
-
-        def claim_all(names: Mapping[str, str], required: Collection[str]) -> dict[str, int]:
-            found = {n: claim(own, n, required=n in required) for n, own in names.items()}
-            return {name: index for name, index in found.items() if index is not None}
-
-        self.id = claim(*_ID_NAMES[:1], *_ID_NAMES, "id", required=True) if layout.by_id else None
-        self.value = None if layout.outputs else claim(layout.value, required=True)
-        constraints = [claim(name, required=True) for name in layout.constraints]
-        wanted = () if layout.by_id else layout.variables.keys() - set(layout.conditional)
-        self.variables = claim_all(layout.variables, wanted)
-        self.outputs = claim_all(layout.outputs, ())
-        keyed = self.id is not None if layout.by_id else bool(self.variables)
-        valued = self.value is not None or bool(self.outputs)
-        self.score = (keyed and valued) * (len(header) - header.count("") - len(headings.free))
-        if not strict:
-            return
-
-        numbered = (_CONSTRAINT.fullmatch(simple(headings.header[i])) for i in headings.free)
-        for _, name in sorted((int(m[1] or 0), m[0]) for m in numbered if m and not constraints):
-            constraints.append(claim(name))
-        self.constraints = [index for index in constraints if index is not None]
-        self.note = claim("note")
-        is_ours = claim("generation") is not None or not layout.outputs  # an export, or a history_
-        self.status, self.violation, *_ = (
-            claim(name) if is_ours else None for name in ("status", "violation", "value")
-        )
-        claim("id")
-        rest = {headings.header[index]: index for index in headings.free}
-        self.ignored = [] if layout.outputs else list(rest)
-        for heading, index in rest.items() if layout.outputs else ():
-            self.outputs[
-                heading if without_unit(heading) in self.outputs else without_unit(heading)
-            ] = index
-
-
 def read_results(source: Any, layout: Layout, dialect: Dialect) -> Results:
-    sheet = read_sheet(source, lambda row: _Columns(row, layout, strict=False).score, dialect)
+    sheet = read_sheet(
+        source, lambda row: Columns(row, layout, strict=False).score, dialect, bool(layout.outputs)
+    )
     if sheet is None:
         keys = ["id"] if layout.by_id else list(layout.variables)
         hint = "" if layout.outputs else " If the values have another heading, pass --value-column."
@@ -131,14 +70,25 @@ def read_results(source: Any, layout: Layout, dialect: Dialect) -> Results:
 class _Reader:
     def __init__(self, sheet: Sheet, layout: Layout, dialect: Dialect) -> None:
         self.layout, self.header = layout, sheet.header
-        self.columns = columns = _Columns(sheet.header, layout, strict=True)
-        texts = (cell for _, row in sheet.rows for cell in row if isinstance(cell, str))
-        self._read = NumberReader(texts, sheet.delimiter, dialect.decimal)
+        self.columns = columns = Columns(sheet.header, layout, strict=True)
         self.width = max(index for index, name in enumerate(sheet.header) if name.strip()) + 1
         self.is_text = bool(sheet.rows) and sheet.rows[0][0].startswith("line")
         needed = [index for name, index in columns.outputs.items() if name in layout.needed]
-        self.numeric = [i for i in (columns.id, columns.value) if i is not None]
+        self.numeric = [*columns.ids[:1], *([] if columns.value is None else [columns.value])]
         self.numeric += [*needed, *columns.constraints]
+
+        def reader(indices: Iterable[int]) -> NumberReader:
+            cells = [_at(row, index) for index in indices for _, row in sheet.rows]
+            texts = (cell for cell in cells if isinstance(cell, str))
+            return NumberReader(texts, sheet.delimiter, dialect.decimal)
+
+        # A label such as "2.1" must not settle the decimal mark of what matters. A sheet that
+        # tells plain values has no labels to speak of, and all of its numbers may.
+        self._read_other = reader(range(self.width))
+        is_plain = layout.by_id and not layout.outputs
+        self._read = (
+            self._read_other if is_plain else reader([*self.numeric, *columns.variables.values()])
+        )
 
     def holds_units(self, row: list[Any]) -> bool:
         """Tell whether no cell that a result needs begins as a number, or is a choice."""
@@ -151,10 +101,11 @@ class _Reader:
         numbers = [
             text for text in cells if re.match(r"[-+.,\u2212]*\d", text) and text[:2] != "1/"
         ]
-        has_id = self.columns.id is not None and _text(_at(row, self.columns.id)) == "1"
-        # A plain 1 is the unit of a ratio, if other cells hold words.
+        # A plain 1 is the unit of a ratio, unless it stands for a trial or a point.
+        keys = [_text(_at(row, index)) for index in self.columns.ids or variables.values()]
         has_words = any(re.search(r"[^\W\d]|%", text) for text in cells)
-        return not (is_chosen or has_id) and set(numbers) <= {"1"} and (has_words or not numbers)
+        is_ratio = set(numbers) == {"1"} and "1" not in keys and has_words
+        return not is_chosen and (is_ratio or not numbers)
 
     def sums_up(self, row: list[Any], above: list[tuple[str, list[Any]]]) -> bool:
         """Tell whether a row begins with a word such as "Total" that is no value of its column."""
@@ -166,7 +117,19 @@ class _Reader:
             n for n, i in self.columns.variables.items() if i == index and n in self.layout.choices
         ]
         is_choice = any(_choice(word, self.layout.choices[name]) is not ABSENT for name in named)
-        return not (is_choice or any(_at(other, index) == word for _, other in above))
+        if is_choice or any(_at(other, index) == word for _, other in above):
+            return False
+        if simple(word)[:3] not in ("min", "max") or index in (
+            *self.numeric,
+            *self.columns.variables.values(),
+        ):
+            return True
+        # In a column of labels, "Max" may name a load case. A summary repeats numbers from above.
+        for column in self.numeric:
+            earlier = [self._number_or_none(_at(other, column)) for _, other in above]
+            if (own := self._number_or_none(_at(row, column))) is not None and own not in earlier:
+                return False
+        return True
 
     def is_retracted(self, row: list[Any]) -> bool:
         return _text(_at(row, self.columns.status)) == "retracted"
@@ -177,7 +140,8 @@ class _Reader:
             raise ValueError("it has more cells than the header; is a decimal comma unquoted?")
         if self.is_text and len(row) <= max(self.numeric):
             raise ValueError("it has fewer cells than the header; was the file cut short?")
-        key = None if columns.id is None else self._id(_at(row, columns.id))
+        ids = [cell for index in columns.ids if (cell := _at(row, index)) is not ABSENT]
+        key = self._id(next(iter(ids), None)) if columns.ids else None
         x = {
             name: self._variable(name, _at(row, index)) for name, index in columns.variables.items()
         }
@@ -190,11 +154,9 @@ class _Reader:
             raise ValueError(f"it has no {self.layout.value!r}")
         elif (value := self._number(cell)) is None:
             note = note or f"the value was {_text(cell) or 'blank'}"
-        violation = None
-        with suppress(ValueError):
-            violation = self._number(_at(row, columns.violation))
+        violation = self._number_or_none(_at(row, columns.violation))
         outcome = Outcome(value, [self._number(cell) for cell in listed], note)
-        return Entry(label, key, x, outcome, violation if violation and violation > 0 else 0.0)
+        return Entry(label, key, x, outcome, violation)
 
     def _outputs(self, row: list[Any]) -> dict[str, Any] | None:
         outputs: dict[str, Any] = {}
@@ -206,7 +168,8 @@ class _Reader:
                 except ValueError as error:
                     raise type(error)(f"for {name!r}, {error}") from None
             elif not _is_blank(cell):
-                outputs[name] = self._number_or_text(cell)
+                is_label = isinstance(cell, str) and re.fullmatch(r"0\d+", cell)  # such as 007
+                outputs[name] = cell if is_label else _number_or_text(cell, self._read_other)
         # With no number at all, it is a failure whichever outputs it names.
         return (
             outputs if any(cell is not None and cell == cell for cell in outputs.values()) else None
@@ -218,7 +181,7 @@ class _Reader:
         if choices is not None and (choice := _choice(cell, choices)) is not ABSENT:
             return choice
         try:
-            return None if _is_blank(cell) else self._number_or_text(cell)
+            return None if _is_blank(cell) else _number_or_text(cell, self._read)
         except AmbiguousNumber:
             if self.layout.by_id:  # then it only serves as a check
                 return None
@@ -235,8 +198,15 @@ class _Reader:
             return float(cell)
         return self._read(_text(cell))
 
-    def _number_or_text(self, cell: Any) -> Any:
-        return cell if isinstance(cell, Real) else self._read.number_or_text(_text(cell))
+    def _number_or_none(self, cell: Any) -> float | None:
+        try:
+            return self._number(cell)
+        except ValueError:
+            return None
+
+
+def _number_or_text(cell: Any, read: NumberReader) -> Any:
+    return cell if isinstance(cell, Real) else read.number_or_text(_text(cell))
 
 
 def _at(row: list[Any], index: int | None) -> Any:

@@ -39,12 +39,12 @@ class Sheet(NamedTuple):
     delimiter: str = ","
 
 
-def read_sheet(source: Any, score: Score, dialect: Dialect) -> Sheet | None:
-    """Return None if no row looks like a header."""
+def read_sheet(source: Any, score: Score, dialect: Dialect, named: bool) -> Sheet | None:
+    """Return None if no row looks like a header. If `named`, objects may nest their outputs."""
     if isinstance(source, str | os.PathLike):
         source = Path(source).expanduser().read_bytes()
     if not isinstance(source, bytes):
-        return _from_python(source)
+        return _from_python(source, named)
     for start, kind in _NOT_TABLES.items():
         if source.startswith(start):
             raise ValueError(f"this is {kind}.")
@@ -55,7 +55,11 @@ def read_sheet(source: Any, score: Score, dialect: Dialect) -> Sheet | None:
     except LookupError:
         raise ValueError(f"there is no encoding named {dialect.encoding!r}.") from None
     text = re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff")).rstrip("\x1a\0")
-    return _from_json(text) if re.match(r'\s*(\[\s*[{\]]|\{\s*")', text) else from_text(text, score)
+    return (
+        _from_json(text, named)
+        if re.match(r'\s*(\[\s*[{\]]|\{\s*")', text)
+        else _from_text(text, score)
+    )
 
 
 def _warn() -> None:
@@ -64,9 +68,9 @@ def _warn() -> None:
     )
 
 
-def _from_python(table: Any) -> Sheet:
+def _from_python(table: Any, named: bool = False) -> Sheet:
     if isinstance(table, list | tuple) and all(isinstance(row, Mapping) for row in table):
-        return _from_objects(list(table))
+        return _from_objects(list(table), named)
     if not hasattr(table, "items"):
         raise TypeError(
             f"A table is a DataFrame, a dict of columns or a path, not {type(table).__name__}."
@@ -97,7 +101,7 @@ def _from_workbook(data: bytes, score: Score, wanted: str | None) -> Sheet | Non
     return next(iter(found.values()), None)
 
 
-def from_text(text: str, score: Score) -> Sheet | None:
+def _from_text(text: str, score: Score) -> Sheet | None:
     lines, best, found = text.split("\n"), 0, None
     for start, line in enumerate(lines[:_TOP]):
         for delimiter in ",;\t| ":
@@ -123,7 +127,7 @@ def from_text(text: str, score: Score) -> Sheet | None:
     return Sheet(header, list(kept), delimiter)
 
 
-def _from_json(text: str) -> Sheet:
+def _from_json(text: str, named: bool) -> Sheet:
     """Read one object, a list of them, one after another, or one of columns."""
     items: list[Any] = []
     decoder, position, space = json.JSONDecoder(), 0, re.compile(r"\S")
@@ -139,20 +143,21 @@ def _from_json(text: str) -> Sheet:
             return _from_python(items[0])
         if kinds == {dict} and len({tuple(column) for column in items[0].values()}) == 1:
             return _from_python({name: [*c.values()] for name, c in items[0].items()})  # pandas'
-    return _from_objects(items)
+    return _from_objects(items, named)
 
 
-def _from_objects(items: list[Any]) -> Sheet:
+def _from_objects(items: list[Any], named: bool) -> Sheet:
     flat = []
     for index, item in enumerate(items, 1):
         if not isinstance(item, Mapping):
             raise ValueError(
                 f'result {index}: expected an object such as {{"id": 3, "value": 0.5}}'
             )
-        cells: dict[Any, Any] = {}
-        for key, value in item.items():
-            nested = isinstance(value, Mapping) and key in ("x", "value", "outputs")
-            cells.update(value if nested else {key: value})
+        prefixes = {"x": "x_"} | ({"value": "y_", "outputs": "y_"} if named else {})
+        groups = {key: item[key] for key in prefixes if isinstance(item.get(key), Mapping)}
+        cells = {key: value for key, value in item.items() if key not in groups}
+        for key, group in groups.items():  # a name that is taken gets a prefix, as in an export
+            cells |= {f"{prefixes[key]}{n}" if n in cells else n: v for n, v in group.items()}
         flat.append(cells)
     # Objects may spell a key each in their own way.
     spelling = {str(key).casefold(): key for cells in flat[::-1] for key in cells}

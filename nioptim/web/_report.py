@@ -98,6 +98,11 @@ def _best(view: RunView) -> str:
 def _value_scale(view: RunView) -> Scale:
     """Show the best and most of the rest, since a few dreadful values would flatten everything."""
     values = view.value[view.violation == 0] if view.status()["feasible"] else view.value
+    # Infeasible values that beat the best show what the limits cost, so the nearer half is shown.
+    better = view.value[
+        view.goal.sign * view.value < np.min(view.goal.sign * values[~np.isnan(values)])
+    ]
+    values = np.append(values, np.median(better) if len(better) else [])
     values = np.sort(view.goal.sign * values[~np.isnan(values)])
     if spans_decades(view.goal.sign * values):
         return Scale(view.goal.sign * values, log=True)
@@ -123,7 +128,7 @@ def _convergence(view: RunView) -> str:
     _scatter(view, view.ids, chart, np.ones(len(view.ids), bool)).steps(
         view.ids, view.best_so_far()
     )
-    return _hint(f"{_LEGEND} Values far worse than the rest are off the scale.") + str(chart)
+    return _hint(f"{_LEGEND} Values far from the rest are off the scale.") + str(chart)
 
 
 def _slices(view: RunView) -> str:

@@ -153,6 +153,23 @@ def test_a_bad_table_is_explained_and_tells_nothing(cli, text, message):
     assert ni.load("s.db").n_evals_ == 0
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        '{"id": 0, "value": 7, "g": 1, "x": {"value": 0.5}, "outputs": {"value": 9, "g": 3}}',
+        "id,value,g\n0,7,1\n",
+        "id,value,value (raw),g,note,note,G [mm]\n0,7,8,1,,,500\n",
+        '{"trial": 0, "value": 7, "g": 1}\n{"id": 0, "value": 7, "g": 1}',
+    ],
+)
+def test_a_variables_name_hides_no_result(cli, text):
+    ni.ALO({"value": (0.5, 0.5), "G": (0, 1)}, storage="odd.db").ask()
+    Path("r").write_text(text)
+    cli("tell", "odd.db", "r")
+    history = ni.load("odd.db").history_
+    assert (history["value"][0], history["violation"][0]) == (7, 1)
+
+
 def test_options_for_tables(cli):
     cli("ask", "s.toml")
     Path("r.csv").write_bytes("id;тяга;stress;time\n0;1.234;5;9\n".encode("cp1251"))

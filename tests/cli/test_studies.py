@@ -64,7 +64,7 @@ def test_a_study_through_retry_revise_and_retract(cli, edit):
     assert "list it in exit_codes" in cli("check", "s.toml", code=1)
     assert "nioptim retry" in cli("run", "s.toml", "-q", code=1)
     edit("[command]", "[command]\nexit_codes = [0, 1]")
-    assert cli("retry", "s.toml") == "8 failed trials are open again.\n"
+    assert cli("retry", "s.toml") == "Reopened 8 failed trials.\n"
     assert "merit" in cli("run", "s.toml", "-q")
 
     edit('"1 / (area * stress)"', '"1 / area", min = 0.2')

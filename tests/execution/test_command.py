@@ -92,6 +92,8 @@ def test_a_failure_has_its_reason(python, code, options, reason):
         ),
         (" alpha   CL\n ----- ----\n", {"column": "CL"}, "no rows"),
         ("t cd cl\n1 2 3\n2 4", {"column": "cd"}, "2 cells for 3 headings"),
+        ("t Cd [N] Cl [N]\n1 0.5 2\nElapsed 12 s", {"column": "Cd"}, 0.5),
+        ("name cd\nwing 0.5", {"column": "cd"}, 0.5),
         ("1 2 3\n4 5 6", {"column": 3}, 6),
     ],
 )
@@ -142,6 +144,8 @@ def test_a_case_folder_steps_and_standard_input(tmp_path, monkeypatch):
     assert command({"n": 0}).note.startswith("mesh: exit code 1")
     assert Path("trials/point.2/stdout.log").read_text() == ""
     assert not Path("case/cells").exists()
+    stale = ni.Command(["true"], copy="case", output="system/scale")
+    assert "wrote no scale" in stale({}).note
 
 
 @pytest.mark.parametrize("keep", ["all", "failed", "best"])

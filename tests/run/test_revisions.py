@@ -107,7 +107,34 @@ def test_a_result_without_a_needed_output_waits_outside(make):
     opt = make(max_evals=8).fit(model)
     more(opt, 4, lambda x: model(x) | {"noise": 1})
     assert opt.revise(limits={"noise": (0, 2)}).best_value_ == opt.history_["cost"][8:].min()
-    assert set(opt.history_["status"]) == {"ok"}
+    assert (set(opt.history_["status"]), opt.outside_.tolist()) == ({"ok"}, list(range(8)))
+
+
+def test_a_result_that_was_under_way_is_kept_though_it_lacks_one(make):
+    opt = make()
+    first, second = opt.ask(2)
+    opt.tell(first, model(first.x))
+    opt = reopened(opt.revise(limits={"size": (None, 9)}))
+    opt.tell(second, {"cost": -9})
+    assert (opt.history_["cost"][1], opt.outside_.tolist()) == (-9, [1])
+    with pytest.raises(ValueError, match="Unknown trial id 2"):
+        opt.tell(2, model(first.x))
+    with pytest.raises(ValueError, match="lacks the output 'size'"):
+        opt.tell(opt.ask(1)[0], {"cost": 1})
+
+
+def test_old_stops_do_not_end_a_revised_run(make):
+    opt = make(patience=4, max_evals=99).fit(lambda x: {"cost": 1, "size": 2})
+    count = opt.n_evals_
+    opt.set_params(target=5).revise(direction={"size": "minimize"})
+    assert reopened(opt).fit(model).n_evals_ > count
+
+
+def test_a_revision_leaves_anothers_in_place(tmp_path):
+    first = ni.Auto(SPACE, direction={"cost": "minimize"}, max_evals=8, storage=tmp_path / "run.db")
+    ni.load(first.fit(model).storage).revise(space=SPACE | {"a": (0, 2)}, limits={"size": (0, 5)})
+    first.set_params(max_evals=12).revise(direction={"cost": "maximize"}).fit(model)
+    assert (first.limits, first.space["a"]) == ({"size": (0, 5)}, ni.Real(0, 2))
 
 
 def test_open_trials_across_a_revision(make):

@@ -54,6 +54,16 @@ def test_a_new_conditional_variable_needs_no_fill():
         opt.add({"duct": "yes", "pitch": 0.5}, 1.0)
 
 
+def test_a_branch_can_be_closed_and_opened_but_not_erased(tmp_path):
+    opt = ni.Auto(SPACE, max_evals=16, random_state=0, storage=tmp_path / "run.db").fit(f)
+    gaps = opt.history_["gap"]
+    with pytest.raises(ValueError, match=r"erase .*\['gap'\]"):
+        opt.revise(space=SPACE | {"gap": ni.Real(0, 1, when={"duct": ["no"]})}, fill={"gap": 0})
+    opt.revise(space=SPACE | {"duct": ["no"]})
+    assert ni.load(opt.storage, max_evals=20).fit(f).best_x_.keys() == {"duct", "pitch"}
+    np.testing.assert_array_equal(opt.revise(space=SPACE).history_["gap"][:16], gaps)
+
+
 @pytest.mark.parametrize(
     ("when", "message"),
     [

@@ -6,6 +6,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from sklearn.base import clone
 
 import nioptim as ni
 
@@ -119,6 +120,45 @@ def test_another_runs_history(form, tmp_path):
 def test_a_history_keeps_its_infeasible_trials_infeasible():
     source = ni.ALO([(0, 1)], max_evals=20, random_state=0).fit(lambda x: ni.Outcome(x[0], 0.5 - x))
     assert ni.DE([(0, 1)]).add_table(source.history_).best_value_ == source.best_value_ >= 0.5
+
+
+def test_so_does_one_with_named_outputs():
+    source = ni.ALO([(0, 1)], direction={"m": "minimize"}, max_evals=20, random_state=0)
+    source.fit(lambda x: ni.Outcome({"m": x[0], "G": 1, "T (K)": 2}, 0.5 - x))
+    copy = clone(source).add_table(source.history_)
+    assert (copy.best_outputs_, copy.feasible_) == (source.best_outputs_, True)
+    with pytest.raises(ValueError, match="row 0 has 0 constraints"):
+        copy.add_table({"x0": [0.1], "m": [0.1]})
+
+
+def test_a_corrected_row_is_added_with_a_warning_unless_the_old_is_retracted():
+    def table(stress):
+        return {
+            "chord": [0.2],
+            "blades": [3],
+            "section": ["flat"],
+            "efficiency": [1],
+            "stress": [stress],
+        }
+
+    opt = study().add_table(table(999)).retract(0).add_table(table(999)).add_table(table(99))
+    assert (opt.history_["stress"].tolist(), opt.feasible_) == ([999, 99], True)
+    with pytest.warns(UserWarning, match=r"other results .* trials \[1\]"):
+        opt.add_table(table(100))
+
+
+def test_labels_are_neither_summaries_nor_numbers(tmp_path):
+    path = tmp_path / "runs.csv"
+    header = "case;chord;blades;section;efficiency;stress;version\n"
+    path.write_text(header + "Nominal;0,2;3;flat;0,6;100;007\nMax;0,3;3;flat;0,7;150;\n")
+    history = study().add_table(path).history_
+    assert (history["case"].tolist(), history["version"][0]) == (["Nominal", "Max"], "007")
+    path.write_text("x0;y;version\n1;2.500;2.1\n")
+    with pytest.raises(ValueError, match="decimals or thousands"):
+        ni.ALO([(0, 1)], direction={"y": "minimize"}).add_table(path)
+    assert (
+        len(ni.ALO([(0, 2)]).add_table({"x0": [1, 2], "value": ["failed", 3]}).history_["id"]) == 2
+    )
 
 
 def test_repeats_within_a_table_all_count_and_a_longer_table_adds_the_rest():

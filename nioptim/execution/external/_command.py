@@ -17,7 +17,14 @@ from ...core._checks import check_number, check_option
 from ...core._goal import Goal
 from ...core._trial import Outcome, Trial
 from ...space.region._formula import check_formulas
-from ._folders import new_folder, prepare, read_templates, remove_last_attempt, trial_name
+from ._folders import (
+    new_folder,
+    prepare,
+    read_templates,
+    remove_last_attempt,
+    remove_stale,
+    trial_name,
+)
 from ._output import compile_pattern, last_line
 from ._process import run_program
 from ._readout import Readout, check_outputs, formulas_of, inside_folder, read_folder, to_outcome
@@ -191,6 +198,8 @@ class Command:
         if lacking := [name for name in goal.names if name not in self._outputs]:
             raise ValueError(f"The command's outputs {list(self._outputs)} lack {lacking}.")
         check_formulas(formulas_of(self._outputs), [*variables, *self._outputs])
+        if not self._named:
+            return self
         serving = copying.copy(self)
         serving._needed = goal.names
         return serving
@@ -241,12 +250,12 @@ class Command:
             if failure := self._run(step, folder, deadline):
                 failure = f"{Path(step[0]).name}: {failure}" if len(steps) > 1 else failure
                 break
-        values = dict.fromkeys(absent) | dict(x)
-        return (
-            folder,
-            failure,
-            read_folder(folder, self._output, self._outputs, self._constraints, values),
+        remove_stale(
+            folder, self._case, {self._output, *(o["file"] for o in self._outputs.values())}
         )
+        values = dict.fromkeys(absent, 0) | dict(x)
+        readout = read_folder(folder, self._output, self._outputs, self._constraints, values)
+        return folder, failure, readout
 
     def _run(self, step: list[str], folder: Path, deadline: float | None) -> str | None:
         program = folder / step[0]

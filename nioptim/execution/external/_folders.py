@@ -5,7 +5,8 @@ import itertools
 import os
 import shutil
 import stat
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -50,6 +51,14 @@ def prepare(folder: Path, case: Path | None, files: Mapping[str, str], programs:
         path.write_bytes(text.encode(errors="surrogateescape"))
         if os.path.normpath(file) in map(os.path.normpath, programs):
             path.chmod(path.stat().st_mode | stat.S_IXUSR)
+
+
+def remove_stale(folder: Path, case: Path | None, files: Iterable[str]) -> None:
+    """An output that came with the case, and was never rewritten, would pass for this trial's."""
+    for file in files:
+        with suppress(OSError):
+            if case and (folder / file).stat().st_mtime_ns == (case / file).stat().st_mtime_ns:
+                (folder / file).unlink()
 
 
 def read_templates(templates: Any) -> dict[str, str]:

@@ -1,6 +1,7 @@
 """Finds numbers in what a program wrote."""
 
 import csv
+import itertools
 import json
 import re
 from collections.abc import Iterator, Mapping
@@ -11,6 +12,7 @@ from typing import Any, NamedTuple
 from ...core._text import decode, parse_number
 
 _BLOCK, _OVERLAP = 2**24, 2**20  # bytes of a long log that are searched at a time
+_FOOTER = 20  # lines
 _LONGEST_TEXT = 200
 SOURCES = ("pattern", "key", "column", "formula")
 
@@ -91,7 +93,7 @@ def _search(path: Path, pattern: re.Pattern[str]) -> Reading:
             return _reading(
                 match[1] or "", text[text.rfind("\n", 0, place) + 1 :].partition("\n")[0]
             )
-    raise ValueError(f"nothing matches {pattern.pattern!r}")
+    raise ValueError(f"nothing matches '{pattern.pattern}'")
 
 
 def _look_up(path: Path, key: str) -> Reading:
@@ -124,31 +126,42 @@ def _look_up(path: Path, key: str) -> Reading:
 
 def _last_row(path: Path, column: str | int) -> Reading:
     """Read a table as solvers write it: its header may be a comment, or have a rule below."""
-    rows = (line for text in _blocks(path) for line in text.split("\n")[::-1])
-    last = next((line for line in rows if re.search(r"\w", line) and line.strip()[0] != "#"), "")
-    delimiter = next((mark for mark in ";\t|," if mark in last.strip()), None)
-    cells = _cells(last, delimiter)
+    backwards = (line for text in _blocks(path) for line in text.split("\n")[::-1])
+    ahead, lines = itertools.tee(line for line in backwards if re.search(r"\w", line))
+    tail = [line for line in itertools.islice(ahead, _FOOTER) if line.strip()[0] != "#"]
+    del ahead  # or it would hold on to every line
+    # Where rows begin with a number, lines below them that do not are a footer.
+    rows = itertools.takewhile(lambda line: not _headings(line, column), tail)
+    last = next((line for line in rows if re.match(r"[\s|]*[-+]?\.?\d", line)), "".join(tail[:1]))
+    cells = _cells(last)
     if isinstance(column, int):
         if column > len(cells):
             raise ValueError(f"its last row has no column {column}: {last[:200]!r}")
         return _reading(cells[column - 1], last)
-    if column in cells:
+    if _headings(last, column):
         raise ValueError("the table has no rows")
-    # Headings may hold spaces where wider gaps part them, as in "Top Xtr".
-    for line in rows:
-        for header in (_cells(line, delimiter), re.split(r"\s{2,}", line.strip("#% \t"))):
-            if column in header:
-                if len(header) == len(cells):
-                    return _reading(cells[header.index(column)], last)
-                problem = f"its last row has {len(cells)} cells for {len(header)} headings"
-                break
-        else:
-            continue
-        raise ValueError(f"{problem}: {last[:200]!r}")
-    raise ValueError(f"no header has the column {column!r}")
+    headers = next(filter(None, (_headings(line, column) for line in lines)), None)
+    if headers is None:
+        raise ValueError(f"no header has the column {column!r}")
+    for header in headers:
+        if len(header) == len(cells):
+            return _reading(cells[header.index(column)], last)
+    raise ValueError(
+        f"its last row has {len(cells)} cells for {len(headers[0])} headings: {last[:200]!r}"
+    )
 
 
-def _cells(line: str, delimiter: str | None) -> list[str]:
+def _headings(line: str, column: str | int) -> list[list[str]]:
+    """Return the ways to split a line in which `column` is one of its headings."""
+    if not (isinstance(column, str) and column in line):
+        return []
+    bare = re.sub(r"\s*\[[^\[\]]*\]", "", line)  # without units
+    wide = re.split(r"\s{2,}", line.strip("#% \t"))  # as where one is "Top Xtr"
+    return [header for header in (_cells(line), wide, _cells(bare)) if column in header]
+
+
+def _cells(line: str) -> list[str]:
+    delimiter = next((mark for mark in ";\t|," if mark in line.strip()), None)
     cells = next(
         csv.reader([line.strip("#% \t|")], delimiter=delimiter or " ", skipinitialspace=True), []
     )

@@ -18,7 +18,7 @@ def leads(ledger: Ledger, count: int) -> np.ndarray:
 
 
 def _beside_lost_leaders(ledger: Ledger, count: int) -> np.ndarray:
-    ids = np.flatnonzero(ledger.standing[: ledger.size] == OUTSIDE)
+    ids = ledger.outside()
     ids = ids[ids >= ledger.first_kept]
     costs = ledger.goal.costs(ledger.value[ids], ledger.violation[ids])
     order = costs.argsort(kind="stable")[:count]

@@ -1,6 +1,6 @@
 """Changes to what a run has recorded. They work on copies, so a refusal loses nothing."""
 
-from collections import Counter
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,19 +8,31 @@ import numpy as np
 
 from ...core._told import Told
 from ...space._recoding import recode
-from ...storage._rows import COUNTED, OUTSIDE, PENDING, QUEUED, RETRACTED, TOLD, WITHDRAWN, Rows
+from ...storage._rows import (
+    COUNTED,
+    NOBODY,
+    OUTSIDE,
+    PENDING,
+    QUEUED,
+    RETRACTED,
+    TOLD,
+    WITHDRAWN,
+    Rows,
+)
 from .._question import Question
 from ._ledger import Ledger, point_key
 
 
 def revised(rows: Rows, old: Question, new: Question, fill: Mapping[str, Any]) -> Rows:
     codes = recode(rows.codes, old.space, new.space, fill)
+    stored = dict.fromkeys(name for outputs in rows.told.outputs.values() for name in outputs)
+    if measured := sorted((new.formulas.keys() - old.formulas.keys()) & stored.keys()):
+        raise ValueError(f"A formula would overwrite the results {measured}. Give it a new name.")
     told = new.with_formulas(codes, rows.told)
     results = np.flatnonzero(~np.isnan(told.violations) & (rows.standing != RETRACTED))
     if len(results) and (old.goal.objective is None) != (new.goal.objective is None):
         had = "a plain value" if old.goal.objective is None else "named outputs"
         raise ValueError(f"This run's results have {had}, so direction must keep its form.")
-    stored = dict.fromkeys(name for outputs in told.outputs.values() for name in outputs)
     for name in new.goal.names if len(results) else ():
         if not any(isinstance(outputs.get(name), float) for outputs in told.outputs.values()):
             raise ValueError(f"No result has a number for {name!r}. The outputs are {[*stored]}.")
@@ -30,9 +42,10 @@ def revised(rows: Rows, old: Question, new: Question, fill: Mapping[str, Any]) -
         (rows.stage == QUEUED) | (rows.stage == PENDING) & ~inside, WITHDRAWN, rows.stage
     )
     for row, outputs in told.outputs.items():  # without an output, a result cannot be judged
-        inside[row] &= all(isinstance(outputs.get(name), float) for name in new.goal.names)
+        inside[row] &= new.goal.can_judge(outputs)
     standing = np.where(rows.standing == RETRACTED, RETRACTED, np.where(inside, COUNTED, OUTSIDE))
-    return rows._replace(codes=codes, told=told, stage=stage, standing=standing)
+    owner = np.where(rows.stage == QUEUED, NOBODY, rows.owner)
+    return rows._replace(codes=codes, told=told, stage=stage, standing=standing, owner=owner)
 
 
 def retracted(rows: Rows, ids: np.ndarray) -> Rows:
@@ -47,10 +60,10 @@ def retriable(ledger: Ledger, ids: np.ndarray | None) -> np.ndarray:
     own = (ledger.stage == TOLD) & (ledger.standing == COUNTED)
     failed = np.flatnonzero((own & np.isnan(ledger.value))[: ledger.size])
     if ids is not None and len(others := np.setdiff1d(ids, failed)):
-        raise ValueError(
-            f"Trial {others[0]} cannot be retried: only one that this run asked for, that failed, "
-            "and that is neither retracted nor outside the space."
-        )
+        key, reason = others[0], "it has not failed"
+        if 0 <= key < ledger.size and ledger.stage[key] >= TOLD and np.isnan(ledger.value[key]):
+            reason = "it was added, retracted, or left outside by a revision"
+        raise ValueError(f"Trial {key} cannot be retried: {reason}.")
     return failed if ids is None else np.unique(ids)
 
 
@@ -68,17 +81,42 @@ def reopened(rows: Rows, ids: np.ndarray) -> Rows:
     )
 
 
-def new_rows(known: Rows, codes: np.ndarray, told: Told) -> np.ndarray:
+def new_rows(known: Rows, codes: np.ndarray, told: Told, noisy: bool) -> np.ndarray:
     """Return the rows that the run lacks. A result that a table has twice, it needs twice."""
-    finished = np.flatnonzero(known.stage >= TOLD)
-    spare = Counter(_keys(known.codes[finished], known.told.take(finished)))
-    rows = []
-    for row, key in enumerate(_keys(codes, told)):
-        spare[key] -= 1
-        rows += [row] * (spare[key] < 0)
+    unmatched: dict[bytes, list[int]] = {}
+    for key in np.flatnonzero(known.stage >= TOLD).tolist():
+        unmatched.setdefault(point_key(known.codes[key]), []).append(key)
+    rows, rivals = [], []
+    for row, point in enumerate(map(point_key, codes)):
+        ids = unmatched.get(point, [])
+        if (twin := next((key for key in ids if _agree(known.told, key, told, row)), None)) is None:
+            rows.append(row)
+            rivals += [
+                k
+                for k in ids
+                if known.standing[k] == COUNTED and known.told.values[k] == known.told.values[k]
+            ]
+        else:
+            ids.remove(twin)
+    if rivals and not noisy:
+        warnings.warn(
+            f"The table has other results for the points of the trials {sorted(set(rivals))[:20]}. "
+            "Both count. If the earlier ones were wrong, retract them.",
+            stacklevel=5,
+        )
     return np.array(rows, dtype=np.int64)
 
 
-def _keys(codes: np.ndarray, told: Told) -> list[tuple[bytes, float | None]]:
-    values = [None if value != value else value for value in told.values.tolist()]
-    return list(zip(map(point_key, codes), values))
+def _agree(first: Told, row: int, second: Told, other: int) -> bool:
+    """Tell whether two results say the same in all that both give."""
+    ours, theirs = first.outputs.get(row, {}), second.outputs.get(other, {})
+    pairs: list[tuple[Any, Any]] = [
+        (ours[name], theirs[name]) for name in ours.keys() & theirs.keys()
+    ]
+    pairs += zip(first.constraints[row], second.constraints[other])
+    value, again = first.values[row], second.values[other]
+    same_value = value == again or (value != value and again != again)
+    # A table may spell as a number what was told as text.
+    return same_value and all(
+        a == b for a, b in pairs if a == a and b == b and isinstance(a, str) == isinstance(b, str)
+    )

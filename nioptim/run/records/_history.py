@@ -31,7 +31,15 @@ def history(ledger: Ledger, *, with_points: bool) -> dict[str, np.ndarray]:
         cells = [row.get(name) for row in rows] or [None] * len(ids)
         is_text = any(isinstance(cell, str) for cell in cells)
         columns[output_column(name, ledger.space)] = np.array(cells, object if is_text else float)
+    if ledger.goal.objective is not None:  # or the violation could not be parted from the limits'
+        columns |= {
+            name: g for name, g in constraint_columns(ledger, ids).items() if name not in columns
+        }
     return columns
+
+
+def constraint_columns(ledger: Ledger, ids: np.ndarray) -> dict[str, np.ndarray]:
+    return {f"g{number}": column for number, column in enumerate(ledger.constraints[ids].T, 1)}
 
 
 def best_outputs(ledger: Ledger) -> Outputs:

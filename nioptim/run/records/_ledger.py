@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core._goal import WORST, numbers_of
 from ...core._told import Outputs, Told, renumbered, widened
-from ...storage._rows import ADDED, COUNTED, OUTSIDE, PENDING, QUEUED, TOLD, WITHDRAWN, Rows
+from ...storage._rows import ADDED, COUNTED, NOBODY, OUTSIDE, PENDING, QUEUED, TOLD, WITHDRAWN, Rows
 from .._question import Question
 from ._conflicts import first_tellings, show_result
 from ._estimates import Estimates, estimate
@@ -81,6 +81,9 @@ class Ledger:
     def finished(self) -> np.ndarray:
         return np.flatnonzero(self.stage[: self.size] >= TOLD)
 
+    def outside(self) -> np.ndarray:
+        return np.flatnonzero(((self.stage >= TOLD) & (self.standing == OUTSIDE))[: self.size])
+
     def failures(self) -> np.ndarray:
         """Return the finished trials that have no value, other than for lack of a later output."""
         ids = self.finished()
@@ -138,7 +141,7 @@ class Ledger:
 
     def check_handed_out(self, keys: list[int]) -> None:
         for key in keys:
-            if not 0 <= key < self.size or self.stage[key] == QUEUED:
+            if not 0 <= key < self.size or self.stage[key] == QUEUED or self.owner[key] == NOBODY:
                 raise ValueError(f"Unknown trial id {key}: this run has not handed it out.")
 
     def finish(self, ids: np.ndarray, told: Told) -> None:
@@ -155,13 +158,20 @@ class Ledger:
             rows = first_tellings(keys, told, earlier)
             ids, told = ids[rows], told.take(rows)
             n_open = int(np.sum(self.stage[ids] == PENDING))
+        for row, outputs in told.outputs.items():
+            if not (self.goal.can_judge(outputs) or np.isnan(told.violations[row])):
+                self.standing[ids[row]] = OUTSIDE
         self._enter(ids, told)
         self.stage[ids] = TOLD
         self.n_pending, self.n_told = self.n_pending - n_open, self.n_told + len(ids)
 
     def read(self, ids: np.ndarray, told: Told) -> Told:
         question = self.question
-        return question.read(self.codes(ids), told) if question.formulas else self.goal.read(told)
+        told = question.with_formulas(self.codes(ids), told) if question.formulas else told
+        # A result that was under way when the question changed must not be lost.
+        return self.goal.read(
+            told, set(np.flatnonzero(ids < question.since).tolist()) if question.since else ()
+        )
 
     def add(self, codes: np.ndarray, told: Told) -> None:
         told, admitted = self.question.read(codes, told), self.question.admits(codes)
