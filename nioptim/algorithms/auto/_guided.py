@@ -190,7 +190,7 @@ def _learn(state: Search, model: LocalModel, minima: np.ndarray, brief: Brief) -
             share = min(0.6, _RESHAPING * brief.population_size / 4)
             reshape(gaussian, model.hessian(gaussian), share)
         gaussian.mean = gaussian.mean + _PULL * (model.centre - gaussian.mean)
-    state.samples = _sample(gaussian, max(3 * gaussian.size, 4 * brief.population_size - 8), brief)
+    state.samples = _sample(gaussian, max(gaussian.size, 4 * brief.population_size - 8), brief)
 
 
 def _is_young(brief: Brief) -> bool:
