@@ -124,9 +124,12 @@ def _scouts(members: Members, findings: Findings, context: Context) -> Iterator[
     guessed = findings.given == record(findings) and not is_inherited(findings)
     if ZOOMER in members or (guessed and findings.count >= 8):
         yield ZOOMER
-    affordable = 1 < context.dim <= min(200, (context.max_evals - findings.began) / 50)
-    free = not (findings.constrained or findings.fenced)
-    if affordable and free and has_value(findings.trail.costs).sum() > 1:
+    budget = context.max_evals - findings.began
+    if findings.constrained:  # then descent leads, and jitter that it does not know of ruins it
+        wanted = _suits_descent(findings, context)
+    else:
+        wanted = 1 < context.dim <= min(200, budget / 50) and not findings.fenced
+    if wanted and has_value(findings.trail.costs).sum() > 1:
         yield SURVEYOR
 
 
@@ -138,13 +141,16 @@ def _specialists(
     if findings.mismatch is not None and not findings.constrained:
         patient = Terms(max(20 * dim, budget // 6), 0, 0.8 * budget)
         yield SEPARABLE, Terms(4 * dim, 0, 12 * dim) if findings.coupled else patient
-    if context.noisy or findings.fenced or not reals or budget < 10 * (reals + 4):
+    if not _suits_descent(findings, context):
         return
     turn, exact = 6 * (reals + 5), is_exact(findings)
     if mainstay in (CMAES, LSHADE):
         yield DESCENT, Terms(turn, 1 / 8, max(budget / 5, 200 * dim))
-    elif findings.constrained:  # nothing else follows an edge as fast
+    elif findings.constrained and reals == dim:  # nothing else follows an edge as fast
         yield DESCENT, Terms(turn, 3 / 4, budget)
+    elif findings.constrained:  # it holds the discrete variables, so they must settle first
+        if used >= budget / 2:
+            yield DESCENT, Terms(turn, 1 / 5, budget)
     elif exact and dim > FULL_MODEL:
         yield DESCENT, Terms(turn, 0, budget)
     # A full model averages out the blur that differences magnify. It also sees past ripples, so
@@ -189,6 +195,11 @@ def _is_coarse(context: Context) -> bool:
 
 def _suits_model(context: Context) -> bool:
     return context.dim <= _WIDEST_MODEL and not _is_coarse(context)
+
+
+def _suits_descent(findings: Findings, context: Context) -> bool:
+    reals, budget = np.sum(context.levels == 0), context.max_evals - findings.began
+    return bool(reals and budget >= 10 * (reals + 4) and not (context.noisy or findings.fenced))
 
 
 def _opening(context: Context) -> int:

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ...core._goal import WORST, has_value, loss_of, worst_costs
+from ...core._goal import WORST, has_value, loss_of
 from ...core._hooks import Record, Results
-from ._findings import best_point, blur, record
+from ._findings import Findings, best_point, blur, is_exact, record
 from ._method import Brief, Method
 
 _SPACING = 1e-6  # of the three points on a line from which jitter is measured
 _SMOOTH = 1e-9  # a second difference below this share of the value is curvature
+_PRINTED = 1e-5  # the blur assumed of an output that does not move along that line
 _COUPLING = 0.02  # the largest interaction, as a share of the values' range, that counts as none
 _MOST_ROUNDS = 4
 _REMEMBERED = 500
@@ -20,18 +21,19 @@ _REMEMBERED = 500
 @dataclass
 class Survey(Record):
     corners: np.ndarray  # two points with values, between which the tests are made
-    heights: np.ndarray
-    costs: np.ndarray  # of the points that are out
+    heights: np.ndarray  # a row for each: the value, and then the constraints
+    found: np.ndarray  # likewise for the points that are out; NaN for a failure
     waiting: int
     rounds: int
     mismatches: list[float]
 
 
 class Surveyor(Method[Survey]):
-    """Tests, with eight points, whether values jitter and whether the variables' effects add up.
+    """Tests whether outputs jitter and whether the variables' effects add up, on four points each.
 
     Jitter shows in the second differences along a short line (Moré and Wild, 2011). Effects add
-    up if two points' values have the same sum after the points trade some coordinates.
+    up if two points' values have the same sum after the points trade some coordinates, which is
+    of no use under constraints.
     """
 
     name = "survey"
@@ -39,49 +41,73 @@ class Surveyor(Method[Survey]):
     def start(self, brief: Brief) -> Survey:
         trail = brief.findings.trail
         rows = np.flatnonzero(has_value(trail.costs))[:2]
-        heights = loss_of(trail.costs[rows]).clip(-1e300, 1e300)
-        return Survey(trail.points[rows], heights, worst_costs(0), 0, 0, [])
+        heights = _outputs(trail.costs[rows], trail.constraints[rows])
+        return Survey(trail.points[rows], heights, heights[:0], 0, 0, [])
 
     def is_ready(self, state: Survey) -> bool:
         return not state.waiting and state.rounds < _MOST_ROUNDS
 
     def propose(self, state: Survey, brief: Brief) -> np.ndarray:
         rng, corners, dim = brief.rng, state.corners, brief.dim
-        halves = [rng.permutation(dim) < dim / 2 for _ in range(2)]
+        halves = [rng.permutation(dim) < dim / 2 for _ in range(2 * _is_free(state))]
         points = [np.where(half, corners, corners[::-1]) for half in halves]
         if not state.rounds:
             step = -_SPACING * np.sign(corners) * rng.uniform(0.5, 1, dim) * (brief.levels == 0)
-            points += [corners + step, corners + 2 * step] * bool(step.any())
-        state.costs, state.waiting = worst_costs(2 * len(points)), 2 * len(points)
+            points += [corners + step, corners + 2 * step] * bool(step.any() or not points)
+        state.waiting = 2 * len(points)
+        state.found = np.full((state.waiting, state.heights.shape[1]), np.nan)
         state.rounds += 1
         return np.concatenate(points)
 
     def update(self, state: Survey, results: Results, brief: Brief) -> None:
         if results.generation < 0:
             return
-        state.costs[results.slots] = results.costs
+        outputs = _outputs(results.costs, results.constraints)[:, : state.found.shape[1]]
+        state.found[results.slots, : outputs.shape[1]] = outputs
         state.waiting -= len(results.slots)
         if state.waiting:
             return
-        heights = state.heights
-        found = np.where(has_value(state.costs), loss_of(state.costs).clip(-1e300, 1e300), np.nan)
-        traded = found[:4].reshape(2, 2)
-        if len(found) > 4:
-            bends = (heights - 2 * found[4:6] + found[6:]) / 6**0.5
-            jitter = np.fmax.reduce(np.abs(bends) / (np.abs(heights) + 1e-300), initial=0.0)
-            brief.findings.jitter = float(min(jitter, 0.01)) if jitter > _SMOOTH else 0.0
-
-        spread = np.ptp(np.append(heights, traded[np.isfinite(traded)]))
-        gaps = np.abs(traded.sum(axis=1) - heights.sum())
-        state.mismatches += (gaps[np.isfinite(gaps)] / (np.abs(heights).sum() + 1e-300)).tolist()
-        if (gaps >= _COUPLING * spread).any():
+        if len(line := state.found[4 * _is_free(state) :]):
+            brief.findings.jitter = _jitter(state.heights, line[:2], line[2:], brief.findings)
+        if not _is_free(state) or _is_settled(state, brief.findings):
             state.rounds = _MOST_ROUNDS
-        elif len(state.mismatches) >= 2:
-            state.rounds, brief.findings.mismatch = _MOST_ROUNDS, max(state.mismatches)
-            level = np.abs(heights).sum()
-            brief.findings.coupled = bool(
-                max(state.mismatches) * level > 20 * blur(brief.findings, level) + 1e-9 * spread
-            )
+
+
+def _outputs(costs: np.ndarray, constraints: np.ndarray) -> np.ndarray:
+    outputs = np.column_stack([loss_of(costs), constraints]).clip(-1e300, 1e300)
+    return np.where(has_value(costs)[:, None], outputs, np.nan)
+
+
+def _is_free(state: Survey) -> bool:
+    return state.heights.shape[1] == 1
+
+
+def _jitter(start: np.ndarray, near: np.ndarray, far: np.ndarray, findings: Findings) -> float:
+    """Return the largest share by which any output strays from a straight line."""
+    sizes = np.abs(start)
+    sizes[:, 1:] = sizes[:, 1:].max(axis=0)  # a constraint may be near zero by chance
+    shares = np.abs(start - 2 * near + far) / 6**0.5 / (sizes + 1e-300)
+    jitter = np.fmax.reduce(shares, axis=None, initial=0.0)
+    # A mass may be exact beside a stress that is printed, whose digits its scaling has hidden.
+    stuck = (start == far).any(axis=0) & (start[0] != start[1])
+    if is_exact(findings) and stuck[1:].any():
+        jitter = max(jitter, _PRINTED)
+    return float(min(jitter, 0.01)) if jitter > _SMOOTH else 0.0
+
+
+def _is_settled(state: Survey, findings: Findings) -> bool:
+    """Note it if the trades show that effects add up. Tell whether they show anything."""
+    heights, traded = state.heights[:, 0], state.found[:4, 0].reshape(2, 2)
+    spread, level = np.ptp(np.append(heights, traded[np.isfinite(traded)])), np.abs(heights).sum()
+    gaps = np.abs(traded.sum(axis=1) - heights.sum())
+    state.mismatches += (gaps[np.isfinite(gaps)] / (level + 1e-300)).tolist()
+    if (gaps >= _COUPLING * spread).any():
+        return True
+    if len(state.mismatches) < 2:
+        return False
+    findings.mismatch = worst = max(state.mismatches)
+    findings.coupled = bool(worst * level > 20 * blur(findings, level) + 1e-9 * spread)
+    return True
 
 
 @dataclass
