@@ -13,6 +13,7 @@ from ...core._hooks import Record, Results, overwrite
 from ...core._told import widened
 from ...space.region._nearest import step_inside
 from ._findings import best_point, blur, record
+from ._local_model import FULL_MODEL
 from ._method import Brief, Method
 from ._slopes import LARGEST, Slopes, difference_steps, measure
 from ._steps import newton_step
@@ -123,7 +124,10 @@ def _ask_for_slopes(
     """If the walk stands on an `untried` point, that comes last."""
     real, loss = brief.levels == 0, state.y[0]
     noise = blur(brief.findings, loss)
-    steps = difference_steps(state.x[real], loss, noise, state.radius, state.slopes, central)
+    # A small budget means a slow program, whose every run should show something new. Only long
+    # runs and many variables need the accuracy of the narrowest differences.
+    least = 1e-3 if brief.max_evals <= 2000 and brief.dim <= FULL_MODEL else 0.0
+    steps = difference_steps(state.x[real], loss, noise, state.radius, state.slopes, central, least)
     state.stage, state.points = _SLOPES, np.tile(state.x, (len(steps) + untried, 1))
     state.points[: len(steps), real] += steps
     return True

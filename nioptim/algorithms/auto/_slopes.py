@@ -21,16 +21,22 @@ class Slopes(Record):
 
 
 def difference_steps(
-    x: np.ndarray, loss: float, blur: float, radius: float, known: Slopes | None, central: bool
+    x: np.ndarray,
+    loss: float,
+    blur: float,
+    radius: float,
+    known: Slopes | None,
+    central: bool,
+    least: float,
 ) -> np.ndarray:
-    """Return a row for each move of one variable. None leaves the cube."""
+    """Return a row for each move of one variable. None leaves the cube, or exceeds `radius`."""
     widths = np.full(len(x), 2 * np.sqrt(blur / abs(loss)) if loss else 1e-8)
     if known is not None and known.second is not None and len(known.first) == 1:
         best = 3 * np.sqrt(blur / (np.abs(known.second[0]) + 1e-100))  # Moré and Wild (2012)
         widths = np.minimum(best, 10 * widths)
     if central:  # wide enough for the curvature to show
         widths = np.maximum(3 * widths, min(1e-5, 1e-4 * radius))
-    widths = widths.clip(min(1e-10, 1e-6 * radius) + 1e-15, min(0.1, radius))
+    widths = widths.clip(max(least, min(1e-10, 1e-6 * radius) + 1e-15), min(0.1, radius))
     inward = np.diag(np.where(x > 0, -widths, widths))
     return (
         np.vstack([inward, inward * np.where(np.abs(x) + widths > 1, 2, -1)]) if central else inward
