@@ -228,3 +228,34 @@ def test_the_surrogates_derivatives(make_context):
         approx_fprime(np.zeros(3), lambda x: model.gradients(x)[0], 1e-6),
         atol=1e-4,
     )
+
+
+def limited_mass(x, spoil=lambda stress, x: stress):
+    """Least at 1 everywhere, where it is 5."""
+    return ni.Outcome(x.sum(), [spoil((1 / x).sum(), x) / 5 - 1])
+
+
+def jittered(number, x):
+    return number * (1 + 1e-4 * (2 * fate(x) - 1))
+
+
+@pytest.mark.parametrize("spoil", [jittered, lambda stress, x: printed(stress)])
+def test_a_blurred_constraint_beside_an_exact_value(spoil):
+    opt = ni.Auto([(0.2, 7)] * 5, max_evals=240, random_state=0)
+    opt.fit(lambda x: limited_mass(x, spoil))
+    assert opt.feasible_
+    assert opt.best_value_ == pytest.approx(5, rel=2e-3)
+
+
+def test_differences_of_exact_values_stand_apart_on_a_small_budget():
+    opt = ni.Auto([(0.2, 7)] * 5, max_evals=100, random_state=0).fit(limited_mass)
+    points = np.column_stack([opt.history_[f"x{i}"] for i in range(5)])
+    assert opt.strategy_["gradient descent"] > 40
+    assert all(pdist(points[opt.history_["generation"] == g]).max() > 1e-3 for g in range(8))
+
+
+def test_descent_waits_for_the_integers():
+    problem = ni.problems.get("speed_reducer")
+    for seed in range(3):
+        opt = ni.Auto(max_evals=240, random_state=seed).fit(problem)
+        assert opt.best_value_ == pytest.approx(problem.best_known, rel=1e-3)
