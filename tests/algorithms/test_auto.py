@@ -259,3 +259,9 @@ def test_descent_waits_for_the_integers():
     for seed in range(3):
         opt = ni.Auto(max_evals=240, random_state=seed).fit(problem)
         assert opt.best_value_ == pytest.approx(problem.best_known, rel=1e-3)
+
+
+def test_descent_does_not_lead_where_a_constraint_is_pass_or_fail():
+    opt = ni.Auto([(0.2, 7)] * 5, max_evals=120, random_state=0)
+    opt.fit(lambda x: limited_mass(x, lambda stress, x: 10.0 * (stress > 2)))
+    assert opt.strategy_["guided CMA-ES"] >= 56

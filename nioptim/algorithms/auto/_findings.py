@@ -103,6 +103,13 @@ def is_exact(findings: Findings) -> bool:
     return findings.digits >= _EXACT and not findings.jitter
 
 
+def has_verdict(findings: Findings) -> bool:
+    """Tell whether a constraint that can fail says only that, and so has no slope to follow."""
+    told = findings.trail.constraints[has_value(findings.trail.costs)]
+    least, most = told.min(axis=0, initial=np.inf), told.max(axis=0, initial=-np.inf)
+    return bool((((told == least) | (told == most)).all(axis=0) & (most > 0)).any())
+
+
 def blur(findings: Findings, loss: float) -> float:
     """Return the least difference between two values near `loss` that means anything."""
     size = abs(float(loss)) if math.isfinite(loss) else 0.0

@@ -16,7 +16,7 @@ from ..baselines._de import DE
 from ._bayesian import Bayesian
 from ._choices import HoldingChoices
 from ._descent import Descent
-from ._findings import Findings, blur, is_exact, is_inherited, record
+from ._findings import Findings, blur, has_verdict, is_exact, is_inherited, record
 from ._guided import Guided
 from ._local_model import FULL_MODEL
 from ._method import Method
@@ -146,10 +146,10 @@ def _specialists(
     turn, exact = 6 * (reals + 5), is_exact(findings)
     if mainstay in (CMAES, LSHADE):
         yield DESCENT, Terms(turn, 1 / 8, max(budget / 5, 200 * dim))
-    elif findings.constrained and reals == dim:  # nothing else follows an edge as fast
-        yield DESCENT, Terms(turn, 3 / 4, budget)
-    elif findings.constrained:  # it holds the discrete variables, so they must settle first
-        if used >= budget / 2:
+    elif findings.constrained:
+        if reals == dim and not has_verdict(findings):  # nothing else follows an edge as fast
+            yield DESCENT, Terms(turn, 3 / 4, budget)
+        elif used >= budget / 2:  # what it has no slopes for must settle first
             yield DESCENT, Terms(turn, 1 / 5, budget)
     elif exact and dim > FULL_MODEL:
         yield DESCENT, Terms(turn, 0, budget)
