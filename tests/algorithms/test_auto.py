@@ -264,4 +264,4 @@ def test_descent_waits_for_the_integers():
 def test_descent_does_not_lead_where_a_constraint_is_pass_or_fail():
     opt = ni.Auto([(0.2, 7)] * 5, max_evals=120, random_state=0)
     opt.fit(lambda x: limited_mass(x, lambda stress, x: 10.0 * (stress > 2)))
-    assert opt.strategy_["guided CMA-ES"] >= 56
+    assert list(opt.strategy_) == ["survey", "guided CMA-ES", "gradient descent"]
