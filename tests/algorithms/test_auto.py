@@ -60,7 +60,7 @@ REGIMES = {
         [SURVEY, "separable search", GUIDED, DESCENT],
     ),
     "large": (RUGGED.space, RUGGED, 2000, [SURVEY, DESCENT, "CMA-ES", "L-SHADE", GUIDED]),
-    "constrained": (TRUSS.space, TRUSS, 900, [DESCENT, "L-SHADE", GUIDED]),
+    "constrained": (TRUSS.space, TRUSS, 900, [SURVEY, DESCENT, "L-SHADE", GUIDED]),
 }
 
 
@@ -265,3 +265,11 @@ def test_descent_does_not_lead_where_a_constraint_is_pass_or_fail():
     opt = ni.Auto([(0.2, 7)] * 5, max_evals=120, random_state=0)
     opt.fit(lambda x: limited_mass(x, lambda stress, x: 10.0 * (stress > 2)))
     assert list(opt.strategy_) == ["survey", "guided CMA-ES", "gradient descent"]
+
+
+def test_a_repeat_that_the_run_moves_is_not_taken_for_jitter():
+    space = {"n": ni.Integer(0, 30), "gap": ni.Real(0, 1, when={"n": [7, 8]})}
+    opt = ni.Auto(space, max_evals=100, random_state=2)
+    opt.fit(lambda x: np.sqrt(x["n"] + 2) + x.get("gap", 0), callback=lambda o: o.n_evals_ > 30)
+    assert "survey" in opt.strategy_
+    assert opt._run.breeder.memory.algorithm.findings.jitter == 0

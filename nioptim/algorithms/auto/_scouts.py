@@ -22,7 +22,8 @@ _REMEMBERED = 500
 class Survey(Record):
     corners: np.ndarray  # two points with values, between which the tests are made
     heights: np.ndarray  # a row for each: the value, and then the constraints
-    found: np.ndarray  # likewise for the points that are out; NaN for a failure
+    points: np.ndarray  # that are out
+    found: np.ndarray  # their rows; NaN for a failure
     waiting: int
     rounds: int
     mismatches: list[float]
@@ -42,7 +43,7 @@ class Surveyor(Method[Survey]):
         trail = brief.findings.trail
         rows = np.flatnonzero(has_value(trail.costs))[:2]
         heights = _outputs(trail.costs[rows], trail.constraints[rows])
-        return Survey(trail.points[rows], heights, heights[:0], 0, 0, [])
+        return Survey(trail.points[rows], heights, trail.points[:0], heights[:0], 0, 0, [])
 
     def is_ready(self, state: Survey) -> bool:
         return not state.waiting and state.rounds < _MOST_ROUNDS
@@ -54,20 +55,23 @@ class Surveyor(Method[Survey]):
         if not state.rounds:
             step = -_SPACING * np.sign(corners) * rng.uniform(0.5, 1, dim) * (brief.levels == 0)
             points += [corners + step, corners + 2 * step] * bool(step.any() or not points)
-        state.waiting = 2 * len(points)
+        state.points, state.waiting = np.concatenate(points), 2 * len(points)
         state.found = np.full((state.waiting, state.heights.shape[1]), np.nan)
         state.rounds += 1
-        return np.concatenate(points)
+        return state.points
 
     def update(self, state: Survey, results: Results, brief: Brief) -> None:
         if results.generation < 0:
             return
         outputs = _outputs(results.costs, results.constraints)[:, : state.found.shape[1]]
-        state.found[results.slots, : outputs.shape[1]] = outputs
-        state.waiting -= len(results.slots)
+        # The run moves a repeat. Among the trades that just ends the test, but it is no jitter.
+        n_traded, slots = 4 * _is_free(state), results.slots
+        sound = (slots < n_traded) | (results.points == state.points[slots]).all(axis=1)
+        state.found[slots[sound], : outputs.shape[1]] = outputs[sound]
+        state.waiting -= len(slots)
         if state.waiting:
             return
-        if len(line := state.found[4 * _is_free(state) :]):
+        if len(line := state.found[n_traded:]):
             brief.findings.jitter = _jitter(state.heights, line[:2], line[2:], brief.findings)
         if not _is_free(state) or _is_settled(state, brief.findings):
             state.rounds = _MOST_ROUNDS
