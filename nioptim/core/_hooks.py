@@ -1,7 +1,7 @@
 """All that a run knows of an algorithm, and all that the algorithm knows of its run."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -88,7 +88,7 @@ class Context:
     low: np.ndarray
     high: np.ndarray
     snap: Callable[[np.ndarray], np.ndarray]
-    repair: Callable[[np.ndarray], np.ndarray] = np.asarray
+    repair: Callable[[np.ndarray], np.ndarray] = field(default_factory=lambda: np.asarray)
     n_given: int = 0
     _earlier: Any = None  # for `_start`: the state of any version that it is to replace
 
