@@ -2,7 +2,7 @@
 
 python benchmarks/bbob.py [main unseen cec screening]
 
-Auto was tuned on BBOB's instances 11 to 20, and looked at on CEC 2017 with other seeds.
+Auto was tuned on BBOB's instances 11 and above, and looked at on CEC 2017 with other seeds.
 """
 
 import numpy as np

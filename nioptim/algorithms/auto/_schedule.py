@@ -199,7 +199,8 @@ def _suits_model(context: Context) -> bool:
 
 def _suits_descent(findings: Findings, context: Context) -> bool:
     reals, budget = np.sum(context.levels == 0), context.max_evals - findings.began
-    return bool(reals and budget >= 10 * (reals + 4) and not (context.noisy or findings.fenced))
+    steps = 3 if findings.constrained and is_inherited(findings) else 10  # it starts near an edge
+    return bool(reals and budget >= steps * (reals + 4) and not (context.noisy or findings.fenced))
 
 
 def _opening(context: Context) -> int:
