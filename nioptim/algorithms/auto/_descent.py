@@ -8,17 +8,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core._goal import WORST, has_value, is_feasible, loss_of, worst_costs
+from ...core._goal import WORST, has_value, is_feasible, loss_of, violation_of, worst_costs
 from ...core._hooks import Record, Results, overwrite
 from ...core._told import widened
 from ...space.region._nearest import step_inside
-from ._findings import best_point, blur, record
+from ._findings import best_point, blur, is_inherited, record
 from ._local_model import FULL_MODEL
 from ._method import Brief, Method
 from ._slopes import LARGEST, Slopes, difference_steps, measure
 from ._steps import newton_step
 
 _SCATTER, _SLOPES, _LINE = range(3)
+_NEAR_MISS = 0.1  # as a share of the limits
 _PATIENCE = 3  # steps in a row that may fail, or crawl
 
 
@@ -100,9 +101,14 @@ def _set_out(state: Walk, brief: Brief) -> None:
     """Start from another method's record if there is a new one, or else look for a start."""
     findings, rng = brief.findings, brief.rng
     if record(findings) < state.polished and has_value(record(findings)):
-        limits = np.nan_to_num(findings.trail.constraints[findings.trail.costs.argmin()])
-        state.polished, state.x = record(findings), best_point(findings)
-        state.y = np.append(loss_of(state.polished), limits).clip(-LARGEST, LARGEST)
+        trail, row = findings.trail, findings.trail.costs.argmin()
+        if is_inherited(findings) and not state.number:
+            # After a limit has moved, a near miss is closer to the optimum than the best hit.
+            near = has_value(trail.costs) & (violation_of(trail.costs) < _NEAR_MISS)
+            row = np.where(near, loss_of(trail.costs), np.inf).argmin() if near.any() else row
+        state.polished, state.x = record(findings), trail.points[row]
+        outputs = np.append(loss_of(trail.costs[row]), np.nan_to_num(trail.constraints[row]))
+        state.y = outputs.clip(-LARGEST, LARGEST)
         state.radius = min(state.radius, 3 * (findings.scale or 1))
         _ask_for_slopes(state, brief)
         return
