@@ -68,7 +68,7 @@ CASES = {
         RISING,
         300,
     ),
-    "whole shares": (INTEGERS, total(139, 139, 10), lambda x: x.sum() == 139, RISING, 400),
+    "whole shares": (INTEGERS, total(139, 139, 10), lambda x: x.sum() == 139, RISING, 600),
 }
 
 
