@@ -4,15 +4,14 @@ import math
 import signal
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..analysis._view import RunView
+from ..core._checks import prefixed
 from ..core._text import parse_number
 from ..core._told import read_ids
 from ..core._trial import Outcome, Trial
@@ -112,12 +111,12 @@ def tell(args: Namespace) -> int:
         }
         entry = Entry(f"trial {args.source}", int(args.source), x, outcome)
         results = Results([entry], [], [])
-        with _refusing("Nothing was told"):
+        with prefixed("Nothing was told"):
             tell_entries(run, results.entries)
     elif args.source.isdecimal() and not Path(args.source).exists():
         raise ValueError(f"Trial {args.source} needs a value. Tell nan for a failure.")
     else:
-        with _refusing(f"Nothing was told from {args.source}"):
+        with prefixed(f"Nothing was told from {args.source}"):
             results = tell_table(
                 run, *_table(args), value=args.value_column, constraints=args.constraint_column
             )
@@ -131,7 +130,7 @@ def tell(args: Namespace) -> int:
 def add(args: Namespace) -> int:
     started = args.target.suffix.lower() != ".toml" or Study(args.target).storage.exists()
     run = visit_target(args.target) if started else open_target(args.target)._current()
-    with _refusing(f"Nothing was added from {args.source}"):
+    with prefixed(f"Nothing was added from {args.source}"):
         results, count = add_table(
             run, *_table(args), value=args.value_column, constraints=args.constraint_column
         )
@@ -236,14 +235,6 @@ def _typed_outcome(args: Namespace) -> Outcome:
 
 def _number_or_text(text: str) -> Any:
     return text if (number := parse_number(text)) is None else number
-
-
-@contextmanager
-def _refusing(consequence: str) -> Iterator[None]:
-    try:
-        yield
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{consequence}: {error}") from None
 
 
 def _left_out(results: Results) -> str:

@@ -5,13 +5,12 @@ import inspect
 import re
 import tomllib
 import warnings
-from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..core._checks import check_keys, check_number, check_option
+from ..core._checks import check_keys, check_number, check_option, prefixed
 from ..core._goal import make_goal
 from ..core._text import decode, parse_number
 from ..execution.external._command import Command
@@ -37,7 +36,7 @@ _TYPOGRAPHY = str.maketrans("\u201c\u201d\u201e\u2018\u2019\u00a0\u2212\u200b", 
 class Study:
     def __init__(self, path: Path) -> None:
         self.path, self._shown = path.absolute(), path
-        with self._naming():
+        with prefixed(self._shown):
             top = check_keys(
                 _parse(path), (*_SECTIONS, *_RUN_KEYS, "workers", "reproducible"), "the file"
             )
@@ -51,13 +50,6 @@ class Study:
             self._read_parameters(top)
             self._command = top.get("command")
             self._read_question(top)
-
-    @contextlib.contextmanager
-    def _naming(self) -> Iterator[None]:
-        try:
-            yield
-        except (TypeError, ValueError) as error:
-            raise ValueError(f"{self._shown}: {error}") from None
 
     def _read_parameters(self, top: dict[str, Any]) -> None:
         params = check_keys(top.get("optimizer", {}), None, "[optimizer]")
@@ -120,7 +112,7 @@ class Study:
     def optimizer(self) -> "Optimizer":
         from ..algorithms._registry import make_optimizer  # it takes scikit-learn, and a second
 
-        with self._naming():
+        with prefixed(self._shown):
             optimizer = make_optimizer(self._name)
             allowed = optimizer.get_params().keys() - {"space", "constraints", "n_jobs"}
             params = check_keys(self._params, allowed, "[optimizer]")
@@ -137,7 +129,7 @@ class Study:
         return visit_run(self.storage, settings, None if any_question else self.wish)
 
     def command(self) -> Command:
-        with self._naming():
+        with prefixed(self._shown):
             allowed = inspect.signature(Command).parameters.keys() - {"outputs"}
             options = check_keys(self._command or {}, allowed, "[command]")
             if not options.keys() & {"args", "steps"}:

@@ -4,7 +4,8 @@ import difflib
 import importlib
 import math
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from numbers import Integral, Real
 from types import ModuleType
 from typing import Any
@@ -59,6 +60,15 @@ def check_keys(table: Any, allowed: Collection[str] | None, where: str) -> dict[
             raise ValueError(f"{key} is given twice in {where}.")
         tidy[key] = value
     return tidy
+
+
+@contextmanager
+def prefixed(label: object) -> Iterator[None]:
+    """Raise any complaint about a user's input as a ValueError that begins with `label`."""
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{label}: {error}") from None
 
 
 def make_generator(random_state: Any) -> np.random.Generator:

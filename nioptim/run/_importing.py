@@ -2,12 +2,11 @@
 
 import math
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
+from ..core._checks import prefixed
 from ..core._told import Told, read_ids, read_many
 from ..space._axes import Choice
 from ..space._packing import pack_space, unpack_space
@@ -45,12 +44,12 @@ def add_table(run: Run, table: Any, dialect: Dialect, **headings: Any) -> tuple[
     wider = unpack_space(pack_space(space))  # a copy, which may take in unknown choices
     for row, entry in enumerate(entries):
         try:
-            with _naming(entry):
+            with prefixed(entry.label):
                 codes.append(space.codes(entry.x))
         except ValueError as refusal:
             # It is no fault if the run has it from before a revision.
             refusals[row] = refusal
-            with _naming(entry):
+            with prefixed(entry.label):
                 codes.append(wider.codes(entry.x, anywhere=True))
     table = np.reshape(codes, (-1, space.dim))
     told = _told(run, entries, table)
@@ -87,14 +86,6 @@ def _layout(run: Run, **options: Any) -> Layout:
     )
 
 
-@contextmanager
-def _naming(entry: Entry) -> Iterator[None]:
-    try:
-        yield
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{entry.label}: {error}") from None
-
-
 def _told(run: Run, entries: list[Entry], codes: np.ndarray, ids: np.ndarray | None = None) -> Told:
     def read(rows: slice) -> Told:
         told = read_many([entry.outcome for entry in entries[rows]], len(entries[rows]))
@@ -104,7 +95,7 @@ def _told(run: Run, entries: list[Entry], codes: np.ndarray, ids: np.ndarray | N
         return read(slice(None))
     except (TypeError, ValueError):
         for row, entry in enumerate(entries):  # again, to name the row at fault
-            with _naming(entry):
+            with prefixed(entry.label):
                 read(slice(row, row + 1))
         raise
 

@@ -98,9 +98,10 @@ class Space(ABC):
     def columns(self, codes: np.ndarray) -> dict[str, np.ndarray]:
         """Return each variable's values, with NaN or None where it is absent."""
         columns = {n: axis.column(c) for n, axis, c in zip(self.names, self.axes, codes.T)}
+        active = self.active(codes)
         for name in self.conditions.allowed:
             blank = None if columns[name].dtype == object else np.nan
-            on = self.active(codes)[:, self.names.index(name)]
+            on = active[:, self.names.index(name)]
             columns[name] = np.where(on, columns[name], blank)  # type: ignore[arg-type]
         return columns
 

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...core._checks import check_keys, check_number
+from ...core._checks import check_keys, check_number, prefixed
 from ...core._trial import Outcome
 from ...space.region._formula import check_formulas, derive
 from ._output import SOURCES, Reading, compile_pattern, read, read_last_line
@@ -34,7 +34,7 @@ def check_outputs(outputs: Any, default_file: str) -> dict[str, dict[str, Any]]:
         spec = check_keys(
             {"pattern": given} if isinstance(given, str) else given, (*SOURCES, "file"), where
         )
-        try:
+        with prefixed(f"In {where}"):
             if len(sources := spec.keys() & SOURCES) != 1:
                 raise ValueError(f"It needs exactly one of {', '.join(SOURCES)}.")
             (source,) = sources
@@ -45,8 +45,6 @@ def check_outputs(outputs: Any, default_file: str) -> dict[str, dict[str, Any]]:
             elif not (isinstance(spec[source], str) and spec[source]):
                 raise ValueError(f"Its {source} must be text, not {spec[source]!r}.")
             checked[name] = spec | {"file": inside_folder(spec.get("file", default_file))}
-        except (TypeError, ValueError) as error:
-            raise ValueError(f"In {where}: {error}") from None
     check_formulas(formulas_of(checked), None)
     return checked
 
