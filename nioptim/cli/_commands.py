@@ -26,7 +26,7 @@ from ..tables._workbooks import write_workbook
 from ..web._report import report as write_report
 from ._exits import NOTHING_TO_ASK, OK, NoSolution
 from ._printing import print_best, print_check, print_fields, to_json
-from ._study import Study, open_target, visit_target
+from ._study import Study, is_study, open_target, visit_target
 
 _HOPELESS = 10  # failures, with no success, after which the command is probably wrong
 
@@ -128,7 +128,7 @@ def tell(args: Namespace) -> int:
 
 
 def add(args: Namespace) -> int:
-    started = args.target.suffix.lower() != ".toml" or Study(args.target).storage.exists()
+    started = not is_study(args.target) or Study(args.target).storage.exists()
     run = visit_target(args.target) if started else open_target(args.target)._current()
     with prefixed(f"Nothing was added from {args.source}"):
         results, count = add_table(

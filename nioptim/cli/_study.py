@@ -145,17 +145,17 @@ class Study:
 
 def visit_target(path: Path) -> Run:
     """Open a run, given its file or its study's, to read it or to tell it results."""
-    return Study(path).visit() if _is_study(path) else visit_run(path)
+    return Study(path).visit() if is_study(path) else visit_run(path)
 
 
 def open_target(path: Path) -> "Optimizer":
     """Like `visit_target`, with the algorithm that it takes to hand out trials."""
     from .._load import load
 
-    return Study(path).optimizer() if _is_study(path) else load(path)
+    return Study(path).optimizer() if is_study(path) else load(path)
 
 
-def _is_study(path: Path) -> bool:
+def is_study(path: Path) -> bool:
     return path.suffix.lower() == ".toml"
 
 

@@ -98,16 +98,15 @@ def _best(view: RunView) -> str:
 def _value_scale(view: RunView) -> Scale:
     """Show the best and most of the rest, since a few dreadful values would flatten everything."""
     values = view.value[view.violation == 0] if view.status()["feasible"] else view.value
+    sign = view.goal.sign
+    losses, every = sign * values[~np.isnan(values)], sign * view.value
     # Infeasible values that beat the best show what the limits cost, so the nearer half is shown.
-    better = view.value[
-        view.goal.sign * view.value < np.min(view.goal.sign * values[~np.isnan(values)])
-    ]
-    values = np.append(values, np.median(better) if len(better) else [])
-    values = np.sort(view.goal.sign * values[~np.isnan(values)])
-    if spans_decades(view.goal.sign * values):
-        return Scale(view.goal.sign * values, log=True)
-    low, high = np.quantile(values, [0, 0.75], method="higher")
-    return Scale(view.goal.sign * values[values / 8 <= high / 2 - low / 8 * 3])
+    better = every[every < losses.min()]
+    losses = np.sort(np.append(losses, np.median(better) if len(better) else []))
+    if spans_decades(sign * losses):
+        return Scale(sign * losses, log=True)
+    low, high = np.quantile(losses, [0, 0.75], method="higher")
+    return Scale(sign * losses[losses / 8 <= high / 2 - low / 8 * 3])
 
 
 def _scatter(view: RunView, x: np.ndarray, chart: Chart, shown: np.ndarray) -> Chart:
