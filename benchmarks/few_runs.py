@@ -1,0 +1,329 @@
+"""Auto and its peers at 40 and 100 evaluations, on the models of models.py.
+
+A run scores the share of 21 targets that its best feasible point reaches. They are gaps to the
+best known value, from 1 to 1e-4 of the gap that 32 random points leave.
+
+`references` and `peers` add what is missing from their files, so delete an entry to renew it.
+A solver is called as solve(meter, seed).
+"""
+
+import os
+
+# Read when torch and egobox load. Own times are comparable only on one thread.
+os.environ.update(OMP_NUM_THREADS="1", RAYON_NUM_THREADS="1", EGOBOX_LOG="off")
+
+import json
+import time
+import warnings
+from contextlib import suppress
+from functools import cache, partial
+from importlib.metadata import version
+from itertools import count
+from pathlib import Path
+
+import joblib
+import numpy as np
+from common import JOBS, in_parallel, publish, run_parts
+from models import MODELS, TUNING, UNSEEN, printed, value_at
+from scipy import optimize, stats
+from scoring import Finished
+from sklearn.base import clone
+
+import nioptim as ni
+
+BUDGETS = (40, 100)
+SEEDS = range(5)
+TARGETS = np.logspace(0, -4, 21)
+REFERENCES = Path(__file__).with_name("few_runs_references.json")
+TRACES = Path(__file__).with_name("few_runs_peers.json")
+
+
+class Meter:
+    """Runs a model within a budget. A repeated point is free unless `repeats_count`."""
+
+    def __init__(self, name, budget):
+        self.model, self.budget = MODELS[name], budget
+        self.seen, self.values, self.seconds = {}, [], 0.0
+
+    def run(self, x, repeats_count=False):
+        x = tuple(x)
+        if repeats_count or x not in self.seen:
+            if len(self.values) == self.budget:
+                raise Finished
+            start = time.process_time()
+            value, constraints = self.seen[x] = self.model.run(x)
+            self.values.append(value if np.isfinite(value) and all(constraints <= 0) else np.inf)
+            self.seconds += time.process_time() - start
+        return self.seen[x]
+
+    def outputs(self, x):
+        """Return the value and the constraints in one row; for a failure, the worst so far."""
+        row = np.hstack(self.run(x))
+        if np.isnan(row[0]):
+            worst = np.fmax.reduce([np.hstack(seen) for seen in self.seen.values()])
+            return np.nan_to_num(worst, nan=1.0)
+        return row
+
+
+def _fit(optimizer, meter, seed):
+    space = meter.model.space
+
+    def objective(x):
+        return ni.Outcome(*meter.run([x[name] for name in space], repeats_count=True))
+
+    optimizer = clone(optimizer).set_params(space=space, max_evals=meter.budget, random_state=seed)
+    optimizer.fit(objective)
+
+
+def cobyqa(meter, seed, radius=0.25, centred=True, scaled=True):
+    model, rng = meter.model, np.random.default_rng(seed)
+    dim = len(model.variables)
+    for restart in count():
+        start = np.full(dim, 0.5) if centred and not restart else rng.random(dim)
+        units = np.maximum(abs(meter.outputs(model.point(start))), 1) if scaled else 1
+
+        def outputs(cube, units=units):
+            return meter.outputs(model.point(cube)) / units
+
+        limits = optimize.NonlinearConstraint(lambda cube: outputs(cube)[1:], -np.inf, 0)
+        optimize.minimize(
+            lambda cube: outputs(cube)[0],
+            start,
+            method="COBYQA",
+            bounds=[(0, 1)] * dim,
+            constraints=[limits] if model.limits else [],
+            options={"initial_tr_radius": radius, "final_tr_radius": 1e-5},
+        )
+
+
+def optuna_gp(meter, seed):
+    import optuna
+
+    def suggest(trial, name, variable):
+        if isinstance(variable, ni.Categorical):
+            return trial.suggest_categorical(name, variable.choices)
+        if isinstance(variable, ni.Integer):
+            return trial.suggest_int(name, variable.low, variable.high)
+        return trial.suggest_float(name, variable.low, variable.high, log=variable.log)
+
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    sampler = optuna.samplers.GPSampler(seed=seed, deterministic_objective=True)
+    study = optuna.create_study(sampler=sampler)
+    for _ in range(2 * meter.budget):  # repeats are free, but must not go on for ever
+        trial = study.ask()
+        value, *constraints = meter.outputs([suggest(trial, *v) for v in meter.model.space.items()])
+        for i, constraint in enumerate(constraints):
+            trial.set_constraint(str(i), constraint)
+        study.tell(trial, value)
+
+
+def egor(meter, seed, **more):
+    import egobox as egx
+
+    model, specs, readers = meter.model, [], []
+    for variable in model.variables:
+        if isinstance(variable, ni.Categorical):
+            specs.append(egx.XSpec(egx.XType.ENUM, [len(variable.choices)]))
+            readers.append(lambda x, choices=variable.choices: choices[round(x)])
+        elif isinstance(variable, ni.Integer):
+            specs.append(egx.XSpec(egx.XType.INT, [variable.low, variable.high]))
+            readers.append(round)
+        else:  # in the cube, since its trust region is as wide in every variable
+            specs.append(egx.XSpec(egx.XType.FLOAT, [0, 1]))
+            readers.append(partial(value_at, variable))
+
+    def outputs(rows):
+        return np.array([meter.outputs([read(x) for read, x in zip(readers, r)]) for r in rows])
+
+    for restart in range(meter.budget):  # it stops when it finds no new point
+        solver = egx.Egor(
+            specs,
+            cstr_specs=[egx.CstrSpec.leq(0, tol=0) for _ in model.limits] or None,
+            n_doe=len(specs) + 2,
+            trego=True,
+            seed=1000 * restart + seed,
+            **more,
+        )
+        try:
+            solver.minimize(outputs, max_iters=2 * meter.budget, stop_on_error=True)
+        except Exception:  # it wraps Finished in an error of its own
+            if len(meter.values) < meter.budget:
+                raise
+        if len(meter.values) == meter.budget:
+            return
+
+
+# Each with the package that holds it.
+PEERS = {
+    "COBYQA": (cobyqa, "scipy"),
+    "Optuna GP": (optuna_gp, "optuna"),
+    "egobox": (egor, "egobox"),
+}
+
+
+def trace(solver, name, seed, budget):
+    """Return the best feasible value after each evaluation, and the solver's own CPU seconds."""
+    meter = Meter(name, budget)
+    meter.model.run(meter.model.point(np.full(len(meter.model.variables), 0.5)))  # its imports
+    start = time.process_time()
+    with suppress(Finished), warnings.catch_warnings(action="ignore"):
+        solver(meter, seed)
+    seconds = time.process_time() - start - meter.seconds
+    return np.minimum.accumulate(meter.values + [np.inf] * (budget - len(meter.values))), seconds
+
+
+def _load(path):
+    return json.loads(path.read_text()) if path.exists() else {}
+
+
+def _complete(path, function, calls):
+    """Run each call that the file lacks, and save as they end, one to a line."""
+    entries = _load(path)
+    missing = {key: call for key, call in calls.items() if key not in entries}
+    with joblib.parallel_config("loky", inner_max_num_threads=1):
+        results = joblib.Parallel(JOBS, return_as="generator", batch_size=1)(
+            joblib.delayed(function)(*call) for call in missing.values()
+        )
+        for key, result in zip(missing, results):
+            entries[key] = result
+            lines = [
+                f'"{k}":{json.dumps(entries[k], separators=(",", ":"))}' for k in sorted(entries)
+            ]
+            path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+@cache
+def _reference(name):
+    """Return the best known value, and the gap that random points leave."""
+    entry = _load(REFERENCES)[name]
+    runs = [run for key, run in _load(TRACES).items() if key.split("/")[1] == name]
+    best = min([entry["best"], *(value for run in runs for _, value in run["steps"])])
+    return best, entry["gap"] + entry["best"] - best
+
+
+def share(name, value):
+    best, gap = _reference(name)
+    return np.mean(value - best <= gap * TARGETS)
+
+
+def scores(optimizer, names, budget, seeds=SEEDS):
+    """Return the score by problem and seed, and the optimiser's own milliseconds an evaluation."""
+    calls = [(partial(_fit, optimizer), name, seed, budget) for name in names for seed in seeds]
+    traces, seconds = zip(*in_parallel(trace, calls))
+    shares = [share(call[1], values[-1]) for call, values in zip(calls, traces)]
+    return np.reshape(shares, (len(names), -1)), 1000 * np.mean(seconds) / budget
+
+
+def peer_scores(peer, names, budget, seeds=SEEDS):
+    """As `scores`, from the kept traces. The time is that of the whole run."""
+    kept = _load(TRACES)
+    runs = [(name, kept[f"{peer}/{name}/{seed}"]) for name in names for seed in seeds]
+    shares = [
+        share(name, min((value for n, value in run["steps"] if n <= budget), default=np.inf))
+        for name, run in runs
+    ]
+    seconds = np.mean([run["seconds"] for _, run in runs])
+    return np.reshape(shares, (len(names), -1)), 1000 * seconds / max(BUDGETS)
+
+
+def _search(name):
+    """Return the best value that differential evolution and SLSQP find, given every digit."""
+    model, rng = MODELS[name], np.random.default_rng(0)
+    dim, best = len(model.variables), [np.inf, None]
+    real = np.array([isinstance(variable, ni.Real) for variable in model.variables])
+
+    @cache
+    def outputs(*cube):
+        row = np.nan_to_num(np.hstack(model.run(model.point(cube), float)), nan=1e30)
+        if row[0] < best[0] and all(row[1:] <= 0):
+            best[:] = row[0], np.array(cube)
+        return row
+
+    def polish(start):
+        def at(reals):
+            cube = start.copy()
+            cube[real] = reals
+            return outputs(*cube)
+
+        unit = abs(outputs(*start)[0]) or 1
+        limits = {"type": "ineq", "fun": lambda reals: -at(reals)[1:] - 1e-7}
+        optimize.minimize(
+            lambda reals: at(reals)[0] / unit,
+            start[real],
+            method="SLSQP",
+            bounds=[(0, 1)] * real.sum(),
+            constraints=[limits] if model.limits else [],
+            options={"ftol": 1e-10, "eps": 1e-6 if name == "low_pass" else 1e-7, "maxiter": 80},
+        )
+
+    limits = optimize.NonlinearConstraint(lambda cube: outputs(*cube)[1:], -np.inf, 0)
+    evolved = optimize.differential_evolution(
+        lambda cube: outputs(*cube)[0],
+        [(0, 1)] * dim,
+        constraints=[limits] if model.limits else (),
+        init=rng.random((40, dim)),
+        maxiter=20 if real.all() else 100,
+        recombination=0.9,
+        tol=1e-7,
+        polish=False,
+        seed=0,
+    )
+    for start in [evolved.x, *rng.random((4, dim))]:
+        polish(start)
+    polish(best[1])
+    return printed(best[0])
+
+
+def _measure(name):
+    model, best = MODELS[name], _search(name)
+    cubes = stats.qmc.Sobol(len(model.variables), seed=0).random(1024)
+    runs = [model.run(model.point(cube)) for cube in cubes]
+    ranked = sorted((np.maximum(g, 0).sum(), value) for value, g in runs if np.isfinite(value))
+    # The best of 32 has its median at this rank. The median of twice as many leaders is the same
+    # point, and still gives a scale when few are feasible and the least infeasible fill the list.
+    rank = len(cubes) * (1 - 0.5 ** (1 / 32))
+    gap = np.median([abs(value - best) for _, value in ranked[: round(2 * rank)]])
+    feasible = sum(violation == 0 for violation, _ in ranked) / len(cubes)
+    return {"best": best, "gap": printed(gap), "feasible": round(feasible, 3)}
+
+
+def references():
+    _complete(REFERENCES, _measure, {name: [name] for name in MODELS})
+
+
+def _peer_run(peer, name, seed):
+    solver, package = PEERS[peer]
+    values, seconds = trace(solver, name, seed, max(BUDGETS))
+    before = [np.inf, *values]
+    steps = [[i + 1, value] for i, value in enumerate(values) if value < before[i]]
+    return {"version": version(package), "seconds": round(seconds, 2), "steps": steps}
+
+
+def peers():
+    calls = [("COBYQA", name, seed) for seed in SEEDS for name in TUNING]
+    calls += [(peer, name, seed) for seed in SEEDS for name in UNSEEN for peer in PEERS]
+    _complete(TRACES, _peer_run, {"/".join(map(str, call)): call for call in calls})
+
+
+def unseen():
+    ours = {"Auto": ni.Auto(), "Auto, one at a time": ni.Auto(population_size=1)}
+    solvers, rows, means = [*ours, *PEERS], [], {}
+    for budget in BUDGETS:
+        results = [scores(optimizer, UNSEEN, budget) for optimizer in ours.values()]
+        results += [peer_scores(peer, UNSEEN, budget) for peer in PEERS]
+        means[budget] = table = np.array([shares.mean(axis=1) for shares, _ in results])
+        figures = [*table.mean(axis=1), table[len(ours) :].max(axis=0).mean()]
+        rows.append([budget, *(f"{figure:.2f}" for figure in figures)])
+    rows.append(["own ms an evaluation", *(f"{ms:.0f}" for _, ms in results), ""])
+    publish("few-runs", ["evaluations", *solvers, "best peer of each problem"], rows)
+
+    rows = []
+    for i, (name, model) in enumerate(UNSEEN.items()):
+        kinds = ", ".join(sorted({type(v).__name__.lower() for v in model.variables}))
+        cells = [" / ".join(f"{means[b][j, i]:.2f}" for b in BUDGETS) for j in range(len(solvers))]
+        rows.append([name, model.source, len(model.variables), kinds, len(model.limits), *cells])
+    publish("few-runs-problems", ["problem", "source", "d", "kinds", "constraints", *solvers], rows)
+
+
+if __name__ == "__main__":
+    run_parts(references, peers, unseen)
