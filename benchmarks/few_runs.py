@@ -75,12 +75,13 @@ def _fit(optimizer, meter, seed):
     optimizer.fit(objective)
 
 
-def cobyqa(meter, seed, radius=0.25, centred=True, scaled=True):
+def cobyqa(meter, seed):
+    """On TUNING, this first start and this radius did best of those tried."""
     model, rng = meter.model, np.random.default_rng(seed)
     dim = len(model.variables)
     for restart in count():
-        start = np.full(dim, 0.5) if centred and not restart else rng.random(dim)
-        units = np.maximum(abs(meter.outputs(model.point(start))), 1) if scaled else 1
+        start = rng.random(dim) if restart else np.full(dim, 0.5)
+        units = np.maximum(abs(meter.outputs(model.point(start))), 1)
 
         def outputs(cube, units=units):
             return meter.outputs(model.point(cube)) / units
@@ -92,7 +93,7 @@ def cobyqa(meter, seed, radius=0.25, centred=True, scaled=True):
             method="COBYQA",
             bounds=[(0, 1)] * dim,
             constraints=[limits] if model.limits else [],
-            options={"initial_tr_radius": radius, "final_tr_radius": 1e-5},
+            options={"initial_tr_radius": 0.25, "final_tr_radius": 1e-5},
         )
 
 
@@ -117,7 +118,8 @@ def optuna_gp(meter, seed):
         study.tell(trial, value)
 
 
-def egor(meter, seed, **more):
+def egor(meter, seed):
+    """On TUNING, the Matérn kernel did better than its default, and `cstr_infill` worse."""
     import egobox as egx
 
     model, specs, readers = meter.model, [], []
@@ -138,11 +140,11 @@ def egor(meter, seed, **more):
     for restart in range(meter.budget):  # it stops when it finds no new point
         solver = egx.Egor(
             specs,
+            gp_config=egx.GpConfig(corr_spec=egx.CorrelationSpec.MATERN52),
             cstr_specs=[egx.CstrSpec.leq(0, tol=0) for _ in model.limits] or None,
             n_doe=len(specs) + 2,
             trego=True,
             seed=1000 * restart + seed,
-            **more,
         )
         try:
             solver.minimize(outputs, max_iters=2 * meter.budget, stop_on_error=True)

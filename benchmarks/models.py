@@ -383,7 +383,7 @@ UNSEEN = {
         "HS70", HOCK, [Log(1, 100), Log(1, 100), Real(0.01, 0.99), Log(0.3, 10)]
     ),
     "energy_fit": cutest(
-        "PALMER3B", "Palmer (1990)", [*box((-15, 5), (0, 5)), Log(1, 100), Log(0.05, 5)]
+        "PALMER3B", "Palmer (1990)", [*box((-20, 5), (0, 20)), Log(0.3, 30), Log(0.03, 3)]
     ),
     "mixture": cutest(
         "MAXLIKA",
@@ -391,7 +391,7 @@ UNSEEN = {
         box(*[(0.001, 0.499)] * 2, (100, 180), (130, 210), (170, 240), *[(5, 25)] * 3),
     ),
     "minimal_surface": cutest(("LMINSURF", 5), "CUTEst", box(*[(0, 20)] * 9)),
-    "aircraft_trim": cutest("AIRCRFTB", "CUTEst", box(*[(-1, 2)] * 5)),
+    "aircraft_trim": cutest("AIRCRFTB", "CUTEst", box(*[(-2, 1)] * 5)),
     "classifier": Model(
         "scikit-learn",
         classifier,
