@@ -134,6 +134,7 @@ class Optimizer(_Positional, _Declarative):
     # Raise it when the state changes shape: stored runs then go on from their trials.
     _state_version: ClassVar[int] = 1
     _several_objectives: ClassVar[bool] = False  # whether the hooks read `Results.losses`
+    _smallest_population: ClassVar[int] = 2
 
     # A study file's formulas and constraints, where it is one that describes the optimiser.
     _texts = ()  # type: Any
@@ -678,6 +679,11 @@ class Optimizer(_Positional, _Declarative):
 
     def _check_parameters(self) -> None:
         self._settings().check()
+        if (self.population_size or math.inf) < self._smallest_population:
+            raise ValueError(
+                f"{type(self).__name__} needs a population_size of at least "
+                f"{self._smallest_population}. For one point at a time, use Auto."
+            )
         make_goal(self.direction, self.limits)
         self._check_direction(self.direction)
         check_number("n_jobs", self.n_jobs, whole=True, optional=True)

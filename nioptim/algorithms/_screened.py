@@ -10,28 +10,35 @@ from .._public import public
 from ..core._checks import check_number
 from ..core._goal import has_value
 from ..core._hooks import Context, Record, Results
+from . import _constants as c
 from .auto._auto import Auto
-from .models._archive import Archive, features, new_archive, remember
-from .models._surrogate import FIRST_SETTINGS, Surrogate
-
-_MOST_FITTED = 300
+from .surrogate._archive import (
+    Archive,
+    neighbours,
+    new_archive,
+    remember,
+    subset,
+    without_penalties,
+)
+from .surrogate._surrogate import Fit, Surrogate
+from .surrogate._trust_region import TrustRegion, best_point
 
 
 @dataclass
 class Screening(Record):
     inner: Any  # the state of the optimiser that is screened
     archive: Archive
-    settings: np.ndarray  # of the surrogate
+    fits: list[Fit]
 
 
 @public
 class Screened(Optimizer):
     """Any optimiser, with its proposals screened by a surrogate before they are evaluated.
 
-    The optimiser proposes each generation several times over. A model of the results so far, a
-    quadratic with a Matern term, picks the most promising candidate for each member. It costs
-    milliseconds a generation, so it is for slow objectives. It also takes every parameter of
-    `Optimizer`.
+    The optimiser proposes each generation several times over. A Gaussian process for each output
+    picks the most promising candidate for each member, and its own best point replaces the least
+    promising of those. It costs milliseconds a generation, so it is for slow objectives. It also
+    takes every parameter of `Optimizer`.
 
     Parameters
     ----------
@@ -60,43 +67,39 @@ class Screened(Optimizer):
 
     @property
     def _state_version(self) -> int:  # type: ignore[override]
-        return 1000 + self.optimizer._state_version  # raise the thousands for a change here
+        return 2000 + self.optimizer._state_version  # raise the thousands for a change here
 
     def _first_generation(self, points: np.ndarray) -> np.ndarray:
         return self.optimizer._first_generation(points)
 
     def _start(self, points: np.ndarray, context: Context) -> Screening:
-        return Screening(
-            inner=self.optimizer._start(points, context),
-            archive=new_archive(context.dim),
-            settings=np.array(FIRST_SETTINGS),
-        )
+        return Screening(self.optimizer._start(points, context), new_archive(context), [])
 
     def _update(self, state: Screening, results: Results, context: Context) -> None:
-        count = min((context.dim + 1) * (context.dim + 2) + 20, _MOST_FITTED)
-        remember(state.archive, results, max(count, 2 * len(results.costs)), context)
+        remember(state.archive, results, max(c.CAPACITY, 2 * len(results.costs)), context)
         self.optimizer._update(state.inner, results, context)
 
     def _propose(self, state: Screening, context: Context) -> np.ndarray:
-        archive = state.archive
-        if has_value(archive.costs).sum() < min(context.dim + 2, _MOST_FITTED // 2):
+        archive = without_penalties(state.archive, context)
+        if has_value(archive.costs).sum() < min(context.dim + 2, c.WIDE_FITTED):
             return self.optimizer._propose(state.inner, context)
-        known, _ = features(archive.points, context)
-        best, spread = known[archive.costs.argmin()], known.std(axis=0) + 1e-100
-        spread = np.maximum(spread, 1e-3 * spread.max())
-        model = Surrogate(
-            (known - best) / spread,
-            archive.costs,
-            archive.constraints,
-            state.settings,
-            context,
-            np.eye(len(best)),
-        )
-        state.settings = model.settings
-
         rivals = np.array(
             [self.optimizer._propose(state.inner, context) for _ in range(self.n_candidates)]
         )
-        offered, _ = features(context.snap(rivals.reshape(-1, context.dim)), context)
-        costs = model.costs(((offered - best) / spread).clip(-1e6, 1e6)).reshape(rivals.shape[:2])
-        return rivals[costs.argmin(axis=0), np.arange(rivals.shape[1])]
+        pool, centre = (
+            context.snap(rivals.reshape(-1, context.dim)),
+            archive.points[archive.costs.argmin()],
+        )
+        spreads = np.sqrt(np.mean((archive.points - centre) ** 2, axis=0)) + 1e-100
+        spreads = np.maximum(spreads, 1e-3 * spreads.max())
+        count = min((context.dim + 1) * (context.dim + 2) + 20, c.WIDE_FITTED)
+        local = subset(archive, neighbours(archive, (archive.points - centre) / spreads, count))
+        surrogate = Surrogate(local, state.fits, context, centre, np.diag(1 / spreads))
+        costs = surrogate.costs(pool).reshape(rivals.shape[:2])
+        points = rivals[costs.argmin(axis=0), np.arange(rivals.shape[1])]
+
+        spreads = np.sqrt(np.mean((local.points - centre) ** 2, axis=0)) + 1e-100
+        point = best_point(surrogate, TrustRegion(centre, np.diag(spreads)), 0, 1)
+        if not (point == archive.points).all(axis=1).any():
+            points[costs.min(axis=0).argmax()] = point
+        return points

@@ -4,15 +4,17 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 from scipy.special import ndtri
 
 from .._optimizer import Optimizer
 from ..core._goal import ranks
 from ..core._hooks import Context, Record, Results
+from . import _constants as c
+from .surrogate._gaussian_process import GaussianProcess
 
 _KEPT = 300  # subsets that the model is fitted to
 _CANDIDATES = 40  # for each trial
+_CONFIDENCE = 0.5  # deviations below its mean, at which a candidate is judged
 
 
 @dataclass
@@ -80,15 +82,12 @@ class SubsetSearch(Optimizer):
 
     def _predict(self, state: Tried, rivals: np.ndarray) -> np.ndarray:
         """Return a hopeful guess at each rival's rank, from a Gaussian process over subsets."""
-        weights = np.sqrt(self.relevance + 0.05)
-        known, offered = state.masks * weights, rivals * weights
-
-        def kernel(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-            shared = first @ second.T  # Tanimoto's: the share of their columns that both have
-            return shared / (np.sum(first**2, axis=1)[:, None] + np.sum(second**2, axis=1) - shared)
-
-        scores = ndtri((ranks(state.costs) + 0.5) / len(known))
-        factor = cho_factor(kernel(known, known) + 0.1 * np.eye(len(known)))
-        alike = kernel(offered, known)
-        variance = 1 - np.sum(alike * cho_solve(factor, alike.T).T, axis=1)
-        return alike @ cho_solve(factor, scores) - 0.5 * np.sqrt(variance.clip(0))
+        # Scaled to one length, two subsets are as near as the share of columns that both have.
+        inputs = np.vstack([state.masks, rivals]) * np.sqrt(self.relevance + 0.05)
+        inputs /= np.linalg.norm(inputs, axis=1, keepdims=True) + 1e-100
+        known, offered = np.split(inputs, [len(state.masks)])
+        scores = ndtri((ranks(state.costs) + 0.5) / len(known))[:, None]
+        one_length = np.zeros(inputs.shape[1], int)
+        model = GaussianProcess(known, scores, one_length, c.SUBSETS, effort=0)
+        means, deviations = model.predict(offered)
+        return (means - _CONFIDENCE * deviations)[:, 0]

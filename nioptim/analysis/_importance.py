@@ -4,8 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..algorithms.models._archive import features
-from ..algorithms.models._process import Process, first_settings, fit_settings
+from ..algorithms._constants import GLOBAL
+from ..algorithms.surrogate._gaussian_process import GaussianProcess
+from ..algorithms.surrogate._surrogate import is_one_hot, one_hot
 from ..run.records._history import output_column
 from ..tables._table import Table
 from ._view import RunView
@@ -85,7 +86,9 @@ def _measure(name: str, points: np.ndarray, values: np.ndarray, view: RunView) -
     low, high = np.quantile(values, [0.1, 0.9])
     if high > low:  # so that a few dreadful trials do not decide it
         values = values.clip(2 * low - high, 2 * high - low)
-    known, source = features(points, view.space)  # type: ignore[arg-type]
+    ordered, (options, choices) = ~is_one_hot(view.space), one_hot(points, view.space)
+    known = np.hstack([points[:, ordered] / np.sqrt(view.space.dim / 3), options])
+    source = np.append(np.flatnonzero(ordered), choices)
     predicted, effects = np.empty(len(values)), np.zeros(view.space.dim)
     rng, shuffles = np.random.default_rng(0), min(8000 // view.space.dim, 1000)
     for fold in range(_FOLDS):
@@ -103,11 +106,7 @@ def _measure(name: str, points: np.ndarray, values: np.ndarray, view: RunView) -
 
 
 def _fit(known: np.ndarray, source: np.ndarray, values: np.ndarray) -> Any:
-    settings = first_settings(source.max() + 1)
-    for _ in range(2):
-        targets = Process(known, source, values, settings).targets
-        settings = fit_settings(known, source, targets, settings)
-    model = Process(known, source, values, settings)
-    return lambda points: model.unbend(model.predict(points)[0])[:, 0].clip(
+    model = GaussianProcess(known, values, source, GLOBAL._replace(noise=(-5, 4)), effort=30)
+    return lambda points: model.warping.invert(model.mean(points))[:, 0].clip(
         values.min(), values.max()
     )

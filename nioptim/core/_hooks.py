@@ -95,6 +95,9 @@ class Context:
     n_given: int = 0
     n_objectives: int = 1
     _earlier: Any = None  # for `_start`: the state of any version that it is to replace
+    _excess: Callable[[np.ndarray], np.ndarray] | None = None  # of the cheap constraints, if any
+    _running: Callable[[], np.ndarray] | None = None  # the latest points that are yet to be told
+    _one_by_one: bool = False  # whether each trial is asked for only when a worker is free
 
     @property
     def progress(self) -> float:

@@ -146,8 +146,9 @@ class Run:
         self.breeder.context.max_evals = self.stops.budget
         self.breeder.breed()
 
-    def ask(self, count: int | None) -> np.ndarray:
+    def ask(self, count: int | None, *, one_by_one: bool = False) -> np.ndarray:
         with self._writing():
+            self.breeder.context._one_by_one = one_by_one
             ledger, parts = self.ledger, [NO_IDS]
             if count and min(count, self.stops.budget - ledger.n_asked) > MOST_TRIALS:
                 raise ValueError(f"Ask for at most {MOST_TRIALS:,} trials at a time.")

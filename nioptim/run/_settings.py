@@ -27,7 +27,7 @@ class Settings:
         is_round = isinstance(self.max_evals, float) and self.max_evals.is_integer()  # as in 1e4
         check_number("max_evals", self.max_evals, 1, whole=not is_round, optional=True)
         check_number(
-            "population_size", self.population_size, 2, MOST_TRIALS, whole=True, optional=True
+            "population_size", self.population_size, 1, MOST_TRIALS, whole=True, optional=True
         )
         check_number("target", self.target, optional=True)
         check_number("max_time", self.max_time, positive=True, optional=True)

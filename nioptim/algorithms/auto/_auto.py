@@ -7,50 +7,56 @@ import numpy as np
 
 from ..._optimizer import Optimizer
 from ..._public import public
-from ...core._goal import WORST
+from ...core._goal import WORST, half_gain, loss_of, violation_of
 from ...core._hooks import Context, Record, Results
-from ..fronts import _trading as trading
-from ._findings import MANY, Findings, new_findings, observe, record, thinned
-from ._method import SMALLEST, Brief, Method
-from ._schedule import METHODS, Member, Members, choose, credit, reserve
+from .. import _constants as c
+from ..surrogate._archive import Archive, new_archive, remember
+from ._design import first_generation
+from ._method import Brief, Landscape, count_digits
+from ._schedule import METHODS, Member, choose, is_modelled
 
-_ROUTES_KEPT = 64  # generations whose late results still reach the method that proposed them
+_ROUTES_KEPT = 256  # generations whose late results still reach the method that proposed them
 
 
 @dataclass
 class Route(Record):
     generation: int
-    origins: np.ndarray  # each row's method, the number of its proposal, and its row in that
+    origins: np.ndarray  # each row's member, the number of its proposal, and its row in that
 
 
 @dataclass
-class Team(Record):
+class Portfolio(Record):
     fixed_size: bool  # kept here, since `load` always sets population_size
-    n_given: int  # of the first points, which are the user's x0
-    findings: Findings
+    began: int  # how much of the budget was gone when Auto took the run over
+    archive: Archive
+    landscape: Landscape
     members: list[Member]
     queue: np.ndarray  # points that did not fit in the last generation
     origins: np.ndarray
     routes: list[Route]
+    activity: str
 
 
 @public
 class Auto(Optimizer):
-    """The default: measures the objective, and gives the budget to whichever method is gaining.
+    """The default: Bayesian optimisation in a trust region, and then whatever is gaining.
 
-    It counts the digits of the values, and tests for jitter and for effects that add up. Then one
-    global method, chosen by the budget, shares its turn with descent or SQP and with a search of
-    each variable alone. `strategy_` and the progress bar say what was chosen.
+    It fits a Gaussian process to the objective and to each constraint, and steps to the best points
+    that they predict. Once that has converged it searches other basins. Longer runs go on with
+    CMA-ES, guided by the same surrogate, and with L-SHADE and local searches. `strategy_` and the
+    progress bar say what was chosen.
 
-    With several objectives, it models each of them and each constraint, and tries the points that
-    promise to add most to the front. A large budget goes on to evolve a population.
+    With several objectives, it tries the points that promise to add most to the Pareto front. A
+    large budget goes on to evolve a population.
 
     It takes the parameters of `Optimizer`. ``population_size`` fixes the size of every
-    generation; by default each method uses its own, of at least four.
+    generation, and may be 1; by default each method uses its own, of at least four. Under an
+    executor, each new trial uses all that has been told, and allows for those that are running.
     """
 
-    _state_version: ClassVar[int] = 2
+    _state_version: ClassVar[int] = 3
     _several_objectives: ClassVar[bool] = True
+    _smallest_population: ClassVar[int] = 1
 
     @property
     def strategy_(self) -> dict[str, int]:
@@ -63,40 +69,36 @@ class Auto(Optimizer):
             return {member.name: member.spent for member in state.members} if state else {}
 
     def _default_population_size(self, dim: int, max_evals: int) -> int:
-        return SMALLEST
+        return c.GENERATION
 
-    def _activity(self, state: Team) -> str:
-        if not hasattr(state, "routes"):
-            return state.members[-1].name if state.members else ""
-        return METHODS[state.routes[-1].origins[0, 0]].name if state.routes else ""
+    def _first_generation(self, points: np.ndarray) -> np.ndarray:
+        return first_generation(points)
 
-    def _favourite(self, state: Team, context: Context) -> np.ndarray | None:
-        if not state.routes:
-            return None
-        member = _member(state, state.routes[-1].origins[-1, 0])
-        return METHODS[member.method].favourite(member.state, _brief(member, state, context))
+    def _activity(self, state: Portfolio) -> str:
+        return getattr(state, "activity", "")
 
-    def _start(self, points: np.ndarray, context: Context) -> Any:
-        fixed_size = getattr(context._earlier, "fixed_size", self.population_size is not None)
-        if context.n_objectives > 1:
-            return trading.start(fixed_size, context)
-        return Team(
-            fixed_size=fixed_size,
-            n_given=context.n_given,
-            findings=new_findings(points, context),
+    def _favourite(self, state: Portfolio, context: Context) -> np.ndarray | None:
+        points = (METHODS[m.name].favourite(m.state) for m in state.members[::-1])
+        return next((point for point in points if point is not None), None)
+
+    def _start(self, points: np.ndarray, context: Context) -> Portfolio:
+        return Portfolio(
+            fixed_size=getattr(context._earlier, "fixed_size", self.population_size is not None),
+            began=context.used,
+            archive=new_archive(context),
+            landscape=Landscape(0, -400),
             members=[],
             queue=points[:0],
             origins=np.empty((0, 3), dtype=int),
             routes=[],
+            activity="",
         )
 
-    def _propose(self, state: Any, context: Context) -> np.ndarray:
-        if context.n_objectives > 1:
-            return trading.propose(state, context)
-        size = context.population_size
+    def _propose(self, state: Portfolio, context: Context) -> np.ndarray:
+        size = 1 if context._one_by_one else context.population_size
         while (room := size - len(state.queue)) > 0:
             _extend(state, room, context)
-        count = size if state.fixed_size else len(state.queue)
+        count = size if state.fixed_size and not context._one_by_one else len(state.queue)
         # What the budget cuts off stays queued: a method may be waiting for it when that is raised.
         count = min(count, max(context.max_evals - context.used, 1))
         route = Route(context.generation, state.origins[:count])
@@ -105,79 +107,77 @@ class Auto(Optimizer):
         state.queue, state.origins = state.queue[count:], state.origins[count:]
         return points
 
-    def _update(self, state: Any, results: Results, context: Context) -> None:
-        if context.n_objectives > 1:
-            return trading.update(state, results, context)
+    def _update(self, state: Portfolio, results: Results, context: Context) -> None:
         route = next((r for r in state.routes[::-1] if r.generation == results.generation), None)
-        if results.generation < 0:
-            state.findings.inherited += len(results.costs)
-            results = thinned(results) if len(results.costs) >= MANY else results
-        before = record(state.findings)
-        observe(state.findings, results, route is None or state.findings.count < 16, context)
+        best, archive = state.archive.costs.min(initial=WORST), state.archive
+        if state.landscape.digits < c.EXACT_DIGITS:
+            count_digits(state.landscape, loss_of(np.sort(results.costs)[: c.GENERATION]))
         if route is None:
-            given = results.costs
-            if results.generation == 0:
-                given = given[results.slots < state.n_given]
-            state.findings.given = min(state.findings.given, given.min(initial=WORST))
+            remember(archive, results, _capacity(context), context)
             foreign = replace(results, slots=np.full(len(results.slots), -1), generation=-1)
             for member in state.members:
-                METHODS[member.method].update(member.state, foreign, _brief(member, state, context))
+                METHODS[member.name].update(member.state, foreign, _brief(state, context, member))
             return
         origins = route.origins[results.slots]
-        for method, number in dict.fromkeys(map(tuple, origins[:, :2].tolist())):
-            member = _member(state, method)
-            rows = (origins[:, 0] == method) & (origins[:, 1] == number)
+        for index, number in dict.fromkeys(map(tuple, origins[:, :2].tolist())):
+            member, rows = state.members[index], (origins[:, :2] == (index, number)).all(axis=1)
             part = results[rows]
             part.slots, part.generation = origins[rows, 2], number
             member.told += len(part.slots)
-            credit(member, part.costs.min(), before)
-            before = min(before, part.costs.min())
-            METHODS[method].update(member.state, part, _brief(member, state, context))
+            method, brief = METHODS[member.name], _brief(state, context, member)
+            if method.needs_archive(brief):
+                remember(archive, part, _capacity(context), context)
+            elif part.costs.min() < best:
+                remember(archive, part[part.costs == part.costs.min()], _capacity(context), context)
+            if (cost := part.costs.min()) < best:
+                gain = half_gain(best, cost) if violation_of(cost) == violation_of(best) else np.inf
+                member.gains = np.vstack([member.gains[-100:], [member.told, min(gain, 1e300)]])
+                best = cost
+            method.update(member.state, part, brief)
 
 
-def _member(state: Team, method: int) -> Member:
-    return next(member for member in state.members if member.method == method)
+def _capacity(context: Context) -> int:
+    return c.PARETO_CAPACITY if context.n_objectives > 1 else c.CAPACITY
 
 
-def _extend(state: Team, room: int, context: Context) -> None:
+def _extend(state: Portfolio, room: int, context: Context) -> None:
     """Queue one proposal of the method whose turn it is."""
-    members = {METHODS[member.method]: member for member in state.members}
-    method = choose(members, state.findings, context)
-    member = members.get(method) or _enlist(state, method, members, context)
-    brief = _brief(member, state, context)
-    brief.population_size = room
+    members = {member.name: member for member in state.members}
+    method = choose(members, _brief(state, context))
+    if (member := members.get(method.name)) is None:
+        member = members[method.name] = Member(
+            method.name, 0, None, context.used, 1, 0, np.empty((0, 2)), 0
+        )
+        member.state = method.start(_brief(state, context, member))
+        state.members.append(member)
+    brief = _brief(state, context, member)
+    brief.population_size, running = room, context._running or (lambda: state.queue[:0])
+    brief._running = lambda: np.vstack([running(), state.queue])
     points = method.propose(member.state, brief)
-    origins = np.column_stack(
-        np.broadcast_arrays(member.method, member.proposals, range(len(points)))
+    index, rows = list(members).index(method.name), range(len(points))
+    origins = np.column_stack(np.broadcast_arrays(index, member.proposals, rows))
+    state.queue, state.origins = (
+        np.vstack([state.queue, points]),
+        np.vstack([state.origins, origins]),
     )
-    state.queue = np.concatenate([state.queue, points])
-    state.origins = np.concatenate([state.origins, origins])
     member.proposals, member.spent = member.proposals + 1, member.spent + len(points)
+    state.activity = method.name
 
 
-def _enlist(state: Team, method: Method[Any], members: Members, context: Context) -> Member:
-    member = Member(
-        method=METHODS.index(method),
-        name=method.name,
-        spent=0,
-        state=None,
-        began=context.used,
-        reserve=reserve(method, members, state.findings, context),
-        proposals=0,
-        told=0,
-        record=WORST,
-        gains=np.empty((0, 2)),
-        until=0,
-    )
-    member.state = method.start(_brief(member, state, context))
-    state.members.append(member)
-    return member
-
-
-def _brief(member: Member, state: Team, context: Context) -> Brief:
+def _brief(state: Portfolio, context: Context, member: Member | None = None) -> Brief:
+    """Count the budget from when the member began, or else from when Auto did."""
+    began = member.began if member else state.began
     own: dict[str, Any] = {
-        "max_evals": max(context.max_evals - member.began - member.reserve, 1),
-        "used": context.used - member.began,
-        "generation": member.proposals,
+        "max_evals": max(context.max_evals - began, 1),
+        "used": context.used - began,
+        "generation": member.proposals if member else context.generation,
     }
-    return Brief(**vars(context) | own, findings=state.findings)
+    modelled = is_modelled(
+        context.used - state.began, context.max_evals - state.began, state.landscape, context
+    )
+    return Brief(
+        **vars(context) | own,
+        archive=state.archive,
+        landscape=state.landscape,
+        is_modelled=modelled,
+    )

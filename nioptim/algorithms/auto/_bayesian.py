@@ -1,176 +1,231 @@
-"""Bayesian optimisation, for the smallest budgets and for choices."""
+"""Bayesian optimisation in a trust region, with global steps and restarts."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve, solve_triangular
-from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
-from scipy.special import ndtr, ndtri
 
-from ...core._goal import ranks
-from ...core._hooks import Context, Record, Results
-from .._population import some_coordinates
-from ..models._archive import Archive, features, remember
-from ..models._process import likelihood_slopes
-from ..models._surrogate import matern
+from ...core._goal import WORST, has_value, is_feasible, loss_of
+from ...core._hooks import Record
+from .. import _constants as c
+from ..baselines._gaussian import rounding
+from ..surrogate._archive import Archive, neighbours, subset, without_penalties
+from ..surrogate._surrogate import Fit, Surrogate
+from ..surrogate._trust_region import TrustRegion, best_point
+from ._global_steps import global_steps
 from ._method import Brief, Method
 
-_CAPACITY = 120
-_CANDIDATES = 400  # uniform ones, and as many again near the best points
-_NOISE_PRIOR = -5.0
-_APART = 0.1  # the least distance, in lengths, between the points of a generation
-_ELSEWHERE = 1.0  # and that from the best point at which another basin begins
+_LARGEST = 1e100
 
 
 @dataclass
-class Proposal(Record):
-    generation: int
-    points: np.ndarray
+class Search(Record):
+    centre: np.ndarray | None  # of the trust region; None between starts
+    radius: float
+    steps: int  # since the radius was last set
+    idle: int  # and since the last gain that mattered
+    prices: np.ndarray | None  # of each constraint's breach, in the merit that ranks centres
+    penalty: float  # a price, as a multiple of what the breach would gain in the objective
+    optima: np.ndarray  # where earlier starts have ended
+    ended: np.complex128  # the best cost when the last one did
+    turn: int  # in the table of steps
+    frame: np.ndarray  # symmetric; it turns the region along a valley
+    local_fits: list[Fit]
+    global_fits: list[Fit]
 
 
-@dataclass
-class Belief(Record):
-    archive: Archive
-    settings: np.ndarray  # the logs of the lengths and of the noise
-    running: list[Proposal]
+class Bayesian(Method[Search]):
+    """Steps to the best points of a local surrogate. Where it has none to offer, steps are global.
 
-
-class Bayesian(Method[Belief]):
-    """Expected improvement on a Gaussian process with a length for each variable.
-
-    It models the normal scores of the ranks, so outliers, failures and constraints need no care.
-    A generation is chosen one point at a time, each believed to turn out as predicted. Until
-    late in the run, every fourth tries to improve on the best point outside the best one's basin.
+    The centre is the result with the least merit, which may break a constraint by a little. Each
+    later start has its centre outside the basins that earlier ones have searched.
     """
 
     name = "Gaussian process"
 
-    def start(self, brief: Brief) -> Belief:
-        return Belief(Archive(**vars(brief.findings.trail)), _prior(brief.dim), [])
+    def needs_archive(self, brief: Brief) -> bool:
+        return True
 
-    def update(self, state: Belief, results: Results, brief: Brief) -> None:
-        remember(state.archive, results, _CAPACITY, brief)
-        state.running = [p for p in state.running if p.generation != results.generation]
-
-    def propose(self, state: Belief, context: Brief) -> np.ndarray:
-        archive = state.archive
-        running = [proposal.points for proposal in state.running]
-        pool = np.concatenate(
-            [*running, context.snap(context.repair(_candidates(archive, context)))]
+    def start(self, brief: Brief) -> Search:
+        none = np.empty((0, brief.dim))
+        return Search(
+            None, c.RADIUS, 0, 0, None, c.PENALTY, none, WORST, 0, np.eye(brief.dim), [], []
         )
-        taken = list(range(sum(map(len, running))))
-        known, source = features(archive.points, context)
-        offered, _ = features(pool, context)
 
-        order = ranks(archive.costs)
-        if len(order) < min(context.dim + 8, context.max_evals // 3) or not order.std():
-            uniform = len(taken) + max(_CANDIDATES // 8, context.population_size)
-            chosen = _spread_out(known, offered[:uniform], taken, context.population_size)
-        else:
-            scores = ndtri((order + 0.5) / len(order))
-            scores = (scores - scores.mean()) / scores.std()
-            state.settings = _fit(known, source, scores, state.settings)
-            lengths, noise = np.exp(state.settings[source]), math.exp(state.settings[-1])
-            chosen = _most_promising(
-                known / lengths, scores, noise, offered / lengths, taken, context
-            )
-        state.running = [*state.running[-7:], Proposal(context.generation, pool[chosen])]
-        return pool[chosen]
+    def propose(self, state: Search, brief: Brief) -> np.ndarray:
+        archive, count = without_penalties(brief.archive, brief), brief.population_size
+        points = _local_steps(state, archive, min(count, c.MOST_STEPS), brief)
+        state.turn += count
+        if len(points) == count:
+            return points
+        return np.vstack([points, global_steps(archive, state.global_fits, points, brief)])
 
 
-def _candidates(archive: Archive, context: Brief) -> np.ndarray:
-    count = _CANDIDATES // (12 if context.findings.fenced else 1)  # projections are slow
-    rng, shape = context.rng, (max(count, 4 * context.population_size), context.dim)
-    uniform = rng.uniform(-1, 1, shape)
-    if not len(archive.costs):
-        return uniform
-    leaders = archive.points[np.argsort(archive.costs, kind="stable")[:5]]
-    parents = leaders[(len(leaders) * rng.random(shape[0]) ** 2).astype(int)]
-    moved = parents + 10 ** rng.uniform(-2, -0.2, (shape[0], 1)) * rng.standard_normal(shape)
-    coarse = context.unordered | ((context.levels > 0) & (context.levels < 6))
-    rate = np.where(coarse, 0.5 / context.dim, min(0.7, 10 / context.dim))
-    changed = some_coordinates(rng, shape, rate)
-    return np.concatenate([uniform, np.where(changed, np.where(coarse, uniform, moved), parents)])
+def _merits(state: Search, outputs: np.ndarray) -> np.ndarray:
+    """Return the value plus the price of the breaches. A result with no value has the worst."""
+    outputs = outputs.clip(-_LARGEST, _LARGEST)
+    values = np.nan_to_num(outputs[:, 0], nan=np.nan_to_num(np.fmax.reduce(outputs[:, 0])))
+    breaches = np.nan_to_num(outputs[:, 1:]).clip(0)
+    if state.prices is None or len(state.prices) != breaches.shape[1]:
+        return values + _LARGEST * breaches.sum(axis=1)
+    return values + breaches @ state.prices
 
 
-def _spread_out(known: np.ndarray, offered: np.ndarray, taken: list[int], count: int) -> list[int]:
-    """Choose points that leave the least distance from any candidate to its nearest point."""
-    between = cdist(offered, offered)
-    gaps = cdist(offered, np.concatenate([known, offered[taken]])).min(axis=1, initial=1e9)
-    chosen = []
-    for _ in range(count):
-        chosen.append(int(np.sum(np.minimum(between, gaps) ** 2, axis=1).argmin()))
-        gaps = np.minimum(gaps, between[chosen[-1]])
-    return chosen
+def _is_unsearched(state: Search, points: np.ndarray) -> np.ndarray:
+    return cdist(points, state.optima, "chebyshev").min(axis=1, initial=np.inf) > c.BASIN
 
 
-def _prior(dim: int) -> np.ndarray:
-    """Return the likeliest logs of the lengths and the noise before any data."""
-    return np.append(np.full(dim, math.log(0.45 * math.sqrt(dim))), _NOISE_PRIOR)
+def _candidates(state: Search, archive: Archive) -> Archive:
+    """Return the results that may be the centre."""
+    known = has_value(archive.costs)
+    if not known.any():  # then a broken constraint may show the way
+        known = (archive.outputs[:, 1:] > 0).any(axis=1)
+    if archive.costs.min() < state.ended:
+        return subset(archive, known)
+    return subset(archive, known & _is_unsearched(state, archive.points))
 
 
-def _fit(
-    known: np.ndarray, source: np.ndarray, scores: np.ndarray, start: np.ndarray
+def _move(state: Search, rivals: Archive, brief: Brief) -> tuple[np.ndarray, float]:
+    """Resize the region. Return its new centre, and the least gain that is worth a trial."""
+    merits, best = _merits(state, rivals.outputs), brief.best_cost
+    row, steps, state.steps = merits.argmin(), state.steps, 0
+    centre, merit, old = rivals.points[row], merits[row], state.centre
+    gap = merit - loss_of(best) if is_feasible(best) and len(state.optima) else 0.0
+    least = max(
+        brief.resolution(merit), c.WORTH * gap, c.SETTLED * abs(merit) * brief.is_constrained
+    )
+    state.centre = centre
+    if old is None:
+        if len(state.optima):  # another method may have brought it close already
+            gaps = np.sort(np.abs(brief.archive.points - centre).max(axis=1))
+            state.radius = min(c.RADIUS, gaps[: 2 * brief.dim + 1][-1])
+        return centre, least
+
+    length = np.abs(np.linalg.solve(state.frame, centre - old)).max(
+        where=~brief.unordered, initial=0
+    )
+    shrinking = 0.5 ** (steps / (c.HALVING[0] + c.HALVING[1] * brief.dim))
+    if rivals.numbers[row] < brief.n_given and state.idle and not len(state.optima):
+        # A range may be a billion times wider than the distance from a good guess to the optimum.
+        shrinking, steps = c.ZOOM**steps, 1
+    elif length and c.GROWTH * length < state.radius:
+        shrinking **= c.SHORT_STEP
+    state.radius = min(max(c.GROWTH * length, state.radius * shrinking), c.MOST_RADIUS)
+    before = merits[(rivals.points == old).all(axis=1)].min(initial=np.inf)
+    state.idle = 0 if before - merit > least else state.idle + steps
+    return centre, least
+
+
+def _local_steps(state: Search, archive: Archive, count: int, brief: Brief) -> np.ndarray:
+    """Return up to `count` points. If there is none, this start has ended."""
+    points, rivals = archive.points[:0], _candidates(state, archive)
+    if not len(rivals.costs):
+        return points
+    centre, least = _move(state, rivals, brief)
+    if state.idle < c.PATIENCE[0] + c.PATIENCE[1] * brief.dim and state.radius > c.LEAST_RADIUS:
+        best = rivals.costs.min()
+        bar = loss_of(best) - least if is_feasible(best) else np.inf
+        points = _best_points(state, archive, count, bar, brief)
+        state.steps += len(points)
+        if len(points) or _is_awaited(state, brief):
+            return points
+    state.optima = np.vstack([state.optima[-c.REMEMBERED :], centre])
+    state.ended = brief.best_cost
+    state.frame, brief.landscape.frame = np.eye(brief.dim), None
+    state.centre, state.idle, state.penalty = None, 0, c.PENALTY
+    return points
+
+
+def _is_awaited(state: Search, brief: Brief) -> bool:
+    """Tell whether trials are running in the trust region, so that it may yet show a gain."""
+    gaps = np.abs(brief.running - state.centre).max(axis=1)
+    return state.idle < brief.dim and bool((gaps <= 2 * state.radius).any())
+
+
+def _local_surrogate(
+    state: Search, archive: Archive, centre: np.ndarray, cells: np.ndarray, brief: Brief
+) -> tuple[Surrogate, Archive, np.ndarray]:
+    """Return it, the results that it is fitted to, and the trust region's shape."""
+    scales, inverse = np.maximum(state.radius, cells), np.linalg.inv(state.frame)
+    offsets = (archive.points - centre) @ inverse
+    offsets = np.where(brief.unordered, (offsets != 0) * c.CHOICE_OFFSET, offsets / scales)
+    count = c.NEIGHBOURS[0] + c.NEIGHBOURS[1] * brief.dim
+    if not brief.is_constrained:  # twice the terms of a quadratic
+        count = max(count, (brief.dim + 1) * (brief.dim + 2))
+    rows = neighbours(archive, offsets, min(count, c.MOST_NEIGHBOURS))
+    rows = rows[np.abs(offsets[rows]).max(axis=1) < c.REACH]
+    shape, local = np.ones(brief.dim), subset(archive, rows)
+    if np.count_nonzero(inverse) == brief.dim:
+        # Until it is turned, the region is narrow where the search has been, as at a bound.
+        shape = np.sqrt(np.mean(offsets[rows] ** 2, axis=0)) + 1e-100
+        shape = np.maximum(shape / shape.mean(), c.NARROWEST)
+    return (
+        Surrogate(local, state.local_fits, brief, centre, inverse / (scales * shape)),
+        local,
+        shape,
+    )
+
+
+def _turned(frame: np.ndarray, hessian: np.ndarray, share: float, real: np.ndarray) -> np.ndarray:
+    """Return the frame bent, at equal volume, towards one in which the curvature is round."""
+    block, turned = np.ix_(real, real), frame.copy()
+    axes, lengths, _ = np.linalg.svd(
+        frame[block] @ rounding((frame @ hessian @ frame)[block], share)
+    )
+    turned[block] = (axes * lengths.clip(1 / c.LONGEST_AXIS, c.LONGEST_AXIS)) @ axes.T
+    return turned
+
+
+def _best_points(
+    state: Search, archive: Archive, count: int, bar: float, brief: Brief
 ) -> np.ndarray:
-    prior = _prior(len(start) - 1)
-    precision = np.append(np.ones(len(start) - 1), 0.25)
-
-    def loss(settings: np.ndarray) -> tuple[float, np.ndarray]:
-        scaled, noise = known / np.exp(settings[source]), math.exp(settings[-1])
-        distances = cdist(scaled, scaled)
-        factor = cho_factor(matern(distances) + noise * np.eye(len(known)), lower=True)
-        inverse = cho_solve(factor, np.eye(len(known)))
-        weights = inverse @ scores
-        surprise = inverse - np.outer(weights, weights)
-        gradient = likelihood_slopes(surprise, scaled, distances, source, noise)
-        value = weights @ scores / 2 + np.log(factor[0].diagonal()).sum()
-        return value + precision @ (settings - prior) ** 2 / 2, gradient + precision * (
-            settings - prior
+    """Return those of the `STEPS` that are new, and that may have a merit below `bar`."""
+    centre, cells = state.centre, np.where(brief.levels > 0, 2 / np.maximum(brief.levels, 1), 0)
+    assert centre is not None
+    surrogate, local, shape = _local_surrogate(state, archive, centre, cells, brief)
+    scales, turned, real = np.maximum(state.radius, cells), state.frame, brief.levels == 0
+    # A constraint bends the search more than curvature does.
+    is_free = brief._excess is None and not (local.outputs[:, 1:] > 0).any()
+    if is_free and real.any() and len(local.costs) > c.TURN_AFTER * brief.dim + 1:
+        state.frame = _turned(
+            turned, surrogate.hessian(), c.TURNING * min(count, c.MOST_TURNS), real
         )
+    brief.landscape.frame = state.frame
+    taken = brief.running[np.abs((brief.running - centre) / scales).max(axis=1) < 4]
+    surrogate.believe(taken)
 
-    bounds = [(-3, 6)] * (len(start) - 1) + [(-10, 0)]
-    return minimize(
-        loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxfun": 10}
-    ).x
+    points: list[np.ndarray] = []
+    first = state.turn if brief.population_size < c.GENERATION else 0
+    table = c.STEPS if len(taken) or count > 1 else c.SINGLE_STEPS
+    best = float(loss_of(brief.best_cost).clip(-_LARGEST, _LARGEST))
+    for turn in range(first, first + max(count, len(c.STEPS))):
+        size, confidence, caution = table[turn % len(table)]
+        frame = turned @ np.diag(np.maximum(size * state.radius * shape, 1.01 * cells))
+        point = best_point(surrogate, TrustRegion(centre, frame), confidence, caution)
+        if turn == first and brief.archive.outputs.shape[1] > 1:
+            _set_prices(state, surrogate, point, scales)
+        hope = _merits(state, surrogate.outputs(point[None], max(confidence, c.HOPE)))[0]
+        is_known = not (brief.best_cost < state.ended or _is_unsearched(state, point[None])[0])
+        if turn == first and is_known and hope > best - c.WORTH * abs(bar - best):
+            break  # it leads back into a basin that has been searched
+        gaps = np.abs((np.vstack([local.points, taken, *points]) - point) / scales).max(axis=1)
+        if hope < bar and gaps.min() > c.DISTINCT * np.abs((point - centre) / scales).max() + 1e-9:
+            points.append(point)
+            if len(points) == count:
+                break
+            surrogate.believe(point[None])
+    return np.reshape(points, (-1, brief.dim))
 
 
-def _most_promising(
-    known: np.ndarray,
-    scores: np.ndarray,
-    noise: float,
-    offered: np.ndarray,
-    taken: list[int],
-    context: Context,
-) -> list[int]:
-    factor = np.linalg.cholesky(matern(cdist(known, known)) + noise * np.eye(len(known)))
-    explained = solve_triangular(factor, matern(cdist(known, offered)), lower=True)
-    mean = solve_triangular(factor, scores, lower=True) @ explained
-    variance = 1 - np.sum(explained**2, axis=0)
-    best = min(scores.min(), mean.min()) if noise < 0.05 else mean.min()
-    gaps, count = cdist(offered, known).min(axis=1), context.population_size
-    apart = np.ones(len(offered), dtype=bool)  # from the rest of the generation
-    from_best = cdist(known[[scores.argmin()]], np.concatenate([known, offered]))[0] > _ELSEWHERE
-    outside, elsewhere = from_best[: len(known)], from_best[len(known) :]
-    rival = scores[outside].min(initial=scores.max())
-
-    chosen: list[int] = []
-    for step in range(len(taken) + count):
-        if step < len(taken):
-            index = taken[step]
-        else:
-            scouting = (context.used + len(chosen)) % 4 == 3 and context.progress < 0.75
-            deviation = np.sqrt(np.maximum(variance, 1e-12))
-            z = ((rival if scouting else best) - mean) / deviation
-            improvement = deviation * (z * ndtr(z) + np.exp(-z * z / 2) / math.sqrt(2 * math.pi))
-            allowed = apart & elsewhere if scouting else apart
-            index = int(np.lexsort([improvement, allowed, gaps > 0])[-1])
-            chosen.append(index)
-        distances = cdist(offered[[index]], offered)[0]
-        row = (matern(distances) - explained[:, index] @ explained) / math.sqrt(
-            max(variance[index], 0) + noise
-        )
-        explained, variance = np.vstack([explained, row]), variance - row**2
-        gaps, apart = np.minimum(gaps, distances), apart & (distances > _APART)
-    return chosen
+def _set_prices(state: Search, surrogate: Surrogate, step: np.ndarray, scales: np.ndarray) -> None:
+    """Price breaches by the slopes, and so dearly that a `step` which mends them is a gain."""
+    centre = surrogate.centre
+    after, here, *around = surrogate.outputs(
+        np.vstack([step, centre, centre + np.diag(scales) / 100])
+    )
+    pull, *slopes = np.linalg.norm(around - here, axis=0)
+    ratios = (pull or 1.0) / np.where(slopes, slopes, np.inf)
+    relief = (here[1:].clip(0) - after[1:].clip(0)) @ ratios
+    needed = min(2 * (after[0] - here[0]) / relief, c.MOST_PENALTY) if relief > 1e-200 else 0
+    state.penalty = max(c.PENALTY, c.PENALTY_FADING * state.penalty, needed)
+    state.prices = np.where(ratios > 0, state.penalty * ratios, _LARGEST).clip(max=_LARGEST)

@@ -1,32 +1,90 @@
-"""What Auto asks of each of its methods."""
+"""What Auto asks of each of its methods, and what it tells them."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 import numpy as np
 
-from ...core._hooks import Context, Results
-from ._findings import Findings
+from ...core._goal import WORST
+from ...core._hooks import Context, Record, Results
+from .. import _constants as c
+from ..surrogate._archive import Archive
 
-SMALLEST = 4  # generation, unless the user fixes the size
 StateT = TypeVar("StateT")
+
+
+@dataclass
+class Landscape(Record):
+    """What has been measured of the objective."""
+
+    digits: int  # the most significant digits that any value has had
+    decimals: int  # and the most places after the point
+    frame: np.ndarray | None = None  # the shape of its valley, as the trust region found it
+    mismatch: float | None = None  # how exactly the variables' effects add up, if they do
+
+
+def count_digits(landscape: Landscape, losses: np.ndarray) -> None:
+    for loss in losses[np.isfinite(losses)].tolist():
+        mantissa, _, exponent = f"{abs(loss):.{c.EXACT_DIGITS + 1}e}".partition("e")
+        digits = len(mantissa.replace(".", "").rstrip("0"))
+        landscape.digits = max(landscape.digits, digits)
+        landscape.decimals = max(landscape.decimals, digits - 1 - int(exponent))
 
 
 @dataclass(kw_only=True)
 class Brief(Context):
-    """The context of a run that began with one method, and what Auto has found out so far.
+    """The context of a run that began with one method, and all that Auto knows.
 
-    When it proposes, `population_size` is how many points the generation still lacks.
+    When the method proposes, `population_size` is how many points the generation still lacks.
     """
 
-    findings: Findings
+    archive: Archive
+    landscape: Landscape
+    is_modelled: bool  # whether surrogates are still worth their time
+
+    @property
+    def best_cost(self) -> np.complex128:
+        return self.archive.costs.min(initial=WORST)
+
+    @property
+    def incumbent(self) -> np.ndarray:
+        return self.archive.points[self.archive.costs.argmin()]
+
+    @property
+    def running(self) -> np.ndarray:
+        return self._running() if self._running else self.archive.points[:0]
+
+    @property
+    def is_constrained(self) -> bool:
+        return self.archive.outputs.shape[1] > self.n_objectives or self._excess is not None
+
+    @property
+    def is_integer(self) -> np.ndarray:
+        return (self.levels > 0) & ~self.unordered
+
+    @property
+    def is_exact(self) -> bool:
+        return self.landscape.digits >= c.EXACT_DIGITS
+
+    def resolution(self, loss: float) -> float:
+        """Return the rounding error of a value near `loss`."""
+        size, step = abs(float(loss)) if math.isfinite(loss) else 0.0, 0.0
+        if self.landscape.digits and not self.is_exact:
+            last = math.floor(math.log10(size)) + 1 - self.landscape.digits if size else -300
+            step = 10.0 ** max(last, -self.landscape.decimals, -300)
+        return max(step / 2, 1e-15 * size)
 
 
 class Method(ABC, Generic[StateT]):
     """Like an optimiser's hooks, but it makes its own first generation, and may have to wait."""
 
-    name: str  # for display only
+    name: str
+
+    def needs_archive(self, brief: Brief) -> bool:
+        """Tell whether all of its results are to be kept, and not only a new incumbent."""
+        return brief.is_modelled
 
     @abstractmethod
     def start(self, brief: Brief) -> StateT: ...
@@ -34,17 +92,13 @@ class Method(ABC, Generic[StateT]):
     @abstractmethod
     def propose(self, state: StateT, brief: Brief) -> np.ndarray: ...
 
-    @abstractmethod
     def update(self, state: StateT, results: Results, brief: Brief) -> None:
         """Take in its own results, or with a generation of -1 the user's."""
+        return None
 
-    def is_ready(self, state: StateT) -> bool:
+    def is_ready(self, state: StateT, brief: Brief) -> bool:
         return True
 
-    def since(self, state: StateT) -> int:
-        """Return the number of the proposal with which it last started afresh, if it has."""
-        return 0
-
-    def favourite(self, state: StateT, brief: Brief) -> np.ndarray | None:
+    def favourite(self, state: StateT) -> np.ndarray | None:
         """Return the point that it believes to be best, whatever the noise has made of it."""
         return None

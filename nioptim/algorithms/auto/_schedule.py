@@ -1,219 +1,190 @@
 """Which of its methods Auto runs next.
 
-Scouts measure the objective. A *mainstay* then searches globally, and *specialists* take the turn
-from it for as long as they gain more than it does.
+After the initial design, Bayesian optimisation opens. One *global method* then searches on, and
+*local searches* take the turn from it for as long as they gain more than it does. While surrogates
+are in use, no choice depends on the budget, so a longer run begins as a shorter one does.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ...core._goal import half_gain, has_value, loss_of, violation_of
+from ...core._goal import has_value, loss_of
 from ...core._hooks import Context, Record
-from ..baselines._de import DE
+from .. import _constants as c
 from ._bayesian import Bayesian
-from ._choices import HoldingChoices
+from ._choices import OtherOptions
+from ._cmaes import GuidedCMAES
 from ._descent import Descent
-from ._findings import Findings, blur, has_verdict, is_exact, is_inherited, record
-from ._guided import Guided
-from ._local_model import FULL_MODEL
-from ._method import Method
-from ._populations import Evolving, EvolvingStrategy
-from ._scouts import Explorer, Surveyor, Zoomer
+from ._design import SpaceFilling
+from ._lshade import LShade
+from ._method import Brief, Landscape, Method
+from ._pareto import ParetoBayesian
+from ._pareto_population import ParetoPopulation
 from ._separable import Separable
+from ._survey import Additivity
 
-# A state names a method by its place here.
-METHODS: tuple[Method[Any], ...] = (
-    EXPLORER := Explorer(),
-    ZOOMER := Zoomer(),
-    SURVEYOR := Surveyor(),
+_ALL: tuple[Method[Any], ...] = (
+    DESIGN := SpaceFilling(),
+    BAYESIAN := Bayesian(),
+    OPTIONS := OtherOptions(),
+    SURVEY := Additivity(),
     SEPARABLE := Separable(),
     DESCENT := Descent(),
-    BAYESIAN := Bayesian(),
-    GUIDED := Guided(),
-    GUIDED_WITH_CHOICES := HoldingChoices(GUIDED),
-    CMAES := EvolvingStrategy(),
-    LSHADE := Evolving(DE(), "L-SHADE"),
+    CMAES := GuidedCMAES(),
+    LSHADE := LShade(),
+    PARETO := ParetoBayesian(),
+    POPULATION := ParetoPopulation(),
 )
-_WIDEST_MODEL = 60  # variables
+METHODS = {method.name: method for method in _ALL}
 
 
 @dataclass
 class Member(Record):
     """A method at work in one run."""
 
-    method: int
     name: str  # `strategy_` reads this and `spent`, from states of any version
     spent: int
     state: Any
     began: int
-    reserve: int  # of the run's budget, which it is to leave for others
     proposals: int
     told: int
-    record: np.complex128
-    gains: np.ndarray  # `told` and the gain, for the latest times that it set the run's record
+    gains: np.ndarray  # `told` and the gain, for the latest times that it moved the incumbent
     until: int  # `spent` at which the turn that it was given ends
 
 
-Members = dict[Method[Any], Member]
+Members = dict[str, Member]
 
 
-class Terms(NamedTuple):
-    """On which a specialist works."""
-
-    turn: int  # evaluations in which to show a gain
-    share: float  # of all evaluations, which it is given even without one
-    most: float  # beyond which gains earn it no more
-
-
-def credit(member: Member, cost: np.complex128, before: np.complex128) -> None:
-    """Note a member's latest best cost, given the run's record before it."""
-    member.record = min(member.record, cost)
-    if cost < before:
-        gain = half_gain(before, cost) if violation_of(cost) == violation_of(before) else np.inf
-        member.gains = np.vstack([member.gains[-100:], [member.told, min(gain, 1e300)]])
+def is_modelled(used: int, budget: int, landscape: Landscape, context: Context) -> bool:
+    """Tell whether surrogates are worth their time. A large budget implies a cheap objective."""
+    if context.dim > c.WIDEST_MODEL:
+        return False
+    if context.n_objectives > 1:
+        affordable = context.population_size <= c.LARGEST_GENERATION
+        return affordable and bool(used < np.interp(budget, *c.PARETO_MODELLED))
+    whole = c.MODELLED[landscape.digits < c.EXACT_DIGITS] * min(context.dim, c.MODELLED_DIM)
+    none = c.UNMODELLED * min(context.dim, c.MODELLED_DIM)
+    return context.noisy or used * (none - whole) < whole * (
+        none - budget
+    )  # in line between the two
 
 
-def choose(members: Members, findings: Findings, context: Context) -> Method[Any]:
+def choose(members: Members, brief: Brief) -> Method[Any]:
     def ready(method: Method[Any]) -> bool:
-        return method not in members or method.is_ready(members[method].state)
+        return method.name not in members or method.is_ready(members[method.name].state, brief)
 
-    if not findings.varied:
-        return EXPLORER
-    if scout := next(filter(ready, _scouts(members, findings, context)), None):
-        return scout
-    mainstay = _mainstay(members, findings, context)
-    for method, terms in _specialists(mainstay, findings, context):
-        if (member := members.get(method)) is None:
+    if len(members) < 2 and not _has_design(brief):
+        return DESIGN
+    if brief.n_objectives > 1:
+        return PARETO if brief.is_modelled else POPULATION
+    if _is_bayesian(members, brief):
+        return BAYESIAN
+    if not has_value(brief.best_cost):
+        return LSHADE
+    if test := next(filter(ready, _tests(brief)), None):
+        return test
+    rival = _global_method(members, brief)
+    for method, (turn, least, most) in _local_searches(brief):
+        if (member := members.get(method.name)) is None:
             return method
-        if not member.until or member.until <= member.spent < terms.share * (
-            context.used - findings.began
-        ):
-            member.until = member.spent + terms.turn
-        rival = _gain(members[mainstay], terms.turn) if mainstay in members else 0.0
-        gaining = _gain(member, terms.turn) > max(
-            rival, blur(findings, loss_of(record(findings))) / 2
-        )
-        if ready(method) and (
-            member.spent < member.until or (gaining and member.spent < terms.most)
-        ):
+        turn = turn[0] + turn[1] * brief.dim
+        if not member.until or member.until <= member.spent < least * brief.used:
+            member.until = member.spent + turn
+        floor = brief.resolution(loss_of(brief.best_cost)) / 2
+        gaining = _gain(member, turn) > max(_gain(members.get(rival.name), turn), floor)
+        is_due = member.spent < member.until or (gaining and member.spent < most * brief.used)
+        if is_due and ready(method):
             return method
-    return mainstay
+    return rival
 
 
-def reserve(method: Method[Any], members: Members, findings: Findings, context: Context) -> int:
-    """Return what L-SHADE, which plans for its budget, should leave for others."""
-    if method is not LSHADE:
-        return 0
-    cmaes = members.get(CMAES)
-    cut_short = cmaes and cmaes.record <= record(findings) and not CMAES.since(cmaes.state)
-    return _finish(context) + (context.max_evals // 8 if cut_short else 0)
+def _has_design(brief: Brief) -> bool:
+    """Tell whether there are enough results to model, and whether they differ."""
+    outputs = brief.archive.outputs
+    known = (
+        np.isfinite(outputs).any(axis=1)
+        if brief.n_objectives == 1
+        else has_value(brief.archive.costs)
+    )
+    if known.sum() < 2 or not (np.fmax.reduce(outputs) > np.fmin.reduce(outputs)).any():
+        return False
+    size = min(
+        brief.dim + (c.DESIGN if brief.n_objectives == 1 else c.PARETO_DESIGN), c.LARGEST_DESIGN
+    )
+    return len(known) + len(brief.running) >= size and 2 * known.sum() >= size
 
 
-def _gain(member: Member, count: int) -> float:
-    """Return what the member's last `count` results took off the run's record."""
+def _gain(member: Member | None, count: int) -> float:
+    """Return what the member's last `count` results took off the incumbent's value."""
+    if member is None:
+        return 0.0
     told, gains = member.gains.T
     return float(gains[told > member.told - count].sum())
 
 
-def _scouts(members: Members, findings: Findings, context: Context) -> Iterator[Method[Any]]:
-    if context.noisy or context.levels.all():
+def _is_coarse(brief: Brief) -> bool:
+    """Tell whether no variable has enough values, in order, for CMA-ES."""
+    return bool((brief.unordered | (brief.levels > 0) & (brief.levels <= c.COARSE)).all())
+
+
+def _is_bayesian(members: Members, brief: Brief) -> bool:
+    """Tell whether Bayesian optimisation has every trial, as it does at first."""
+    member, dim = members.get(BAYESIAN.name), brief.dim
+    if not (dim <= c.WIDEST_CONSTRAINED if brief.is_constrained else brief.is_modelled):
+        return False
+    if _is_coarse(brief):
+        return brief.used < c.COARSE_OPENING
+    if not brief.is_modelled and brief.used >= brief.max_evals - c.FINISH:
+        # A population is slow to settle on a constraint's edge.
+        return not member or brief.best_cost < member.state.ended
+    if brief.is_modelled and not brief.noisy and brief.used < c.RESTARTING:
+        return True
+    # CMA-ES does better across integers, and descent among many variables.
+    is_short = (dim > c.FULL_MODEL or brief.is_integer.any()) and not brief.is_constrained
+    base, each = c.SHORT_OPENING if is_short else c.OPENING
+    return brief.used < base + each * dim and not (member and len(member.state.optima))
+
+
+def _tests(brief: Brief) -> Iterator[Method[Any]]:
+    """Yield the methods that take a few trials to find something out."""
+    if brief.noisy or _is_coarse(brief):
         return
-    guessed = findings.given == record(findings) and not is_inherited(findings)
-    if ZOOMER in members or (guessed and findings.count >= 8):
-        yield ZOOMER
-    budget = context.max_evals - findings.began
-    if findings.constrained:  # then descent leads, and jitter that it does not know of ruins it
-        wanted = _suits_descent(findings, context)
-    else:
-        wanted = 1 < context.dim <= min(200, budget / 50) and not findings.fenced
-    if wanted and has_value(findings.trail.costs).sum() > 1:
-        yield SURVEYOR
+    if brief.unordered.any() and brief.is_modelled:
+        yield OPTIONS
+    is_due = brief.used >= c.SURVEY_AFTER or not brief.is_modelled
+    if is_due and 1 < brief.dim <= c.WIDEST_SURVEY and not brief.is_constrained:
+        yield SURVEY
 
 
-def _specialists(
-    mainstay: Method[Any], findings: Findings, context: Context
-) -> Iterator[tuple[Method[Any], Terms]]:
-    budget, used = context.max_evals - findings.began, context.used - findings.began
-    dim, reals = context.dim, int(np.sum(context.levels == 0))
-    if findings.mismatch is not None and not findings.constrained:
-        patient = Terms(max(20 * dim, budget // 6), 0, 0.8 * budget)
-        yield SEPARABLE, Terms(4 * dim, 0, 12 * dim) if findings.coupled else patient
-    if not _suits_descent(findings, context):
+def _local_searches(brief: Brief) -> Iterator[tuple[Method[Any], Any]]:
+    """Yield each with its allowance."""
+    if brief.noisy or _is_coarse(brief):
         return
-    turn, exact = 6 * (reals + 5), is_exact(findings)
-    if mainstay in (CMAES, LSHADE):
-        yield DESCENT, Terms(turn, 1 / 8, max(budget / 5, 200 * dim))
-    elif findings.constrained:
-        if reals == dim and not has_verdict(findings):  # nothing else follows an edge as fast
-            yield DESCENT, Terms(turn, 3 / 4, budget)
-        elif used >= budget / 2:  # what it has no slopes for must settle first
-            yield DESCENT, Terms(turn, 1 / 5, budget)
-    elif exact and dim > FULL_MODEL:
-        yield DESCENT, Terms(turn, 0, budget)
-    # A full model averages out the blur that differences magnify. It also sees past ripples, so
-    # it goes first.
-    elif (exact or dim > FULL_MODEL) and used >= budget / 3 >= 16 * dim:
-        yield DESCENT, Terms(turn, 1 / 10, budget)
+    if brief.is_constrained:
+        if brief.is_modelled:
+            yield BAYESIAN, c.BAYESIAN_ALLOWANCE
+        return
+    if (mismatch := brief.landscape.mismatch) is not None:
+        adds_up = mismatch < max(20 * brief.resolution(1.0), 1e-9)  # as far as rounding shows
+        yield SEPARABLE, c.SEPARABLE_ALLOWANCE if adds_up else c.COUPLED_ALLOWANCE
+    if not brief.levels.all() and (brief.dim > c.FULL_MODEL or not brief.is_modelled):
+        is_late = brief.used >= c.LATE_DESCENT * brief.dim
+        yield DESCENT, c.LATE_DESCENT_ALLOWANCE if is_late else c.DESCENT_ALLOWANCE
 
 
-def _mainstay(members: Members, findings: Findings, context: Context) -> Method[Any]:
-    """Return the most frugal global method whose own time the budget can justify."""
-    budget, used, dim, choices = (
-        context.max_evals,
-        context.used,
-        context.dim,
-        context.unordered.any(),
-    )
-    guided = GUIDED_WITH_CHOICES if choices else GUIDED
-    if _suits_model(context) and findings.scale:
-        if guided not in members or not guided.since(members[guided].state):
-            return guided  # the only one that can start small
-    elif dim <= 40 and (budget <= 50 or (budget <= 1000 and used < _opening(context))):
-        return BAYESIAN
-    if _suits_model(context) and (context.noisy or budget <= _modelled_budget(findings, dim)):
-        return guided
-    if LSHADE in members:
-        if budget - used > members[LSHADE].reserve:
-            return LSHADE
-        return guided if budget - used <= _finish(context) else CMAES
-    if _is_coarse(context) or choices or findings.constrained or findings.fenced:
+def _global_method(members: Members, brief: Brief) -> Method[Any]:
+    if brief.is_modelled and not _is_coarse(brief):
+        return CMAES
+    if _is_coarse(brief) or brief.unordered.any() or brief.is_constrained or LSHADE.name in members:
         return LSHADE
     # One start of CMA-ES solves a single valley. If that ends or drags on, there are probably
     # many, and L-SHADE gets the rest: if that is enough for it, and no more than it can use.
-    cmaes = members.get(CMAES)
-    tried = cmaes and (CMAES.since(cmaes.state) or cmaes.spent > max(0.15 * budget, 25 * dim**2))
-    return LSHADE if tried and 500 * dim <= budget - used <= 10_000 * dim else CMAES
-
-
-def _is_coarse(context: Context) -> bool:
-    """Tell whether no variable has enough values, in order, for a smooth model."""
-    return bool((context.unordered | (context.levels > 0) & (context.levels <= 20)).all())
-
-
-def _suits_model(context: Context) -> bool:
-    return context.dim <= _WIDEST_MODEL and not _is_coarse(context)
-
-
-def _suits_descent(findings: Findings, context: Context) -> bool:
-    reals, budget = np.sum(context.levels == 0), context.max_evals - findings.began
-    steps = 3 if findings.constrained and is_inherited(findings) else 10  # it starts near an edge
-    return bool(reals and budget >= steps * (reals + 4) and not (context.noisy or findings.fenced))
-
-
-def _opening(context: Context) -> int:
-    """Return how long a Gaussian process weighs the choices before another method takes over."""
-    return 200 if _is_coarse(context) else 24 * bool(context.unordered.any())
-
-
-def _modelled_budget(findings: Findings, dim: int) -> int:
-    # Blurred values leave descent little to offer, and they come from programs that take time.
-    return 4000 if dim > FULL_MODEL else (400 if is_exact(findings) else 750) * dim
-
-
-def _finish(context: Context) -> int:
-    """A model settles in a narrow valley, or on a constraint's edge, sooner than a population."""
-    suits = context.dim <= FULL_MODEL and _suits_model(context)
-    return min(context.max_evals // 10, 300 + 40 * context.dim) if suits else 0
+    least, most = c.LSHADE_BUDGET
+    member, left = members.get(CMAES.name), (brief.max_evals - brief.used) / brief.dim
+    if member is None or not least <= left <= most:
+        return CMAES
+    drags = member.spent > c.DRAGS * brief.max_evals and not _gain(member, c.STALLED * brief.dim)
+    return LSHADE if drags or member.state.strategy.since > 1 else CMAES

@@ -6,7 +6,6 @@ import numpy as np
 
 from ...core._goal import has_value, loss_of, worst_costs
 from ...core._hooks import Record, Results
-from ._findings import best_point, blur, record
 from ._method import Brief, Method
 
 _FINEST = 1e-15
@@ -39,14 +38,14 @@ class Separable(Method[Lines]):
     name = "separable search"
 
     def start(self, brief: Brief) -> Lines:
-        base, height = (
-            best_point(brief.findings),
-            float(loss_of(record(brief.findings)).clip(-1e100, 1e100)),
-        )
+        base, height = brief.incumbent, float(loss_of(brief.best_cost).clip(-1e100, 1e100))
         lines = [Line(np.array([place]), np.array([height]), np.nan) for place in base]
         return Lines(base, height, lines, base[None][:0], worst_costs(0), 0, 0, base)
 
-    def is_ready(self, state: Lines) -> bool:
+    def needs_archive(self, brief: Brief) -> bool:
+        return False
+
+    def is_ready(self, state: Lines, brief: Brief) -> bool:
         return not state.waiting
 
     def propose(self, state: Lines, brief: Brief) -> np.ndarray:
@@ -82,7 +81,7 @@ def _lowest(line: Line) -> float:
 
 
 def _noise(height: float, brief: Brief) -> float:
-    return max(blur(brief.findings, height), (brief.findings.mismatch or 0) * abs(height))
+    return max(brief.resolution(height), (brief.landscape.mismatch or 0) * abs(height))
 
 
 def _untried(places: np.ndarray, state: Lines, brief: Brief) -> np.ndarray:

@@ -13,7 +13,7 @@ from ._gaussian import Gaussian, adapt, new_gaussian, sample, usual_size
 from ._restarts import Watch, has_ended, new_watch, observe
 
 _PENALTY = 10.0  # in whole populations of rank, for a squared half-width outside
-_FULL_UP_TO = 100  # dimensions
+FULL_UP_TO = 100  # dimensions
 
 
 @dataclass
@@ -62,7 +62,7 @@ class CMAES(Optimizer):
     def _launch(
         self, record: np.complex128, mean: np.ndarray, size: int, since: int, context: Context
     ) -> Strategy:
-        diagonal = context.dim > _FULL_UP_TO if self.diagonal is None else self.diagonal
+        diagonal = context.dim > FULL_UP_TO if self.diagonal is None else self.diagonal
         gaussian = new_gaussian(mean, 2 * self.sigma, size, diagonal=diagonal)
         waiting = np.empty((0, context.dim)), np.empty(0, complex)
         return Strategy(record, gaussian, since, *waiting, new_watch())

@@ -148,14 +148,18 @@ def adapt(g: Gaussian, ranked: np.ndarray, context: Context) -> None:
     _keep_discrete_moving(g, context.levels)
 
 
-def reshape(g: Gaussian, hessian: np.ndarray, share: float) -> None:
-    """Bend the covariance, at equal volume, towards the inverse of a Hessian in its own `frame`."""
+def rounding(hessian: np.ndarray, share: float) -> np.ndarray:
+    """Return axes, of unit volume, along which a Hessian is that `share` of the way to round."""
     curvatures, directions = np.linalg.eigh(hessian)
-    if (steepest := np.abs(curvatures).max()) > 0:
-        logs = np.log(np.maximum(np.abs(curvatures) / steepest, 0.01))
-        root = g.axes * g.lengths @ directions
-        g.covariance = root * np.exp(-share * (logs - logs.mean())) @ root.T
-        _decompose(g)
+    logs = np.log(np.maximum(np.abs(curvatures) / (np.abs(curvatures).max() or 1.0), 0.01))
+    return directions * np.exp(-share * (logs - logs.mean()) / 2)
+
+
+def reshape(g: Gaussian, axes: np.ndarray) -> None:
+    """Stretch the distribution by `axes`, which are given in its own `frame`."""
+    root = g.axes * g.lengths @ axes
+    g.covariance = root @ root.T
+    _decompose(g)
 
 
 def _decompose(g: Gaussian) -> None:

@@ -25,6 +25,7 @@ _MEMORY_VERSION = 1  # of `Memory`, as `_state_version` is of an algorithm's sta
 _UNAIDED_TRIES = 20  # barren proposals before the breeder looks for a feasible point itself
 _REPAIRED_TRIES = range(3, 40)  # and those that it moves into the region, if that is not thin
 _MAX_TRIES = 500
+_MOST_RUNNING = 64  # open trials that an algorithm is shown
 
 
 class Breeder:
@@ -40,7 +41,7 @@ class Breeder:
         self.settings = settings
         self.ledger = ledger
         self.context = context
-        context.repair = self._repair
+        context.repair, context._running = self._repair, self._running
         self._versions = self._own_versions()  # of the release that made the memory
 
     @cached_property
@@ -132,6 +133,7 @@ class Breeder:
     def _breed(self) -> None:
         context, memory = self.context, self.memory
         context.used = self.ledger.n_asked
+        context._excess = self._excess if self.region else None
         if context.noisy and self._recheck():
             return
         nearest, least = None, WORST
@@ -165,6 +167,16 @@ class Breeder:
             return points
         space = self.ledger.space
         return space.without_fixed(self.region.repair(space.with_fixed(points)))
+
+    def _excess(self, points: np.ndarray) -> np.ndarray:
+        space = self.ledger.space
+        return self.region.excess(space.decode(space.with_fixed(points)))
+
+    def _running(self) -> np.ndarray:
+        space = self.ledger.space
+        batches = [batch.points for batch in self.memory.batches[-_MOST_RUNNING:]]
+        points = np.vstack([np.empty((0, space.dim)), *batches])[-_MOST_RUNNING:]
+        return space.without_fixed(space.snap(points))
 
     def _into_region(self, points: np.ndarray) -> np.ndarray:
         points = self.region.repair(points)

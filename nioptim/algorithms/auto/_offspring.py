@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from .. import _constants as c
 from .._population import polynomial_jumps, sbx_child, some_coordinates
 
 N_OPERATORS = 4
@@ -29,7 +30,7 @@ def offspring(
     traded = np.where(rng.random(shape) < 0.5, blend, base)
     traded += (rng.random(shape) < 0.5 / shape[1]) * polynomial_jumps(rng, shape, 20)
     # A few variables jump, at any scale.
-    jumps = 10 ** rng.uniform(-2.5, 0.3, (count, 1)) * rng.standard_normal(shape)
+    jumps = 10 ** rng.uniform(*c.JUMPS, (count, 1)) * rng.standard_normal(shape)
     jumped = base + some_coordinates(rng, shape, 0.3 / shape[1]) * jumps
 
     children = np.array([along, across, traded, jumped])[operators, np.arange(count)]

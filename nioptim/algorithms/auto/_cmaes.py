@@ -1,0 +1,296 @@
+"""CMA-ES, guided by a surrogate for as long as that is worth its time."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core._goal import WORST, half_gain, has_value, is_feasible, loss_of, ranks, worst_costs
+from ...core._hooks import Record, Results, overwrite
+from .. import _constants as c
+from .._population import round_up
+from ..baselines._cmaes import CMAES, FULL_UP_TO, Strategy
+from ..baselines._gaussian import (
+    Gaussian,
+    adapt,
+    deviations,
+    new_gaussian,
+    reshape,
+    rounding,
+    sample,
+    usual_size,
+)
+from ..baselines._restarts import has_ended, new_watch, observe
+from ..surrogate._archive import Archive, neighbours, subset, without_penalties
+from ..surrogate._surrogate import Fit, Surrogate
+from ..surrogate._trust_region import TrustRegion, best_point
+from ._method import Brief, Method
+
+_PLAIN = CMAES()
+
+
+@dataclass
+class Predicted(Record):
+    generation: int
+    costs: np.ndarray
+
+
+@dataclass
+class Guided(Record):
+    strategy: Strategy  # of the ordered variables
+    held: np.ndarray  # a point with the choices that are held
+    first: int  # the number in the archive of this start's first result
+    fits: list[Fit]
+    samples: np.ndarray  # of this step, and not yet evaluated
+    predictions: list[Predicted]
+    checks: np.ndarray  # pairs of predicted and true costs
+    turn: int  # samples since it last took a surrogate's minimum
+    favourite: np.ndarray | None  # under noise, the point that the surrogates like best
+    averaged: int  # how many surrogates' opinions that is the mean of
+    signal: float  # how far above the noise the samples' values are kept
+    least_noise: float
+
+
+class GuidedCMAES(Method[Guided]):
+    """Evaluates a surrogate's minima and its favourite samples, as in lq-CMA-ES (Hansen, 2019).
+
+    While the surrogate predicts the order of new results, it ranks the other samples, drives extra
+    steps, and bends the covariance towards its curvature. While it does not, this is CMA-ES.
+    """
+
+    name = "CMA-ES"
+
+    def start(self, brief: Brief) -> Guided:
+        size = usual_size(int(np.sum(~brief.unordered)))
+        if not brief.is_modelled and brief.population_size > c.GENERATION:
+            size = round_up(size, brief.population_size)
+        # It goes on with a descent that the trust region has left unfinished. The incumbent of one
+        # that has ended, or is caught between integers, would only draw it into the same trap.
+        frame = brief.landscape.frame
+        is_trap = (frame is None or brief.is_integer.any()) and not brief.noisy
+        state = _new_start(brief.incumbent, size, 1, brief.archive.count if is_trap else 0, brief)
+        if frame is not None and not is_trap:
+            frame = frame[np.ix_(~brief.unordered, ~brief.unordered)]
+            reshape(state.strategy.gaussian, frame / math.sqrt(np.linalg.norm(frame, 2)))
+        return state
+
+    def favourite(self, state: Guided) -> np.ndarray | None:
+        return state.favourite
+
+    def update(self, state: Guided, results: Results, brief: Brief) -> None:
+        strategy, ordered = state.strategy, ~brief.unordered
+        if not brief.is_modelled:
+            return _PLAIN._update(strategy, results, brief) if ordered.all() else None
+        best = results.costs.argmin()
+        if results.generation < 0 and results.costs[best] < strategy.record and not brief.noisy:
+            strategy.gaussian.mean = results.points[best, ordered]
+        strategy.record = min(strategy.record, results.costs[best])
+        if results.generation < strategy.since:
+            return
+        strategy.points = np.concatenate([strategy.points, results.points[:, ordered]])
+        strategy.costs = np.concatenate([strategy.costs, results.costs])
+        for predicted in state.predictions:
+            if predicted.generation == results.generation:
+                pairs = np.column_stack([predicted.costs[results.slots], results.costs])
+                pairs = pairs[has_value(results.costs)]
+                state.checks = np.concatenate([state.checks, pairs])[-c.CHECKED :]
+
+    def propose(self, state: Guided, brief: Brief) -> np.ndarray:
+        if not brief.is_modelled:
+            if len(state.strategy.costs) >= state.strategy.gaussian.size:
+                _step(state, state.strategy.points, state.strategy.costs, brief)
+            brief.population_size = state.strategy.gaussian.size
+            return _PLAIN._propose(state.strategy, brief)
+        rng, count, ordered = brief.rng, brief.population_size, ~brief.unordered
+        # Under noise the far results teach most, so it takes the latest and not the nearest.
+        first = brief.archive.count - _fitted_count(brief) if brief.noisy else state.first
+        archive = subset(brief.archive, brief.archive.numbers >= first)
+        archive = without_penalties(archive, brief)
+        if _has_ended(state, archive, brief):
+            size = min(state.strategy.gaussian.size * 3 // 2, 4 * usual_size(brief.dim))
+            mean = brief.snap(rng.uniform(-0.8, 0.8, (1, brief.dim)))[0]
+            overwrite(state, _new_start(mean, size, brief.generation, archive.count, brief))
+            archive = subset(archive, archive.numbers < 0)
+        strategy, gaussian = state.strategy, state.strategy.gaussian
+        if has_value(archive.costs).sum() < len(gaussian.mean) + 2:
+            if len(strategy.costs) >= gaussian.size:
+                _step(state, strategy.points, strategy.costs, brief)
+            return _sample(state, count, brief)
+
+        centre = state.held = archive.points[archive.costs.argmin()]
+        centre = centre if state.favourite is None else state.favourite
+        surrogate, local, minima = _model(state, archive, centre, brief)
+        sigma = gaussian.sigma
+        drowned = brief.noisy and _is_drowned(state, surrogate, local, minima, brief)
+        _learn(state, surrogate, local, minima, brief)
+        if drowned and state.favourite is not None:
+            # Points near the optimum all look alike, so it is found from those further out.
+            gaussian.sigma = max(gaussian.sigma, c.WIDENING * sigma)
+            reshape(gaussian, np.eye(len(gaussian.mean)))  # which keeps it within the cube's size
+            gaussian.mean, minima = state.favourite[ordered], minima[:0]
+            state.samples = _sample(state, count, brief)
+
+        wanted = count - len(minima)
+        if len(state.samples) < wanted:
+            state.samples = np.concatenate([state.samples, _sample(state, wanted, brief)])
+        pool = np.vstack([minima, state.samples])
+        costs = surrogate.costs(brief.snap(pool))
+        order = np.argsort(costs[len(minima) :], kind="stable")
+        rows = np.append(np.arange(len(minima)), len(minima) + order[:wanted])
+        state.samples = state.samples[np.sort(order[wanted:])]
+        state.predictions = [*state.predictions[-7:], Predicted(brief.generation, costs[rows])]
+        return pool[rows]
+
+
+def _model(
+    state: Guided, archive: Archive, centre: np.ndarray, brief: Brief
+) -> tuple[Surrogate, Archive, np.ndarray]:
+    """Return a surrogate, the results that it is fitted to, and its new minima that are due."""
+    gaussian, ordered = state.strategy.gaussian, np.ix_(~brief.unordered, ~brief.unordered)
+    frame, whitener = np.eye(brief.dim), np.eye(brief.dim)
+    frame[ordered], whitener[ordered] = _root(gaussian, 1), _root(gaussian, -1).T
+    offsets = (archive.points - _whole(state, gaussian.mean[None], brief)) @ whitener
+    local = subset(archive, neighbours(archive, offsets, _fitted_count(brief)))
+    surrogate, minima = Surrogate(local, state.fits, brief, centre, whitener), local.points[:0]
+    due, state.turn = divmod(state.turn + brief.population_size, c.GENERATION)
+    for radius in c.GUIDED_RADII[:due]:
+        region, caution = TrustRegion(centre, radius * frame), brief.rng.uniform(0, 2)
+        point = best_point(surrogate, region, 0, caution, reals_only=True)
+        known = np.vstack([local.points, minima, brief.running])
+        if np.abs((known - point) @ whitener).max(axis=1).min() > 1e-7:
+            minima = np.vstack([minima, point])
+    return surrogate, local, minima
+
+
+def _root(gaussian: Gaussian, power: int) -> np.ndarray:
+    """Return the covariance's square root that is nearest the variables' axes, or its inverse."""
+    assert gaussian.axes is not None
+    root = (gaussian.axes * gaussian.lengths**power) @ gaussian.axes.T
+    scales = (gaussian.sigma * gaussian.stretch) ** power
+    return scales[:, None] * root if power > 0 else root * scales
+
+
+def _fitted_count(brief: Brief) -> int:
+    if brief.dim > c.FULL_MODEL:
+        return c.WIDE_FITTED
+    count = min(int(c.GUIDED_FITTED * (brief.dim + 1) * (brief.dim + 2) / 2), c.MOST_FITTED)
+    return max(count, c.NOISY_FITTED * brief.noisy)
+
+
+def _new_start(point: np.ndarray, size: int, since: int, first: int, brief: Brief) -> Guided:
+    mean = point[~brief.unordered]
+    gaussian = new_gaussian(mean, c.SIGMA, size, diagonal=len(mean) > FULL_UP_TO)
+    strategy = Strategy(
+        brief.best_cost, gaussian, since, mean[None][:0], worst_costs(0), new_watch()
+    )
+    checks = np.empty((0, 2), complex)
+    return Guided(
+        strategy, point, first, [], point[None][:0], [], checks, 0, None, 0, c.SIGNAL, math.inf
+    )
+
+
+def _learn(
+    state: Guided, surrogate: Surrogate, local: Archive, minima: np.ndarray, brief: Brief
+) -> None:
+    strategy, ordered = state.strategy, ~brief.unordered
+    gaussian, told = strategy.gaussian, len(strategy.costs)
+    trusted = told >= c.GENERATION - 1 and _agreement(*state.checks.T) >= c.TRUSTED
+    if not trusted and told < gaussian.size:
+        return
+    unknown = state.samples[: max(gaussian.size - told, 0), ordered]
+    points = np.concatenate([strategy.points, unknown])
+    costs = np.concatenate([strategy.costs, worst_costs(len(unknown))])
+    # A failure says nothing against its point, unless the surrogate expects one there.
+    if (guessed := costs == WORST).any():
+        costs[guessed] = surrogate.costs(brief.snap(_whole(state, points[guessed], brief)))
+    _step(state, points, costs, brief)
+    if trusted:
+        for _ in range(max(1, told // 3)):  # steps on the surrogate alone
+            points = _sample(state, gaussian.size, brief)
+            points[: len(minima[:1])] = minima[:1]
+            order = np.argsort(surrogate.costs(brief.snap(points)), kind="stable")
+            adapt(gaussian, points[order][:, ordered], _of_ordered(brief))
+        # A constraint bends the search more than curvature does.
+        if is_feasible(local.costs[local.costs < WORST]).all():
+            hessian = surrogate.hessian()[np.ix_(ordered, ordered)]
+            frame = _root(gaussian, 1) @ gaussian.axes
+            reshape(
+                gaussian, rounding(frame.T @ hessian @ frame, c.TURNING * min(told, c.MOST_TURNS))
+            )
+        gaussian.mean = gaussian.mean + c.PULL * (surrogate.centre[ordered] - gaussian.mean)
+    state.samples = _sample(state, max(gaussian.size, 4 * brief.population_size - 8), brief)
+
+
+def _is_drowned(
+    state: Guided, surrogate: Surrogate, local: Archive, minima: np.ndarray, brief: Brief
+) -> bool:
+    """Move the favourite towards the surrogate's. Return whether noise hides the samples' order."""
+    centre, model = surrogate.centre, surrogate.models[0]
+    rivals = np.vstack([local.points, minima, centre])
+    best = rivals[surrogate.costs(rivals).argmin()]
+    probes = np.vstack([best, centre, _sample(state, 20, brief)])
+    lowest, held, *sampled = surrogate.predict(probes).means[:, 0]
+    # One surrogate has seen few results. While their minima agree, all are averaged.
+    noise = model.noise[0]
+    state.averaged = (
+        state.averaged + 1 if held - lowest < c.AGREEING * noise else state.averaged // 2
+    )
+    mean = centre + (best - centre) / (1 + state.averaged / 2)
+    state.favourite = np.where(brief.levels > 0, best, mean)
+    # The further out a quadratic holds, the better the points there place its minimum.
+    size = np.ptp(model.warping.invert(np.array([[lowest], [lowest + noise]])))
+    state.least_noise = (
+        min(c.NOISE_DRIFT * state.least_noise, size)
+        if 4 * len(rivals) > c.NOISY_FITTED
+        else math.inf
+    )
+    holds = model.is_quadratic and size < c.NOISE_RISE * state.least_noise
+    state.signal = float(
+        np.clip(state.signal * c.SIGNAL_RATES[bool(holds)], c.SIGNAL, c.MOST_SIGNAL)
+    )
+    return bool(np.median(sampled) - lowest < state.signal * noise)
+
+
+def _has_ended(state: Guided, archive: Archive, brief: Brief) -> bool:
+    """Add to CMA-ES's own tests that the latest values differ by no more than their rounding."""
+    if brief.noisy:
+        return False
+    gaussian, own = state.strategy.gaussian, _of_ordered(brief)
+    latest = archive.costs[has_value(archive.costs)][-2 * gaussian.size :]
+    if len(latest) == 2 * gaussian.size and is_feasible(latest).all() and gaussian.age > 3:
+        low, middle = np.sort(latest)[[0, len(latest) * 3 // 4]]
+        # Equal values far apart are a plateau, which is no reason to leave.
+        narrow = deviations(gaussian)[own.levels == 0].min(initial=0) < c.NARROW
+        if narrow and half_gain(middle, low) <= 1.5 * brief.resolution(loss_of(low)):
+            return True
+    return has_ended(state.strategy.watch, gaussian, brief.best_cost, own)
+
+
+def _of_ordered(brief: Brief) -> Brief:
+    levels = brief.levels[~brief.unordered]
+    return replace(brief, dim=len(levels), levels=levels) if len(levels) < brief.dim else brief
+
+
+def _whole(state: Guided, points: np.ndarray, brief: Brief) -> np.ndarray:
+    """Put the choices that are held beside rows of the ordered variables."""
+    whole = np.tile(state.held, (len(points), 1))
+    whole[:, ~brief.unordered] = points
+    return whole
+
+
+def _sample(state: Guided, count: int, brief: Brief) -> np.ndarray:
+    points = sample(state.strategy.gaussian, count, brief.rng).clip(-1, 1)
+    return brief.repair(_whole(state, points, brief))
+
+
+def _step(state: Guided, points: np.ndarray, costs: np.ndarray, brief: Brief) -> None:
+    strategy = state.strategy
+    adapt(strategy.gaussian, points[np.argsort(costs, kind="stable")], _of_ordered(brief))
+    observe(strategy.watch, np.sort(strategy.costs))
+    strategy.points, strategy.costs = strategy.points[:0], strategy.costs[:0]
+
+
+def _agreement(predicted: np.ndarray, true: np.ndarray) -> float:
+    """Return Kendall's tau-a, without scipy's overhead."""
+    first, second = (np.sign(r[:, None] - r) for r in (ranks(predicted), ranks(true)))
+    return float(np.sum(first * second)) / max(len(true) * (len(true) - 1), 1)

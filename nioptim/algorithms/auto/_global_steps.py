@@ -1,0 +1,62 @@
+"""Steps of Bayesian optimisation over the whole cube, by expected improvement."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ...core._goal import is_feasible, loss_of
+from .. import _constants as c
+from .._population import some_coordinates
+from ..surrogate._acquisition import log_expected_improvement, log_feasibility
+from ..surrogate._archive import Archive, subset
+from ..surrogate._surrogate import Fit, Surrogate
+from ._method import Brief
+
+
+def global_steps(archive: Archive, fits: list[Fit], taken: np.ndarray, brief: Brief) -> np.ndarray:
+    """Return the points that a generation lacks, beside those that are `taken`."""
+    known, count = _spread_out(archive), brief.population_size - len(taken)
+    surrogate, best = Surrogate(known, fits, brief), known.costs.min(keepdims=True)
+    taken, pool = np.vstack([brief.running, taken]), _candidates(known, count, brief)
+    surrogate.believe(taken)
+    gaps = cdist(pool, np.vstack([archive.points, taken]), "chebyshev").min(axis=1)
+    chosen: list[int] = []
+    for step in range(count):
+        if step < c.MOST_STEPS:  # after that, distance alone keeps them apart
+            surrogate.believe(pool[chosen[-1:]])
+            prediction = surrogate.predict(pool)
+            promise = log_feasibility(prediction)
+            if is_feasible(best)[0]:
+                promise += log_expected_improvement(
+                    prediction, surrogate.models[0].warping(loss_of(best))[0]
+                )
+        chosen.append(np.lexsort([promise, gaps > 0, gaps > c.APART])[-1])
+        gaps = np.minimum(gaps, np.abs(pool - pool[chosen[-1]]).max(axis=1))
+    return pool[chosen]
+
+
+def _spread_out(archive: Archive) -> Archive:
+    """Return results that cover the cube, each the best of those that lie near it."""
+    order = np.argsort(archive.costs, kind="stable")
+    points, kept = archive.points[order], [0]
+    gaps = np.linalg.norm(points - points[0], axis=1)
+    while len(kept) < c.MOST_GLOBAL and gaps.max() > c.APART:
+        kept.append(int(np.argmax(gaps > max(c.APART, gaps.max() / 3))))
+        gaps = np.minimum(gaps, np.linalg.norm(points - points[kept[-1]], axis=1))
+    return subset(archive, order[kept])
+
+
+def _candidates(known: Archive, count: int, brief: Brief) -> np.ndarray:
+    """Return good points with some of their variables moved, or drawn anew."""
+    rng, size = brief.rng, c.CANDIDATES + count
+    shape, best_first = (size, brief.dim), known.points[np.argsort(known.costs, kind="stable")]
+    parents = best_first[(len(best_first) * rng.random(size) ** 3).astype(int)]
+    moved = parents + c.APART ** rng.random((size, 1)) * rng.standard_normal(shape)
+    moved = np.where(
+        brief.unordered | (rng.random((size, 1)) < 0.5), rng.uniform(-1, 1, shape), moved
+    )
+    pool = brief.snap(np.where(some_coordinates(rng, shape, rng.random((size, 1))), moved, parents))
+    if brief._excess is None:
+        return pool
+    inside = (brief._excess(pool) <= 0).all(axis=1)
+    repaired = brief.repair(pool[~inside][: 3 * count])  # only a few, since that is slow
+    return np.vstack([pool[inside], brief.snap(repaired)])

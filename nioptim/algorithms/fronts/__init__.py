@@ -1,1 +1,0 @@
-"""What Auto does with several objectives."""

@@ -1,1 +1,0 @@
-"""Surrogates: cheap models of what has been evaluated."""

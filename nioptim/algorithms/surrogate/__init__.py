@@ -1,0 +1,1 @@
+"""The surrogate layer: an archive, Gaussian processes, acquisitions and a trust region."""

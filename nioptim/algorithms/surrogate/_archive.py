@@ -1,0 +1,82 @@
+"""The evaluated points that surrogates are fitted to, with every output."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ...core._goal import WORST, has_value, outliers
+from ...core._hooks import Context, Record, Results
+from ...core._told import widened
+from .. import _constants as c
+from ._hypervolume import survivors
+
+
+@dataclass
+class Archive(Record):
+    points: np.ndarray
+    costs: np.ndarray
+    outputs: np.ndarray  # the objectives, then the constraints; NaN where one is not known
+    numbers: np.ndarray  # in the order of arrival
+    count: int  # of all that have arrived
+
+
+def new_archive(context: Context) -> Archive:
+    points, outputs = np.empty((0, context.dim)), np.empty((0, context.n_objectives))
+    return Archive(points, np.empty(0, complex), outputs, np.empty(0, int), 0)
+
+
+def remember(archive: Archive, results: Results, capacity: int, context: Context) -> None:
+    """Keep the latest results and the best, so that a model's cost does not grow with the run."""
+    outputs = np.hstack([results.losses, results.constraints])
+    outputs[~has_value(results.costs), : context.n_objectives] = np.nan
+    width = max(archive.outputs.shape[1], outputs.shape[1])
+    outputs = np.vstack([widened(archive.outputs, width), widened(outputs, width)])
+    points = np.vstack([archive.points, context.snap(results.points)])
+    costs = np.append(archive.costs, results.costs)
+    numbers = np.append(archive.numbers, archive.count + np.arange(len(results.costs)))
+    archive.count += len(results.costs)
+
+    kept = np.arange(len(costs))
+    if len(kept) > capacity:
+        if context.n_objectives > 1:
+            count = round(c.KEPT_OF_FRONT * capacity)
+            best = survivors(costs, outputs[:, : context.n_objectives], count, context.rng)
+        else:
+            best = costs.argsort(kind="stable")[: round(c.KEPT_OF_BEST * capacity)]
+        kept = np.sort(np.append(best, np.delete(kept, best)[len(best) - capacity :]))
+    archive.points, archive.costs = points[kept], costs[kept]
+    archive.outputs, archive.numbers = outputs[kept], numbers[kept]
+
+
+def subset(archive: Archive, rows: np.ndarray) -> Archive:
+    columns = (archive.points, archive.costs, archive.outputs, archive.numbers)
+    points, costs, outputs, numbers = (column[rows] for column in columns)
+    return Archive(points, costs, outputs, numbers, archive.count)
+
+
+def without_penalties(archive: Archive, context: Context) -> Archive:
+    """Return the archive with failures in place of values, such as 1e10, that stand for them."""
+    made_up = np.any([outliers(column) for column in archive.outputs.T[: context.n_objectives]], 0)
+    if not made_up.any():
+        return archive
+    costs = np.where(made_up, WORST, archive.costs)
+    outputs = np.where(made_up[:, None], np.nan, archive.outputs)
+    return Archive(archive.points, costs, outputs, archive.numbers, archive.count)
+
+
+def neighbours(archive: Archive, offsets: np.ndarray, count: int) -> np.ndarray:
+    """Return the rows of the `count` nearest results, and of the failures among them.
+
+    `offsets` are the points' from a centre, in units of the region of interest. A point is left
+    out if a nearer one is almost its twin, since a search leaves crowds that show nothing new.
+    """
+    distances = np.sqrt(np.sum(offsets**2, axis=1))
+    order = np.lexsort([archive.costs, distances])
+    valued = np.isfinite(archive.outputs[order]).any(axis=1)
+    if valued.sum() > count:
+        least = c.TWINS * (distances[order] + c.TWINS_AT_CENTRE)
+        twins = cdist(offsets[order], offsets[order], "sqeuclidean") < least[:, None] ** 2
+        alone = twins.argmax(axis=1) == np.arange(len(order))
+        order, valued = order[alone], valued[alone]
+    return order[(np.cumsum(valued) <= count) & (valued | (np.cumsum(~valued) <= count))]
