@@ -30,9 +30,9 @@ def project(points: np.ndarray, space: Space, excess: Excess) -> np.ndarray:
         rows, limits = rows[going], limits[going].clip(-1e100)
         if not len(rows):
             break
-        for row, at, slopes in zip(rows, limits, _slopes(here[rows], limits, space, excess)):
-            here[row] += _move(here[row], at, slopes, ends, space, careful=attempt > 0)
-        here[rows] = space.snap(here[rows])
+        slopes = _slopes(here[rows], limits, space, excess)
+        steps = _moves(here[rows], limits, slopes, ends, space, careful=attempt > 0)
+        here[rows] = space.snap(here[rows] + steps)
     return result
 
 
@@ -52,25 +52,33 @@ def _slopes(points: np.ndarray, limits: np.ndarray, space: Space, excess: Excess
     return np.nan_to_num(slopes).transpose(0, 2, 1)
 
 
-def _move(
-    point: np.ndarray,
+def _moves(
+    points: np.ndarray,
     limits: np.ndarray,
     slopes: np.ndarray,
     ends: np.ndarray,
     space: Space,
     careful: bool,
 ) -> np.ndarray:
-    steep = np.linalg.norm(slopes, axis=1)
+    """Return each point's step. They are rounded together, since one snap costs as much as many."""
+    steep = np.linalg.norm(slopes, axis=2)
+    distances = np.max(limits / np.where(steep, steep, np.inf), axis=1, keepdims=True)
     # Aim a little inside, or a curved edge would only be approached from without.
-    margins = steep * (2e-15 + careful * 0.01 * np.max(limits / np.where(steep, steep, np.inf)))
-    down, up = ends - point
-    step = step_inside(limits, slopes, margins, down, up)
-    loose = (space.levels > 1) & careful
-    while loose.any() and step[loose].any():
+    margins = steep * (2e-15 + careful * 0.01 * distances)
+    down, up = ends[:, None] - points
+    steps = np.array(list(map(step_inside, limits, slopes, margins, down, up)))
+    discrete = space.levels > 1
+    loose = np.tile(discrete & careful, (len(points), 1))
+    while len(rows := np.flatnonzero((loose & (steps != 0)).any(axis=1))):
         # Plain rounding has failed, so round one variable at a time, and let the rest make up.
-        index = np.where(loose, np.abs(step) * space.levels, -1).argmax()
-        if (down < up)[space.levels > 1].all():  # the first must move, or nothing might
-            step[index] = np.sign(step[index]) * max(abs(step[index]), 1.2 / space.levels[index])
-        down[index] = up[index] = space.snap((point + step)[None])[0, index] - point[index]
-        step, loose[index] = step_inside(limits, slopes, margins, down, up), False
-    return step
+        indices = np.where(loose[rows], np.abs(steps[rows]) * space.levels, -1).argmax(axis=1)
+        chosen = rows, indices
+        first = (down < up)[rows][:, discrete].all(axis=1)  # it must move, or nothing might
+        least = first * 1.2 / space.levels[indices]
+        steps[chosen] = np.sign(steps[chosen]) * np.maximum(np.abs(steps[chosen]), least)
+        rounded = space.snap(points[rows] + steps[rows])[np.arange(len(rows)), indices]
+        down[chosen] = up[chosen] = rounded - points[chosen]
+        loose[chosen] = False
+        for row in rows:
+            steps[row] = step_inside(limits[row], slopes[row], margins[row], down[row], up[row])
+    return steps
