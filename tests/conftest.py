@@ -1,5 +1,6 @@
 import os
 import time
+from functools import wraps
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ from hypothesis import HealthCheck, settings
 
 import nioptim as ni
 from nioptim.core._hooks import Context
+from nioptim.storage._run_file import RunFile
 
 os.environ["MPLBACKEND"] = "Agg"
 settings.register_profile(
@@ -19,6 +21,23 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_waiting_for_the_disk():
+    """Only a power cut could tell. Child processes still wait, as does `_connect.__wrapped__`."""
+    connect = RunFile._connect
+
+    @wraps(connect)
+    def hurried(file, write, create):
+        before, connection = file._connection, connect(file, write, create)
+        if write and connection is not before:
+            connection.execute("PRAGMA synchronous = OFF")
+        return connection
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(RunFile, "_connect", hurried)
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -12,7 +12,7 @@ import pytest
 
 import nioptim as ni
 from nioptim.storage._codec import dump_state, load_state
-from nioptim.storage._run_file import FORMAT_VERSION
+from nioptim.storage._run_file import FORMAT_VERSION, RunFile
 
 BOX = [(-5, 5)] * 2
 FORMATS = Path(__file__).parent / "formats"
@@ -139,6 +139,13 @@ def test_a_deleted_file_is_noticed(alo, path):
     path.unlink()
     with pytest.raises(ni.StorageError, match="Cannot use"):
         opt.tell(trials[0], 1.0)
+
+
+def test_a_commit_waits_for_the_disk(alo, monkeypatch):
+    monkeypatch.setattr(RunFile, "_connect", RunFile._connect.__wrapped__)
+    opt = alo()
+    opt.ask()
+    assert opt._run.file._connection.execute("PRAGMA synchronous").fetchall() == [(2,)]  # FULL
 
 
 def test_a_full_disk_loses_nothing(alo):
