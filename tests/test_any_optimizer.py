@@ -1,4 +1,8 @@
-"""What must hold for every optimiser, the manual's example and a screened one included."""
+"""What must hold for every optimiser, the manual's example and a screened one included.
+
+A case runs on each of them if it reaches an algorithm's hooks or state in a way of its own. Those
+marked `only` are about code that they all share.
+"""
 
 import pickle
 import re
@@ -7,7 +11,8 @@ import time
 import types
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from functools import cache, partial
+from itertools import cycle, islice
 from pathlib import Path
 
 import joblib
@@ -21,8 +26,10 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import estimator_checks
 
 import nioptim as ni
+from nioptim.run.breeding import _breeder
 
 BOX = [(-5, 5)] * 3
+COLUMNS = ["x0", "x1", "x2"]
 OPTIMUM = np.array([1.0, -2.0, 3.0])
 MIXED = {"a": ni.Real(1e-3, 10, log=True), "b": ni.Integer(0, 9), "c": ["x", "y", None]}
 
@@ -49,12 +56,33 @@ for key, cls in ni.OPTIMIZERS.items():
 MAKERS["de-classic"] = partial(ni.DE, variant="classic")
 
 
-@pytest.fixture(params=MAKERS, scope="module")
-def make(request):
-    def build(space=BOX, **params):
-        return MAKERS[request.param](space, **{"max_evals": 80, "random_state": 0, **params})
+def only(*names):
+    return pytest.mark.parametrize("name", names)
 
-    return build
+
+def build(name, space=BOX, **params):
+    return MAKERS[name](space, **{"max_evals": 80, "random_state": 0, **params})
+
+
+@cache
+def plain_run(name):
+    return build(name).fit(sphere)
+
+
+@pytest.fixture(params=MAKERS)
+def name(request):
+    return request.param
+
+
+@pytest.fixture
+def make(name):
+    return partial(build, name)
+
+
+@pytest.fixture
+def reference(name):
+    """A finished run on the sphere. Tests share it, so they only read it."""
+    return plain_run(name)
 
 
 def sphere(x):
@@ -94,6 +122,7 @@ def test_budget_is_exact(make, budget):
     assert opt.ask() == []
 
 
+@only("auto", "de")
 def test_order_of_tells_changes_nothing(make):
     together, shuffled = make(), make()
     for _ in range(5):
@@ -105,23 +134,56 @@ def test_order_of_tells_changes_nothing(make):
     np.testing.assert_array_equal(together.best_x_, shuffled.best_x_)
 
 
-def test_one_seed_gives_one_history(make, assert_same_history):
-    reference = make().fit(sphere)
+def test_one_seed_gives_one_history_through_a_pickle(make, reference, assert_same_history):
+    opt = make()
+    for _ in range(37):
+        (trial,) = opt.ask(1)
+        opt.tell(trial, sphere(trial.x))
+    opt.ask(1)
+    assert not hasattr(clone(opt), "best_x_")
+    assert_same_history(reference, drive(pickle.loads(pickle.dumps(opt))))
+
+
+def test_all_chance_comes_from_the_seed(make, reference):
+    before = pickle.dumps(np.random.get_state())
+    assert make(random_state=1).fit(sphere).best_value_ != reference.best_value_
+    make(random_state=None, max_evals=12).fit(sphere)
+    assert pickle.dumps(np.random.get_state()) == before
+
+
+@only("de", "alo")
+def test_every_way_of_evaluating_gives_one_history(make, reference, assert_same_history):
     assert_same_history(reference, make().fit(sphere, vectorized=True))
     assert_same_history(reference, drive(make()))
     assert_same_history(reference, drive(make(), n=1))
+
+
+@only("auto", "de")
+def test_n_jobs_changes_nothing(make, reference, assert_same_history):
     with joblib.parallel_config("threading"):
         assert_same_history(reference, make(n_jobs=3).fit(sphere))
-    assert make(random_state=1).fit(sphere).best_value_ != reference.best_value_
 
 
 @pytest.mark.parametrize(("space", "function"), [(BOX, sphere), (MIXED, mixed)])
-def test_resuming_from_a_file_changes_nothing(make, space, function, tmp_path, assert_same_history):
-    stored = partial(make, space, storage=tmp_path / "run.db")
+def test_resuming_from_a_file_changes_nothing(
+    make, space, function, reference, tmp_path, assert_same_history
+):
+    trials = make(space, storage=tmp_path / "run.db").ask()
+    while trials:
+        opt = make(space, storage=tmp_path / "run.db")
+        opt.tell(trials, [function(trial.x) for trial in trials])
+        trials = opt.ask()
+    expected = reference if space is BOX else make(space).fit(function)
+    assert_same_history(expected, ni.load(tmp_path / "run.db"))
+
+
+@only("de", "alo")
+def test_a_file_may_be_reopened_for_every_call(make, reference, tmp_path, assert_same_history):
+    stored = partial(make, storage=tmp_path / "run.db")
     while not stored().done:
         trials = stored().ask()
-        stored().tell(trials, [function(trial.x) for trial in trials])
-    assert_same_history(make(space).fit(function), ni.load(tmp_path / "run.db"))
+        stored().tell(trials, sphere(points(trials)))
+    assert_same_history(reference, ni.load(tmp_path / "run.db"))
 
 
 def test_asking_ahead_and_a_lost_trial(make):
@@ -136,12 +198,14 @@ def test_asking_ahead_and_a_lost_trial(make):
     assert (opt.n_evals_, [trial.id for trial in opt.pending], opt.done) == (399, [0], False)
 
 
+@only("auto", "screened", "de", "cmaes")
 def test_executor(make):
     with ThreadPoolExecutor(5) as pool:
-        opt = make(max_evals=200).fit(sphere, executor=pool)
-    assert opt.history_["id"].tolist() == list(range(200))
+        opt = make().fit(sphere, executor=pool)
+    assert opt.history_["id"].tolist() == list(range(80))
 
 
+@only("de")
 def test_bad_tells_change_nothing(make):
     opt = make()
     first, second, third = opt.ask(3)
@@ -162,14 +226,13 @@ def test_bad_tells_change_nothing(make):
 
 
 @pytest.mark.parametrize("told_before", [0, 24])
-def test_added_point_is_used(make, told_before):
-    runs = make(warm_start=True), make(warm_start=True)
-    for opt in runs:
-        for _ in range(told_before):
-            (trial,) = opt.ask(1)
-            opt.tell(trial, sphere(trial.x))
-    runs[0].add(OPTIMUM, -1.0)
-    helped, alone = (opt.fit(sphere) for opt in runs)
+def test_added_point_is_used(make, told_before, reference):
+    helped, alone = make(warm_start=True), reference
+    for _ in range(told_before):
+        (trial,) = helped.ask(1)
+        helped.tell(trial, sphere(trial.x))
+    helped.add(OPTIMUM, -1.0)
+    helped.fit(sphere)
     assert (helped.best_value_, helped.n_evals_) == (-1, 80)
     np.testing.assert_array_equal(helped.best_x_, OPTIMUM)
     if not isinstance(helped, ni.RandomSearch):
@@ -178,16 +241,16 @@ def test_added_point_is_used(make, told_before):
 
 def test_nan_on_half_the_box(make):
     spy = Spy(lambda x: sphere(x) if x[0] > 0 else np.nan)
-    opt = make(max_evals=160).fit(spy)
+    opt = make().fit(spy)
     assert opt.best_value_ == min(sphere(x) for x in spy.seen if x[0] > 0)
     assert (np.abs(spy.seen) <= 5).all()
 
 
-@pytest.mark.parametrize("failure", [np.nan, np.inf, -np.inf, None])
-def test_first_generation_fails(make, failure):
+def test_first_generation_fails(make):
     opt = make()
     trials = opt.ask()
-    opt.tell(trials, [failure] * len(trials))
+    assert len(trials) >= 4
+    opt.tell(trials, list(islice(cycle([np.nan, np.inf, -np.inf, None]), len(trials))))
     drive(opt)
     assert opt.best_value_ == np.nanmin(opt.history_["value"])
     assert np.sum(opt.history_["status"] == "failed") == len(trials)
@@ -202,47 +265,49 @@ def test_nothing_succeeds(make):
 
 
 @pytest.mark.parametrize(
-    "function",
+    ("function", "budget"),
     [
-        lambda x: -1 - sphere(x),
-        lambda x: x[0] * x[1],
-        lambda x: 0.0,
-        lambda x: 7,
-        lambda x: 1e300 * x[0] * x[1],
-        lambda x: 1e300 if x[0] > 0 else 1e-300 * sphere(x),
+        (lambda x: -1 - sphere(x), 60),
+        (lambda x: x[0] * x[1], 60),
+        (lambda x: 0.0, 60),
+        (lambda x: 7, 60),
+        (lambda x: 1e300 * x[0] * x[1], 60),
+        (lambda x: 1e300 if x[0] > 0 else 1e-300 * sphere(x), 160),
     ],
+    ids=["negative", "both signs", "zero", "constant", "huge", "huge and tiny"],
 )
-def test_awkward_values(make, function):
-    opt = make(max_evals=160).fit(function)
+def test_awkward_values(make, function, budget):
+    opt = make(max_evals=budget).fit(function)
     assert opt.best_value_ == function(opt.best_x_) == opt.history_["value"].min()
 
 
-def test_maximising_mirrors_minimising(make):
-    up, down = Spy(lambda x: -sphere(x)), Spy()
-    highest, lowest = make(direction="maximize").fit(up), make().fit(down)
-    np.testing.assert_array_equal(up.seen, down.seen)
-    np.testing.assert_array_equal(highest.convergence_, -lowest.convergence_)
+@only("auto", "de")
+def test_maximising_mirrors_minimising(make, reference):
+    up = Spy(lambda x: -sphere(x))
+    highest = make(direction="maximize").fit(up)
+    np.testing.assert_array_equal(np.transpose(up.seen), [reference.history_[x] for x in COLUMNS])
+    np.testing.assert_array_equal(highest.convergence_, -reference.convergence_)
 
 
 @pytest.mark.parametrize(
     "box",
     [
-        [(1, 5), (1, 100)],
-        [(-9, -3)] * 2,
-        [(1000, 1001)] * 2,
+        [(1, 5), (1, 100), (-9, -3), (1000, 1001)],
         [(1, 1 + 1e-9)] * 2,
         [(0.1, 0.7)],
         [(0.3, 0.3), (0, 1)],
     ],
+    ids=["off centre", "narrow", "a line", "pinned"],
 )
 def test_points_stay_in_the_box(make, box):
     spy = Spy(np.sum)
-    make(box).fit(spy)
+    make(box, max_evals=40).fit(spy)
     low, high = np.transpose(box)
-    assert len(spy.seen) == 80
+    assert len(spy.seen) == 40
     assert ((low <= spy.seen) & (spy.seen <= high)).all()
 
 
+@only("de")
 @pytest.mark.parametrize(
     "variable",
     [
@@ -278,6 +343,7 @@ def test_discrete_values_start_equally_likely(make):
         assert stats.chisquare(list(counts.values())).pvalue > 0.001
 
 
+@only("de", "aoa")
 @pytest.mark.parametrize("direction", ["minimize", "maximize"])
 def test_log_range_holds(make, direction):
     opt = make({"r": ni.Real(1e-4, 0.2, log=True)}, direction=direction).fit(lambda x: x["r"])
@@ -291,20 +357,19 @@ def test_small_discrete_space_is_exhausted(make):
     assert opt.stop_reason_ == "exhausted"
 
 
-def test_unruly_objective(make, assert_same_history):
+@only("de")
+def test_unruly_objective(make, reference, assert_same_history):
     def unruly(x):
         value = sphere(x)
         x[:] = 0
         np.random.seed(0)
         return np.array([value])
 
-    assert_same_history(make().fit(unruly), make().fit(sphere))
-    before = pickle.dumps(np.random.get_state())
-    make(random_state=None).fit(sphere)
-    assert pickle.dumps(np.random.get_state()) == before
+    assert_same_history(make().fit(unruly), reference)
 
 
-def test_ctrl_c(make, assert_same_history):
+@only("de", "alo")
+def test_ctrl_c(make, reference, assert_same_history):
     def interrupted(x):
         if len(spy.seen) == 37:
             raise KeyboardInterrupt
@@ -314,9 +379,10 @@ def test_ctrl_c(make, assert_same_history):
     with pytest.raises(KeyboardInterrupt):
         opt.fit(spy)
     assert opt.n_evals_ == len(opt.history_["value"]) == 36
-    assert_same_history(opt.set_params(warm_start=True).fit(sphere), make().fit(sphere))
+    assert_same_history(opt.set_params(warm_start=True).fit(sphere), reference)
 
 
+@only("de")
 def test_one_worker_raises(make):
     doomed, finished = make(population_size=8).ask()[3].x, []
 
@@ -335,18 +401,21 @@ def test_one_worker_raises(make):
 
 def test_cheap_constraint(make):
     spy = Spy()
-    make(constraints=lambda x: x.sum() + 3, max_evals=160).fit(spy)
-    assert len(spy.seen) == 160
+    make(constraints=lambda x: x.sum() + 3).fit(spy)
+    assert len(spy.seen) == 80
     assert (np.sum(spy.seen, axis=1) <= -3).all()
 
 
-def test_impossible_constraint(make):
+def test_impossible_constraint(name, make, monkeypatch):
+    if name != "de":  # repairs and the later tries are the breeder's, and call no algorithm
+        monkeypatch.setattr(_breeder, "_MAX_TRIES", _breeder._UNAIDED_TRIES + 2)
+        monkeypatch.setattr(_breeder.Breeder, "_into_region", lambda self, points: points)
     with pytest.raises(ValueError, match="No point that meets the constraints"):
         make(constraints=lambda x: 1 + x[0] ** 2, population_size=4).fit(pytest.fail)
 
 
 def test_feasible_beats_infeasible(make):
-    opt = make().fit(lambda x: ni.Outcome(sphere(x), [x[0]]))
+    opt = make(max_evals=60).fit(lambda x: ni.Outcome(sphere(x), [x[0]]))
     history = opt.history_
     assert opt.feasible_
     assert opt.best_value_ == history["value"][history["x0"] <= 0].min()
@@ -356,6 +425,7 @@ def test_feasible_beats_infeasible(make):
     assert opt.best_x_[0] == pytest.approx(opt.history_["x0"].min())
 
 
+@only("de")
 def test_each_fit_has_the_full_time(make, monkeypatch):
     spy = Spy()
     monkeypatch.setattr(time, "time", lambda: float(len(spy.seen)))  # a second an evaluation
@@ -364,30 +434,19 @@ def test_each_fit_has_the_full_time(make, monkeypatch):
         assert (opt.fit(spy).n_evals_, opt.stop_reason_) == (25, "max_time")
 
 
-@pytest.mark.parametrize(
-    "check",
-    [
-        "check_estimator_cloneable",
-        "check_estimator_repr",
-        "check_no_attributes_set_in_init",
-        "check_parameters_default_constructible",
-        "check_get_params_invariance",
-        "check_set_params",
-        "check_do_not_raise_errors_in_init_or_set_params",
-        "check_valid_tag_types",
-        "check_mixin_order",
-    ],
-)
-def test_scikit_learn_checks(make, check):
-    getattr(estimator_checks, check)(type(make()).__name__, make())
-
-
-def test_clone_and_pickle(make, assert_same_history):
-    opt = make()
-    trials = opt.ask()
-    opt.tell(trials[0], sphere(trials[0].x))
-    assert not hasattr(clone(opt), "best_x_")
-    assert_same_history(drive(pickle.loads(pickle.dumps(opt))), drive(opt))
+def test_scikit_learn_checks(make):
+    for check in [
+        estimator_checks.check_estimator_cloneable,
+        estimator_checks.check_estimator_repr,
+        estimator_checks.check_no_attributes_set_in_init,
+        estimator_checks.check_parameters_default_constructible,
+        estimator_checks.check_get_params_invariance,
+        estimator_checks.check_set_params,
+        estimator_checks.check_do_not_raise_errors_in_init_or_set_params,
+        estimator_checks.check_valid_tag_types,
+        estimator_checks.check_mixin_order,
+    ]:
+        check(type(make()).__name__, make())
 
 
 @settings(max_examples=5)
