@@ -3,6 +3,10 @@ import time
 from functools import wraps
 from pathlib import Path
 
+# Before NumPy loads. On matrices this small, more threads only spin and slow the other workers.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
