@@ -2,8 +2,7 @@
 
 import inspect
 import re
-import subprocess
-import sys
+import runpy
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -31,12 +30,15 @@ def test_snippets_run(page, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
-def test_examples_run(script, tmp_path):
-    ran = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True)
-    assert ran.returncode == 0, ran.stderr
-    assert ran.stdout
-    assert "feasible: False" not in ran.stdout
-    assert "Warning" not in ran.stderr
+def test_examples_run(script, tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sys.argv", [str(script)])
+    runpy.run_path(str(script), run_name="__main__")
+    plt.close("all")
+    shown = capfd.readouterr()
+    assert shown.out
+    assert "feasible: False" not in shown.out
+    assert "Warning" not in shown.err
 
 
 @pytest.mark.parametrize("module", MODULES, ids=lambda module: module.__name__)
