@@ -17,18 +17,18 @@ def beam(x):
     return {"mass": x["width"] * x["height"], "stress": stress, "ratio": ratio, "mesh": "fine"}
 
 
-def study(cls=ni.Auto, **params):
+def study(cls=ni.DE, **params):
     limits = {"stress": (None, 215), "ratio": (1, 3)}
     defaults = {"direction": {"mass": "minimize"}, "limits": limits, "max_evals": 40}
     return cls(SPACE, **{**defaults, "random_state": 0, **params})
 
 
 def test_limits_hold_and_every_output_is_kept(tmp_path):
-    opt = study(max_evals=120, storage=tmp_path / "run.db").fit(beam)
+    opt = study(ni.Auto, max_evals=120, storage=tmp_path / "run.db").fit(beam)
     for run in (
         opt,
         ni.load(opt.storage),
-        pickle.loads(pickle.dumps(study(max_evals=120).fit(beam))),
+        pickle.loads(pickle.dumps(study(ni.Auto, max_evals=120).fit(beam))),
     ):
         assert run.best_outputs_ == beam(run.best_x_)
         assert run.feasible_
@@ -120,7 +120,7 @@ def test_a_wrong_result_is_named_and_changes_nothing(result, message):
 )
 def test_a_wrong_goal_is_refused_before_any_evaluation(params, message):
     with pytest.raises((TypeError, ValueError), match=message):
-        study(**params).fit(pytest.fail)
+        study(ni.Auto, **params).fit(pytest.fail)
 
 
 def test_outputs_need_a_named_objective_and_hide_no_column():

@@ -25,7 +25,7 @@ def model(x):
 
 @pytest.fixture(params=["memory", "file"])
 def make(request, tmp_path):
-    def build(cls=ni.Auto, space=SPACE, **params):
+    def build(cls=ni.DE, space=SPACE, **params):
         storage = tmp_path / "run.db" if request.param == "file" else None
         params = {"direction": {"cost": "minimize"}, "max_evals": 32, "random_state": 0, **params}
         return cls(space, storage=storage, **params)
@@ -42,7 +42,7 @@ def more(opt, count, objective=model):
 
 
 def test_a_wider_range_and_a_new_choice_are_searched(make):
-    opt = make().fit(model)
+    opt = make(ni.Auto).fit(model)
     before = pd.DataFrame(opt.history_)
     assert opt.revise(space=SPACE | {"a": (0, 2), "c": ["w", "z", "y", "x"]}) is opt
     assert opt.set_params(max_evals=100).fit(model).n_evals_ == 100
@@ -72,7 +72,7 @@ def test_what_is_left_outside_stays_but_cannot_be_best(name, tmp_path):
 
 
 def test_a_new_variable_needs_its_old_value(make):
-    opt = make(x0={"a": 0.5, "n": 1, "c": "x"}).fit(model)
+    opt = make(ni.Auto, x0={"a": 0.5, "n": 1, "c": "x"}).fit(model)
     best, wider = opt.best_x_, {"b": (-1, 1), **SPACE}
     for arguments, message in [
         ({"space": wider}, r"no value for \['b'\]"),
@@ -138,7 +138,7 @@ def test_a_revision_leaves_anothers_in_place(tmp_path):
 
 
 def test_open_trials_across_a_revision(make):
-    opt = make(population_size=12)
+    opt = make(ni.Auto, population_size=12)
     trials = opt.ask(8)
     opt.revise(space=SPACE | {"a": (0, 0.5)})
     assert opt.pending == [trial for trial in trials if trial.x["a"] <= 0.5] != trials
@@ -149,7 +149,7 @@ def test_open_trials_across_a_revision(make):
 
 
 def test_a_retracted_result_counts_for_nothing(make):
-    opt = make(max_evals=16)
+    opt = make(ni.Auto, max_evals=16)
     trials = opt.ask()
     opt.tell(trials, [{"cost": -99}, *(model(trial.x) for trial in trials[1:])])
     with pytest.raises(ValueError, match="Trial 9 has no result"):
@@ -170,7 +170,7 @@ def test_the_search_does_not_learn_what_is_retracted():
 
 
 def test_failed_trials_are_retried_at_no_cost(make):
-    opt = make(max_evals=12).fit(lambda x: model(x) if x["c"] == "y" else None)
+    opt = make(ni.Auto, max_evals=12).fit(lambda x: model(x) if x["c"] == "y" else None)
     failed = np.flatnonzero(opt.history_["status"] == "failed").tolist()
     with pytest.raises(ValueError, match="cannot be retried"):
         opt.retry(range(12))

@@ -61,7 +61,9 @@ def clear_log():
 
 
 def search(estimator=None, space=None, **params):
-    params = {"n_iter": 16, "cv": 2, "random_state": 0, "refit": False, **params}
+    """DE, which has generations of four here too, is quicker than the default."""
+    defaults = {"optimizer": "de", "n_iter": 16, "cv": 2, "random_state": 0, "refit": False}
+    params = defaults | params
     return ni.NatureSearchCV(
         estimator or Probe(), {"a": uniform(0, 1)} if space is None else space, **params
     )
@@ -120,7 +122,7 @@ def test_alternatives_with_estimators_as_choices():
     ]
     pipeline = Pipeline([("scale", None), ("model", SVC())])
     with pytest.warns(UserWarning, match="only 7 candidates"):
-        found = search(pipeline, space, refit=True).fit(X, y)
+        found = search(pipeline, space, optimizer="auto", refit=True).fit(X, y)
     grid = GridSearchCV(pipeline, space, cv=2).fit(X, y)
     assert all(params in grid.cv_results_["params"] for params in found.cv_results_["params"])
     assert found.best_score_ == grid.best_score_
@@ -132,7 +134,8 @@ def test_a_distribution_with_only_rvs():
         def rvs(self, random_state):
             return random_state.randint(30) / 3
 
-    assert search(space={"a": Thirds()}).fit(X, y).best_params_["a"] == pytest.approx(1 / 3)
+    found = search(space={"a": Thirds()}, optimizer="auto").fit(X, y)
+    assert found.best_params_["a"] == pytest.approx(1 / 3)
 
 
 @pytest.mark.parametrize(
@@ -199,7 +202,8 @@ def test_one_nan_score_gives_one_warning():
 def test_the_named_metric_drives_the_search():
     scoring = {"low": lambda model, *_: -model.a, "f1": lambda model, *_: model.a}
     for params in ({"refit": "f1"}, {"metric": "f1"}):
-        assert search(scoring=scoring, **params).fit(X, y).optimizer_.best_x_["a"] > 0.95
+        found = search(scoring=scoring, optimizer="auto", **params).fit(X, y)
+        assert found.optimizer_.best_x_["a"] > 0.95
     FITS.clear()
     with pytest.raises(ValueError, match="must drive the search"):
         search(scoring=scoring).fit(X, y)
@@ -263,7 +267,7 @@ def test_worker_processes_change_nothing():
 
 @pytest.mark.parametrize("current", [0.123, 7])
 def test_the_current_parameters_can_come_first(current):
-    results = search(Probe(a=current), try_current=True).fit(X, y).cv_results_
+    results = search(Probe(a=current), optimizer="auto", try_current=True).fit(X, y).cv_results_
     assert results["params"][0] == {"a": current}
     assert all(0 <= params["a"] <= 1 for params in results["params"][1:])
     assert len(results["params"]) == 16
