@@ -1,4 +1,7 @@
+import json
 import os
+import subprocess
+import sys
 import time
 from functools import wraps
 from pathlib import Path
@@ -47,6 +50,40 @@ def no_waiting_for_the_disk():
 @pytest.fixture(scope="session")
 def root():
     return Path(__file__).parents[1]
+
+
+FORKER = """
+import json, os, sys
+from nioptim import OPTIMIZERS, NatureSearchCV
+
+for line in sys.stdin:
+    if not os.fork():
+        break
+    print(os.waitstatus_to_exitcode(os.wait()[1]), flush=True)
+else:
+    sys.exit()
+out, err, script, *sys.argv[1:] = json.loads(line)
+for descriptor, path in enumerate([os.devnull, out, err]):
+    os.dup2(os.open(path, os.O_RDWR | os.O_CREAT), descriptor)
+exec(script, {"__name__": "__main__"})
+"""
+
+
+@pytest.fixture(scope="session")
+def run_script(tmp_path_factory):
+    """Like `python -c`, but forked from an interpreter that has done the slow imports."""
+
+    def run(script, *args):
+        folder = tmp_path_factory.mktemp("script")
+        logs = folder / "stdout", folder / "stderr"
+        print(json.dumps([*logs, script, *map(str, args)], default=str), file=forker.stdin)
+        forker.stdin.flush()
+        code = int(forker.stdout.readline())
+        return subprocess.CompletedProcess(args, code, *(log.read_text() for log in logs))
+
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", FORKER], **pipes) as forker:
+        yield run
 
 
 @pytest.fixture(scope="session")

@@ -150,9 +150,8 @@ for sitting in range(1, 20):
 
 
 @pytest.mark.parametrize(("victim", "sittings"), [("itself", 3), ("driver", 8)])
-def test_a_killer_of_the_driver_does_not_stop_the_run_for_ever(victim, sittings, tmp_path):
-    command = [sys.executable, "-c", RESUMER, tmp_path / "run.db", victim]
-    ran = subprocess.run(command, capture_output=True, text=True)
+def test_a_killer_of_the_driver_does_not_stop_the_run_for_ever(victim, sittings, tmp_path, run_script):
+    ran = run_script(RESUMER, tmp_path / "run.db", victim)
     assert (ran.returncode, "trial 1: x = " in ran.stderr) == (sittings, True)
     opt = ni.load(tmp_path / "run.db")
     assert (failures(opt), opt.n_evals_) == ([1], 8)
@@ -176,9 +175,8 @@ for sitting in range(12):
 """
 
 
-def test_a_stored_search_gives_up_a_candidate_that_kills_it(tmp_path):
-    command = [sys.executable, "-c", SEARCHER, tmp_path / "search.db"]
-    ran = subprocess.run(command, capture_output=True, text=True)
+def test_a_stored_search_gives_up_a_candidate_that_kills_it(tmp_path, run_script):
+    ran = run_script(SEARCHER, tmp_path / "search.db")
     assert (ran.stdout, "{'alpha': 2} was given up" in ran.stderr) == ("[2]\n", True)
 
 

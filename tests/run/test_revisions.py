@@ -1,7 +1,6 @@
 """A study that changes while it runs."""
 
 import pickle
-import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -289,9 +288,10 @@ for cut in range(len(steps) + 1):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs fork and SIGKILL")
 @pytest.mark.filterwarnings("ignore:Trial .* has no constraints")
-def test_a_kill_during_the_migration_loses_nothing(root, tmp_path, assert_same_history):
+def test_a_kill_during_the_migration_loses_nothing(root, tmp_path, run_script, assert_same_history):
     fixture = root / "tests/storage/formats/v1.db"
-    subprocess.run([sys.executable, "-c", MIGRATION, fixture, tmp_path], check=True)
+    ran = run_script(MIGRATION, fixture, tmp_path)
+    assert ran.returncode == 0, ran.stderr
     original = tmp_path / "original"
     original.write_bytes(fixture.read_bytes())
     for path in tmp_path.glob("*.db"):

@@ -1,6 +1,5 @@
 """Real processes on one file. They are forked from a fresh interpreter, to start quickly."""
 
-import subprocess
 import sys
 from collections import Counter
 from functools import partial
@@ -41,9 +40,10 @@ for _ in range(wanted):
 
 
 @pytest.mark.parametrize("name", ["auto", "alo"])
-def test_sigkill_loses_nothing(name, tmp_path, assert_same_history):
+def test_sigkill_loses_nothing(name, tmp_path, run_script, assert_same_history):
     """That every optimiser's state survives its file is tested beside its other rules."""
-    subprocess.run([sys.executable, "-c", KILLER, name, tmp_path, "7"], check=True)
+    ran = run_script(KILLER, name, tmp_path, 7)
+    assert ran.returncode == 0, ran.stderr
     problem = ni.problems.get("rosenbrock", 3)
     make = partial(ni.OPTIMIZERS[name], problem.space, max_evals=240, random_state=1)
     resumed = make(storage=tmp_path / "run.db")
@@ -75,8 +75,9 @@ sys.exit(any([os.wait()[1] for _ in range(4)]))
 """
 
 
-def test_processes_share_one_file(tmp_path):
-    subprocess.run([sys.executable, "-c", SHARERS, tmp_path], check=True)
+def test_processes_share_one_file(tmp_path, run_script):
+    ran = run_script(SHARERS, tmp_path)
+    assert ran.returncode == 0, ran.stderr
     calls = Counter((tmp_path / "calls").read_text().split())
     history = ni.load(tmp_path / "run.db").history_
     points = np.column_stack([history["x0"], history["x1"]])
