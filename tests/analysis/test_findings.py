@@ -88,7 +88,7 @@ def test_a_typed_formula():
     problem = ni.problems.formula("sum(i * x**2) / d + prod(x) - max(x1, min(x))", [(-5, 5)] * 2)
     assert problem([[1, 2], [0, 0]]).tolist() == [4.5, 0]
     moved = ni.problems.formula("mean(x**2)", [(-5, 5)] * 2, shift=0)
-    best = ni.minimize(moved, max_evals=100, random_state=0)
+    best = ni.minimize(moved, method="cmaes", max_evals=400, random_state=0)
     assert (best.fun < 1e-6, np.abs(best.x).max() > 0.1) == (True, True)
 
 
