@@ -150,7 +150,9 @@ for sitting in range(1, 20):
 
 
 @pytest.mark.parametrize(("victim", "sittings"), [("itself", 3), ("driver", 8)])
-def test_a_killer_of_the_driver_does_not_stop_the_run_for_ever(victim, sittings, tmp_path, run_script):
+def test_a_killer_of_the_driver_does_not_stop_the_run_for_ever(
+    victim, sittings, tmp_path, run_script
+):
     ran = run_script(RESUMER, tmp_path / "run.db", victim)
     assert (ran.returncode, "trial 1: x = " in ran.stderr) == (sittings, True)
     opt = ni.load(tmp_path / "run.db")
