@@ -72,6 +72,7 @@ def test_an_executor_keeps_n_jobs_in_flight():
 
 @pytest.fixture(scope="module")
 def client():
+    import dask
     from distributed import Client, LocalCluster
 
     options = {
@@ -81,6 +82,8 @@ def client():
         "worker_dashboard_address": "127.0.0.1:0",
     }
     with (
+        # Or a worker that is restarting 15 s after an earlier death is closed, and none is left.
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}),
         LocalCluster(n_workers=0, threads_per_worker=2, **options) as cluster,
         Client(cluster) as client,
     ):
