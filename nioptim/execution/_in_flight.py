@@ -71,7 +71,8 @@ class InFlight:
 
     def _next(self) -> bool:
         try:
-            self.waiting += self.run.ask(1, one_by_one=True).tolist()
+            with self.tally.fork_lock:
+                self.waiting += self.run.ask(1, one_by_one=True).tolist()
             if not self.waiting:
                 self._adopt()
         except ValueError as error:  # such as a revision that it cannot follow

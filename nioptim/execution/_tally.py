@@ -13,6 +13,7 @@ from ..core._trial import Outcome
 from ..run._run import Run
 from ..run.records._losses import ALONE, GIVEN_UP, HOPELESS, KILLER, SUSPECT
 from ..storage._rows import TOLD
+from ._forking import fork_lock
 from ._job import Job, Report, Terms
 from .external._command import Command
 
@@ -36,13 +37,15 @@ class Tally:
             run.folder = self.objective._folder
         run.stops.restart()
         self.sitting = os.urandom(8).hex()
+        self.fork_lock = fork_lock(self.sitting)
 
     def halted(self) -> bool:
         return self.error is not None or self.run.stops.at_once() is not None
 
     def call_back(self) -> None:
-        if self.error is None and self.after_generation():
-            self.run.stops.called_off = True
+        with self.fork_lock:
+            if self.error is None and self.after_generation():
+                self.run.stops.called_off = True
 
     def needs_solitude(self, key: int) -> bool:
         return bool(self.run.ledger.lost[key] >= ALONE)
@@ -72,6 +75,10 @@ class Tally:
         return [Job(objective, batch[rows], ids[rows], terms, apart[rows[0]]) for rows in shares]
 
     def tell(self, report: Report) -> None:
+        with self.fork_lock:
+            self._tell(report)
+
+    def _tell(self, report: Report) -> None:
         ids, returned, error, failure, ran = report
         if isinstance(error, Exception) and self.run.settings.on_error == "record":
             failure, error = f"{type(error).__name__}: {error}", None

@@ -1,0 +1,100 @@
+"""What other libraries need, for an objective to use them in a process of its own."""
+
+import ctypes
+import decimal
+import os
+import shutil
+import sys
+import tempfile
+from contextlib import suppress
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+_SHARED_MEMORY = Path("/dev/shm")
+# After a fork, its LU factorisation hangs if it has to start the threads itself (its issue 5520).
+_HANGING_OPENBLAS = "0.3.30"
+
+
+class ThreadSettings:
+    """The settings of NumPy, decimal and scikit-learn, which each thread has for itself."""
+
+    def __init__(self) -> None:
+        self._errors, self._handler = np.geterr(), np.geterrcall()
+        self._printing, self._decimal = np.get_printoptions(), decimal.getcontext()
+        self._sklearn = {}  # only what was changed, since a new process takes a second to import it
+        if config := sys.modules.get("sklearn._config"):
+            usual = getattr(config, "_global_config", {})
+            self._sklearn = {k: v for k, v in config.get_config().items() if v != usual.get(k)}
+
+    def apply(self) -> None:
+        np.seterr(**self._errors)
+        np.seterrcall(self._handler)
+        np.set_printoptions(**self._printing)
+        decimal.setcontext(self._decimal)
+        if self._sklearn:
+            import sklearn
+
+            sklearn.set_config(**self._sklearn)
+
+
+class CompiledLibraries:
+    """Those that are loaded, and need something done before or after a fork."""
+
+    def __init__(self, paths: frozenset[str]) -> None:
+        self._flushers = [ctypes.CDLL(None).fflush]
+        for path in paths:
+            with suppress(AttributeError, OSError):
+                self._flushers.append(ctypes.CDLL(path, os.RTLD_NOLOAD)._gfortran_flush_i4)
+        found = ThreadpoolController().select(internal_api="openblas").lib_controllers
+        self._blas = [blas for blas in found if (blas.version or "").startswith(_HANGING_OPENBLAS)]
+
+    def flush(self) -> None:
+        """Write out the buffers of all C's and Fortran's files."""
+        for flush in self._flushers:
+            flush(None)
+
+    def restart_blas(self) -> None:
+        """Start the threads that OpenBLAS stopped for the fork."""
+        for blas in self._blas:
+            if (count := blas.num_threads) > 1:
+                blas.set_num_threads(count)
+
+
+_libraries_at = lru_cache(1)(CompiledLibraries)
+
+
+def compiled_libraries() -> CompiledLibraries:
+    """Return those of this process, which are looked into again only when one more is loaded."""
+    paths = set()
+    with suppress(OSError), open("/proc/self/maps", "rb") as lines:
+        for line in lines:
+            if b"/libgfortran" in line or b"openblas" in line:
+                paths.add(os.fsdecode(line.split(maxsplit=5)[-1].rstrip()))
+    return _libraries_at(frozenset(paths))
+
+
+def disown_joblib() -> None:
+    """In a forked child, make joblib start workers and a resource tracker of its own."""
+    if loky := sys.modules.get("joblib.externals.loky.reusable_executor"):
+        # The parent's pool is kept, since collecting it would signal the parent's workers.
+        vars(loky).update(_parents=vars(loky).get("_executor"), _executor=None)
+    if tracking := sys.modules.get("joblib.externals.loky.backend.resource_tracker"):
+        # The parent's would call whatever `clear_after_joblib` removes a leak.
+        with suppress(AttributeError):
+            vars(tracking._resource_tracker).update(_fd=None, _pid=None)
+
+
+def clear_after_joblib(pid: int) -> None:
+    """Remove a dead process's semaphores and memmaps. Its resource tracker was killed with it."""
+    if not (semaphores := list(_SHARED_MEMORY.glob(f"sem.loky-{pid}-*"))):
+        return
+    for semaphore in semaphores:
+        with suppress(OSError):
+            semaphore.unlink()
+    chosen = os.path.expanduser(os.environ.get("JOBLIB_TEMP_FOLDER", _SHARED_MEMORY))
+    for root in (chosen, tempfile.gettempdir()):
+        for folder in Path(root).glob(f"joblib_memmapping_folder_{pid}_*"):
+            shutil.rmtree(folder, ignore_errors=True)
