@@ -12,6 +12,7 @@ from ._goal import is_feasible, ranks, violation_of
 _MARGIN = 0.1  # of a front's range, by which the default reference lies beyond it
 _BULGE, _END = 0.05, 0.7  # as shares of its range: the least that makes a knee, and where one ends
 _CHECKPOINTS = 100
+_DIRECTIONS = 2**16  # from which a large front's hypervolume is estimated
 
 
 def nondominated(losses: np.ndarray) -> np.ndarray:
@@ -73,7 +74,12 @@ def hypervolume(losses: np.ndarray, reference: np.ndarray) -> float:
     # The exact algorithm's time grows with the count to a power that grows with the width.
     if width <= 4 or count ** (width / 2 - 1) <= 30_000:
         return float(moocore.hypervolume(inside, ref=reference))
-    return float(moocore.hv_approx(inside, ref=reference, nsamples=2**16))
+    # The estimate's directions are spread evenly, so they would miss a box that is long and thin.
+    half_sides = reference / 2 - inside.min(axis=0) / 2  # halves cannot overflow
+    unit = (inside / 2 - reference / 2) / half_sides
+    share = moocore.hv_approx(unit, ref=np.zeros(width), nsamples=_DIRECTIONS)
+    with np.errstate(over="ignore", divide="ignore"):
+        return float(np.exp(np.log(share * 2**width) + np.log(half_sides).sum()))
 
 
 def front_curve(
