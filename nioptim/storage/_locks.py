@@ -4,6 +4,7 @@ import errno
 import os
 import struct
 import sys
+import tempfile
 import weakref
 from contextlib import suppress
 from pathlib import Path
@@ -41,6 +42,19 @@ def _linux(descriptor: int, action: int, byte: int) -> None:
 _apply = {"win32": _windows, "linux": _linux}.get(sys.platform, _posix)
 
 
+def lock_refusal(folder: Path) -> str | None:
+    """Return the system's reason why no file in a folder can be locked, if there is one.
+
+    It tries a new file, since closing the run's own would drop the locks that SQLite has on it.
+    """
+    with suppress(OSError), tempfile.TemporaryFile(dir=folder) as file:
+        try:
+            _apply(file.fileno(), TAKE, 0)
+        except OSError as error:
+            return error.strerror
+    return None
+
+
 class LockFile:
     """A process keeps one for each file, and so never stands in its own way."""
 
@@ -67,7 +81,7 @@ class LockFile:
         return False
 
     def take(self, byte: int, action: int = TAKE) -> bool:
-        """Return False if another process has it. A file system without locks grants them all."""
+        """Return False if another process has it. Any other error is SQLite's to report."""
         try:
             _apply(self._descriptor, action, byte)
         except OSError as error:

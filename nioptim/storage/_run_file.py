@@ -13,10 +13,12 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from .._public import public
+from ._locks import lock_refusal
 from ._rows import COLUMNS, LATER, Revision, Rows, from_table, to_table
 from ._schema import APPLICATION_ID, FORMAT_VERSION, migrate
 
 _SILENT_SECONDS = 3
+_LOCK_ERRORS = ("SQLITE_IOERR_LOCK", "SQLITE_IOERR_RDLOCK", "SQLITE_IOERR_CHECKRESERVEDLOCK")
 _TURN_SECONDS = 0.2  # that SQLite waits at a time, during which Ctrl-C goes unheard
 
 
@@ -67,11 +69,18 @@ class RunFile:
                 waited = time.monotonic() - start
                 if _code(error) != sqlite3.SQLITE_BUSY or waited > self.patience:
                     raise
+                # SQLite takes ENOLCK for another program's lock. Once a run has been read, locks
+                # have worked, and a lock server that is down may come back.
+                if self.uuid is None and lock_refusal(self.path.parent):
+                    raise
             if silent and waited > _SILENT_SECONDS:
                 silent = False
+                wait = f"{self.path}, for up to {self.patience:g} seconds"
                 warnings.warn(
-                    f"Waiting for another program to release {self.path}, for up to "
-                    f"{self.patience:g} seconds. Is it open in a database browser?",
+                    f"Waiting for the file system to lock {wait}: {refusal}."
+                    if (refusal := lock_refusal(self.path.parent))
+                    else f"Waiting for another program to release {wait}. "
+                    "Is it open in a database browser?",
                     stacklevel=1,
                 )
 
@@ -103,6 +112,13 @@ class RunFile:
 
     def _explain(self, error: sqlite3.Error) -> str:
         code, journal = _code(error), self.path.with_name(self.path.name + "-journal")
+        suspect = code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_IOERR)
+        refusal = lock_refusal(self.path.parent) if suspect else None
+        if refusal or getattr(error, "sqlite_errorname", "") in _LOCK_ERRORS:
+            return (
+                f"Cannot lock {self.path} ({refusal or error}): its file system gives no locks, "
+                "which even one process needs. Keep the run on another, such as a local disk."
+            )
         if code == sqlite3.SQLITE_BUSY:
             return f"Another program has held {self.path} for {self.patience:g} seconds."
         if code == sqlite3.SQLITE_NOTADB:
