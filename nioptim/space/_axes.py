@@ -175,7 +175,7 @@ class Choice(Axis):
         self.choices = list(choices) if isinstance(choices, range) else _distinct(choices)
         self.levels = len(self.choices)
         self.span = Interval(0, self.levels)
-        self.numeric = all(_is_number(choice) for choice in self.choices)
+        self.numeric = all(is_number(choice) for choice in self.choices)
         self.unordered = not (
             self.numeric and sorted(self.choices) in (self.choices, self.choices[::-1])
         )
@@ -209,7 +209,7 @@ class Choice(Axis):
 
     def column(self, codes: np.ndarray) -> np.ndarray:
         values = [*self.choices, *self.retired]
-        numeric = self.numeric and all(map(_is_number, self.retired))
+        numeric = self.numeric and all(map(is_number, self.retired))
         return (np.array(values) if numeric else np.fromiter(values, object))[codes.astype(int)]
 
     def describe(self) -> dict[str, Any]:
@@ -286,7 +286,7 @@ def make_axis(variable: Any) -> Axis:
         return Numeric(variable)
     if isinstance(variable, Categorical):
         return Choice(variable.choices)
-    if isinstance(variable, tuple) and len(variable) == 2 and all(map(_is_number, variable)):
+    if is_pair(variable):
         return Numeric(Real(*variable))
     if isinstance(variable, list | tuple | range | np.ndarray):
         return Choice(variable)
@@ -301,8 +301,8 @@ def make_axis(variable: Any) -> Axis:
 def _position(value: Any, choices: Sequence[Any]) -> int | None:
     tests = (
         same,
-        lambda a, b: _is_number(a) and _is_number(b) and a == b,
-        lambda a, b: _is_number(a) and isinstance(b, np.float32) and _rounds(a, b),
+        lambda a, b: is_number(a) and is_number(b) and a == b,
+        lambda a, b: is_number(a) and isinstance(b, np.float32) and _rounds(a, b),
         lambda a, b: (has_labels(a) or has_labels(b)) and to_literal(a) == to_literal(b),
     )
     return next(
@@ -330,12 +330,17 @@ def _distinct(choices: Sequence[Any]) -> list[Any]:
     return kept
 
 
-def _is_number(value: Any) -> bool:
+def is_number(value: Any) -> bool:
     return isinstance(value, Number) and not isinstance(value, bool)
 
 
+def is_pair(value: Any) -> bool:
+    """Tell whether it is a tuple of two numbers, which as a variable is a range."""
+    return isinstance(value, tuple) and len(value) == 2 and all(map(is_number, value))
+
+
 def _number(value: Any, role: str) -> float:
-    if not _is_number(value) or not math.isfinite(value):
+    if not is_number(value) or not math.isfinite(value):
         raise ValueError(f"{role} must be a finite number, not {value!r}")
     return float(value)
 

@@ -1,13 +1,18 @@
 """Variables that are part of a point only for some values of others."""
 
-from collections.abc import Mapping
+import warnings
+from bisect import bisect_left, bisect_right
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 import numpy as np
 
-from ._axes import Axis, naming
+from ._axes import Axis, Choice, Numeric, is_number, is_pair, naming
+from ._variables import Integer, Real
+
+_MOST_VALUES = 10_000  # in a range, since a condition is kept and stored as a list
 
 
 class Conditions:
@@ -64,6 +69,16 @@ class Conditions:
             raise ValueError(f"when names {parent!r}, which is no variable")
         if not axes[parent].levels:
             raise ValueError(f"when needs a choice or an integer, which {parent!r} is not")
+        if isinstance(values, Integer | Real):
+            values = _values_within(Numeric(values), axes[parent])
+        elif is_pair(values) and _skips_a_value(values, axes[parent]):
+            kind = "Integer" if all(float(end).is_integer() for end in values) else "Real"
+            warnings.warn(
+                f"Variable {name!r}: in when, {values} means just those two values of {parent!r}. "
+                f"Write nioptim.{kind}{tuple(sorted(values))} for the range, or {list(values)} "
+                "for the two.",
+                stacklevel=1,
+            )
         listed = list(values) if isinstance(values, list | tuple | set | range) else [values]
         if not listed:
             raise ValueError(f"when allows no value of {parent!r}")
@@ -71,3 +86,29 @@ class Conditions:
         held = axes[parent].holds(codes)
         self._strangers += [(name, parent, value) for value, ok in zip(listed, held) if not ok]
         return sorted(set(codes.tolist()))
+
+
+def _between(low: float, high: float, parent: Axis) -> Sequence[int]:
+    """Return the places, among a discrete variable's values, of the numbers from low to high."""
+    if isinstance(parent, Choice):
+        return [i for i, c in enumerate(parent.choices) if is_number(c) and low <= c <= high]
+    places = range(parent.levels)
+    start = bisect_left(places, low, key=parent.nth)
+    return places[start : bisect_right(places, high, key=parent.nth)]
+
+
+def _values_within(span: Numeric, parent: Axis) -> list[Any]:
+    """Return the values of `parent` that `span` has too.
+
+    Two integer ranges give the whole of `span`, which still holds once a revision narrows `parent`.
+    """
+    parent = span if span.whole and parent.whole and isinstance(parent, Numeric) else parent
+    if len(places := _between(span.low, span.high, parent)) > _MOST_VALUES:
+        raise ValueError(f"a range in when may hold {_MOST_VALUES:,} values, not {len(places):,}")
+    values = [parent.value(parent.nth(place)) for place in places]
+    return [value for value, held in zip(values, span.holds(np.array(values, float))) if held]
+
+
+def _skips_a_value(pair: tuple[float, float], parent: Axis) -> bool:
+    """Tell whether `parent` has a value between the two, which a range would have taken in."""
+    return len(_between(min(pair), max(pair), parent)) > len(set(pair))

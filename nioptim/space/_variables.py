@@ -27,8 +27,9 @@ class Real(_Variable):
     step : float, optional
         Allow only ``low``, ``low + step``, ``low + 2 * step`` and so on.
     when : dict, optional
-        Other variables, each with a list of its values, as in ``{"duct": ["yes"]}``. Unless they
-        all have such a value, this variable is absent from ``x``.
+        Other variables, each with a list of its values, as in ``{"duct": ["yes"]}``, or a range of
+        them, as in ``{"blades": Integer(3, 5)}``. Unless they all have such a value, this variable
+        is absent from ``x``.
     """
 
     low: float
