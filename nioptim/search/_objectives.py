@@ -1,6 +1,6 @@
-"""A search with several objectives, and the choice from their front."""
+"""A search with several objectives or with limits, and its choice of a candidate."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -19,13 +19,22 @@ def objectives_of(metric: Any, scoring: Any) -> dict[str, str]:
         return {}
     if len(set(metric)) < len(metric) or set(metric) <= set(_TIMES):
         raise ValueError(f"metric needs a scorer, and each name once, not {metric!r}.")
+    check_outputs("Each of metric", metric, scoring)
+    return {name: "minimize" if _is_time(name, scoring) else "maximize" for name in metric}
+
+
+def check_outputs(role: str, names: Collection[str], scoring: Any) -> None:
+    """Refuse a name that is neither a scorer's nor a time's."""
     if not callable(scoring):  # whose names only its results show
         listed = isinstance(scoring, list | tuple | set | dict)
-        scorers = list(scoring) if listed else [scoring if scoring in metric else "score"]
-        for name in metric:
-            check_option("Each of metric", name, [*scorers, *_TIMES])
+        scorers = list(scoring) if listed else ["score", *filter(None, [scoring])]
+        for name in names:
+            check_option(role, name, [*scorers, *_TIMES])
+
+
+def _is_time(name: str, scoring: Any) -> bool:
     own = scoring if isinstance(scoring, dict) else ()  # a scorer may be called "score_time"
-    return {n: "minimize" if n in _TIMES and n not in own else "maximize" for n in metric}
+    return name in _TIMES and name not in own
 
 
 def headline(objectives: Mapping[str, str], refit: Any) -> str:
@@ -34,19 +43,32 @@ def headline(objectives: Mapping[str, str], refit: Any) -> str:
     return refit if isinstance(refit, str) and refit in scorers else scorers[0]
 
 
-def mean_results(fits: Fits, objectives: Mapping[str, str]) -> dict[str, float] | None:
+def mean_results(fits: Fits, names: Collection[str], scoring: Any) -> dict[str, float] | None:
+    """Return the mean over the folds of each named score or time; None if a fit failed."""
     if any(fit["fit_error"] for fit in fits):
         return None
+    # One score goes by its scorer's name. A function has none, and takes the first objective's.
+    scorers = [name for name in names if not _is_time(name, scoring)]
+    aliases = ("score", scoring if isinstance(scoring, str) else scorers[0])
 
     def result(fit: dict[str, Any], name: str) -> float:
-        if objectives[name] == "minimize":
+        if _is_time(name, scoring):
             return fit[name]
         if not isinstance(scores := fit["test_scores"], dict):
-            return scores
-        check_option("Each of metric", name, [*scores, *_TIMES])
+            scores = dict.fromkeys(aliases, scores)
+        check_option("Each of metric, refit and limits", name, [*scores, *_TIMES])
         return scores[name]
 
-    return {name: float(np.mean([result(fit, name) for fit in fits])) for name in objectives}
+    return {name: float(np.mean([result(fit, name) for fit in fits])) for name in names}
+
+
+def least_violating(optimizer: Optimizer) -> np.ndarray:
+    """Mark the candidates that meet any limits or, if none does, those that come nearest."""
+    history = optimizer.history_
+    if not optimizer.limits:
+        return np.ones(len(history["id"]), bool)
+    violations = np.where(history["status"] == "failed", np.inf, history["violation"])
+    return violations == violations.min()
 
 
 def check_choice(refit: Any, objectives: Mapping[str, str]) -> None:
@@ -59,10 +81,13 @@ def check_choice(refit: Any, objectives: Mapping[str, str]) -> None:
 
 def choose_candidate(optimizer: Optimizer, refit: Any) -> tuple[int, dict[str, float]]:
     """Return its row in ``cv_results_``, and its objectives."""
+    ids, leader = optimizer.history_["id"], optimizer._run.ledger.leader()
     limits, by = (refit, None) if isinstance(refit, Mapping) else (None, refit)
+    if limits is None and leader and leader.violation:  # then there is no front to choose from
+        return int(np.searchsorted(ids, leader.id)), optimizer.best_outputs_
     try:
         chosen = optimizer.choose(limits, by=None if by is True else by)
     except ValueError as error:
         error.add_note("The search has ended, and its results are in its optimizer_.")
         raise
-    return int(np.searchsorted(optimizer.history_["id"], chosen["id"])), chosen["outputs"]
+    return int(np.searchsorted(ids, chosen["id"])), chosen["outputs"]

@@ -7,20 +7,31 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
+import joblib
 import numpy as np
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 
 from .._optimizer import Optimizer
 from .._public import public
 from ..algorithms._registry import make_optimizer
 from ..core._checks import check_number, check_option
+from ..core._goal import Goal, check_limits
 from ..core._trial import Outcome
 from ..execution._workers import is_death
 from ..run._run import Run
 from ..run.records._losses import GIVEN_UP, HOPELESS
 from ..space._rows import field_names, table_rows
 from ._distributions import candidate_space
-from ._objectives import check_choice, choose_candidate, headline, mean_results, objectives_of
+from ._objectives import (
+    check_choice,
+    check_outputs,
+    choose_candidate,
+    headline,
+    least_violating,
+    mean_results,
+    objectives_of,
+)
 from ._records import dump_fits, fingerprint, load_fits
 from ._sklearn import Evaluator, Fits, GenerationalSearchCV
 
@@ -38,7 +49,8 @@ class NatureSearchCV(GenerationalSearchCV):
         `Integer` or `Categorical`. A list of dicts gives alternatives with their own parameters.
     optimizer : Optimizer, its class or its name, optional
         `Auto` by default. It is cloned. Its stops, population size, ``x0`` and ``constraints``
-        apply; its space, budget and direction are the search's.
+        apply, and so do its ``limits``, on the means of scorers, "fit_time" and "score_time". Its
+        space, budget and direction are the search's.
     n_iter : int, default=50
         The number of candidates, all different.
     scoring, n_jobs, refit, cv, pre_dispatch, error_score, return_train_score : optional
@@ -61,9 +73,9 @@ class NatureSearchCV(GenerationalSearchCV):
     Attributes
     ----------
     cv_results_ : dict
-        As for ``RandomizedSearchCV``, with each candidate's ``generation`` too, and with several
-        objectives whether it is ``on_front``. After Ctrl-C it
-        holds the finished generations. The other attributes are that class's as well.
+        As for ``RandomizedSearchCV``, with each candidate's ``generation`` too; with several
+        objectives whether it is ``on_front``, and with limits whether it is ``feasible``. After
+        Ctrl-C it holds the finished generations. The other attributes are that class's as well.
     optimizer_ : Optimizer
         The run behind the search.
     """
@@ -144,6 +156,9 @@ class NatureSearchCV(GenerationalSearchCV):
         self.best_score_ = outputs[scorer]
         return index
 
+    def _eligible(self) -> np.ndarray:
+        return least_violating(self.optimizer_)
+
     def _run_search(
         self, evaluate_candidates: Callable[..., Any], *, callback_ctx: Any = None
     ) -> None:
@@ -166,11 +181,12 @@ class NatureSearchCV(GenerationalSearchCV):
 
         try:
             with evaluator.searching(), optimizer._run.attending():
-                for ids in _batches(optimizer._run):
+                for ids in _batches(optimizer._run, self.n_jobs):
                     new = self._evaluate(evaluator, optimizer._run, ids)
                     fits.update(zip(ids.tolist(), new))
+                    outcomes = [self._outcome(each, optimizer._run.goal) for each in new]
                     with warnings.catch_warnings(action="ignore"):  # scikit-learn reports failures
-                        optimizer.tell(ids.tolist(), [self._outcome(each) for each in new])
+                        optimizer.tell(ids.tolist(), outcomes)
         except KeyboardInterrupt:
             if optimizer.n_evals_:
                 self._keep_partial(evaluator, optimizer, fits)
@@ -191,6 +207,13 @@ class NatureSearchCV(GenerationalSearchCV):
                     f"These failures are stored in {optimizer.storage}. To retry, remove it."
                 )
             raise
+        if optimizer.best_x_ is not None and not optimizer.feasible_:
+            warnings.warn(
+                f"No candidate meets the limits {optimizer.limits}. The best is the one that comes "
+                f"nearest, with {optimizer.best_outputs_}.",
+                ConvergenceWarning,
+                stacklevel=2,
+            )
         self._collect(evaluator, optimizer, fits)
         evaluator.finish(every_fit)
 
@@ -217,8 +240,7 @@ class NatureSearchCV(GenerationalSearchCV):
         optimizer.set_params(
             space=space,
             max_evals=self.n_iter,
-            direction=self._objectives() or "maximize",
-            limits=None,
+            direction=self._direction(optimizer.limits),
             x0=x0,
             noisy=False,
             keep_points=True,
@@ -228,6 +250,17 @@ class NatureSearchCV(GenerationalSearchCV):
         )
         optimizer._current()
         return optimizer
+
+    def _direction(self, limits: Any) -> Any:
+        """Return the optimiser's direction, which names its objective if there are limits."""
+        limited = [limit.output for limit in check_limits(limits)]
+        check_outputs("Each key of the optimizer's limits", limited, self.scoring)
+        if self._objectives() or not limited:
+            return self._objectives() or "maximize"
+        if isinstance(self.scoring, list | tuple | set | dict):
+            return {self._driving_metric(list(self.scoring)): "maximize"}
+        name = self._named_metric() if callable(self.scoring) else self.scoring
+        return {name or "score": "maximize"}
 
     # The feature selector overrides the next three.
 
@@ -263,9 +296,9 @@ class NatureSearchCV(GenerationalSearchCV):
         check_option("metric" if self.metric else "refit", metric, names)
         return metric
 
-    def _outcome(self, fits: Fits) -> Outcome:
-        if objectives := self._objectives():
-            return Outcome(mean_results(fits, objectives), note=dump_fits(fits))
+    def _outcome(self, fits: Fits, goal: Goal) -> Outcome:
+        if goal.names:
+            return Outcome(mean_results(fits, goal.names, self.scoring), note=dump_fits(fits))
         scores: list[Any] = [None if fit["fit_error"] else fit["test_scores"] for fit in fits]
         scores = [s[self._driving_metric(list(s))] if isinstance(s, dict) else s for s in scores]
         value = None if None in scores else sum(map(float, scores)) / len(scores)
@@ -281,6 +314,8 @@ class NatureSearchCV(GenerationalSearchCV):
         more = {"generation": history["generation"]}
         if self._objectives():
             more["on_front"] = np.isin(history["id"], optimizer.pareto_["id"])
+        if optimizer.limits:
+            more["feasible"] = (history["violation"] == 0) & (history["status"] != "failed")
         return evaluator.results([self._candidate(trial.x) for trial in trials], rows, more)
 
     def _keep_partial(
@@ -290,10 +325,24 @@ class NatureSearchCV(GenerationalSearchCV):
         if optimizer.best_x_ is not None:
             self.best_index_, outputs = choose_candidate(optimizer, True)
             self.best_params_ = optimizer.best_x_
-            self.best_score_ = outputs[self._headline()] if outputs else optimizer.best_value_
+            several = bool(self._objectives())
+            self.best_score_ = outputs[self._headline()] if several else optimizer.best_value_
 
 
-def _batches(run: Run) -> Iterator[np.ndarray]:
+def _batches(run: Run, n_jobs: int | None) -> Iterator[np.ndarray]:
+    """Yield the trials to fit together. With `max_time`, that is one for each worker.
+
+    scikit-learn cannot be stopped among the candidates that it has been given.
+    """
+    for ids in _generations(run):
+        size = len(ids) if run.settings.max_time is None else joblib.effective_n_jobs(n_jobs)
+        for start in range(0, len(ids), size):
+            if run.stops.at_once() and run.ledger.n_told:  # or there would be nothing to return
+                return
+            yield ids[start : start + size]
+
+
+def _generations(run: Run) -> Iterator[np.ndarray]:
     """Yield the open trials, one at a time if they were lost in a crash, and then generations."""
     if len(ids := run.adopt(1)):
         yield from ids[:, None] if run.ledger.lost[ids].any() else [ids]

@@ -1,6 +1,8 @@
 """Feature selection, as a search over subsets of the columns."""
 
 import os
+from contextlib import suppress
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -10,17 +12,18 @@ from sklearn.compose import ColumnTransformer
 from sklearn.feature_selection import SelectorMixin
 from sklearn.pipeline import Pipeline
 from sklearn.utils import _safe_indexing, get_tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from .._optimizer import Optimizer
 from .._public import public
 from ..algorithms._subset_search import SubsetSearch
-from ..core._checks import check_number
 from ..space._subsets import Subsets
 from ..tables._table import Table
+from ._groups import Groups
+from ._objectives import least_violating
 from ._rankings import advise, first_subsets, no_advice
 from ._search import NatureSearchCV
-from ._sklearn import Evaluator
+from ._sklearn import Evaluator, outputs_frames
 
 _SHARED = ("n_iter", "scoring", "cv", "n_jobs", "verbose", "pre_dispatch", "error_score")
 _SAME = 1e-12  # scores that differ by less, as a share, differ only by rounding
@@ -44,9 +47,14 @@ class NatureFeatureSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
     n_iter : int, default=200
         The number of subsets, all different.
     min_features : int, default=1
-        The least columns in any subset that is fitted.
+        The least columns in any subset that is fitted. Fixed ones count, and a group counts as one.
     max_features : int, optional
         The most.
+    fixed_features : list of str or int, optional
+        Columns that every subset has, by name or index.
+    feature_groups : list of lists of str or int, optional
+        Columns that are kept or dropped together, such as those of one one-hot encoding. A column
+        in no group is on its own, and a fixed one fixes its group.
     scoring : str or callable, optional
         One scorer. By default the estimator's own.
     cv, n_jobs, random_state, verbose, pre_dispatch, error_score, storage : optional
@@ -66,8 +74,11 @@ class NatureFeatureSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
     best_by_size_ : Table
         For each ``n_features`` that was tried, the best ``score`` and its ``index`` in those.
     optimizer_ : Optimizer
-        The run behind it, whose points are masks.
+        The run behind it, whose points are masks, with one entry for each group.
     """
+
+    fixed_features: Any = None  # for pickles from 0.2.0
+    feature_groups: Any = None
 
     def __init__(
         self,
@@ -77,6 +88,8 @@ class NatureFeatureSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         n_iter: int = 200,
         min_features: int = 1,
         max_features: int | None = None,
+        fixed_features: Any = None,
+        feature_groups: Any = None,
         scoring: Any = None,
         cv: Any = None,
         n_jobs: int | None = None,
@@ -91,6 +104,8 @@ class NatureFeatureSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         self.n_iter = n_iter
         self.min_features = min_features
         self.max_features = max_features
+        self.fixed_features = fixed_features
+        self.feature_groups = feature_groups
         self.scoring = scoring
         self.cv = cv
         self.n_jobs = n_jobs
@@ -110,7 +125,8 @@ class NatureFeatureSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         y : array-like, optional
             The targets.
         **params : dict
-            ``groups`` for the splitter, and anything else for the estimator's ``fit``.
+            ``groups`` for the splitter, and anything else for the estimator's ``fit``. The scorer
+            gets ``sample_weight`` too, wherever ``GridSearchCV``'s would.
 
         Returns
         -------
@@ -132,18 +148,11 @@ class NatureFeatureSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         if isinstance(self.scoring, list | tuple | set | dict):
             raise ValueError(f"scoring must be one scorer, not {self.scoring!r}.")
         count = self.n_features_in_
-        check_number("min_features", self.min_features, 1, count, whole=True)
-        check_number(
-            "max_features", self.max_features, self.min_features, whole=True, optional=True
-        )
         names = getattr(self, "feature_names_in_", ())
         names = names if len(set(names)) == count else [f"x{index}" for index in range(count)]
-        if not get_config()["enable_metadata_routing"]:
-            params = {key if key == "groups" else f"model__{key}": v for key, v in params.items()}
-
-        search = self._search(
-            Subsets(names, self.min_features, min(self.max_features or count, count))
-        )
+        groups = Groups(names, self.feature_groups, self.fixed_features)
+        search = self._search(groups.subsets(self.min_features, self.max_features))
+        search.groups = groups
         try:
             search.fit(X, y if y is None or hasattr(y, "shape") else np.asarray(y), **params)
         finally:
@@ -152,6 +161,34 @@ class NatureFeatureSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         if not hasattr(search, "cv_results_") or search.optimizer_.best_x_ is None:
             raise ValueError("No subset has a score: each had a fit that failed, or a NaN.")
         return self
+
+    def transform(self, X: Any) -> Any:
+        """Return the columns that are kept.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
+            As in `fit`, a DataFrame's columns may hold anything.
+
+        Returns
+        -------
+        kept : ndarray or sparse matrix of shape (n_samples, n_features_)
+            Or a DataFrame, after ``set_output``.
+        """
+        if not hasattr(X, "columns"):
+            return super().transform(X)
+        support = self.get_support()
+        validate_data(self, X, skip_check_array=True, reset=False)
+        kept = _safe_indexing(X, support, axis=1)
+        if outputs_frames(self) and hasattr(X, "iloc"):
+            return kept
+        as_array = partial(check_array, accept_sparse="csr", dtype=None, ensure_all_finite=False)
+        # As in any selector, the type is the one that all the columns share. Dates share none.
+        with suppress(TypeError):
+            return as_array(X)[:, support]
+        with suppress(TypeError):
+            return as_array(kept)
+        return np.asarray(kept)
 
     def _search(self, subsets: Subsets | None) -> "_SearchOfSubsets":
         return _SearchOfSubsets(
@@ -172,7 +209,7 @@ class NatureFeatureSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
             name: column for name, column in results.items() if not name.startswith("param")
         }
         order = np.lexsort([-scores, sizes])
-        order = order[~np.isnan(scores[order])]
+        order = order[(~np.isnan(scores) & least_violating(self.optimizer_))[order]]
         rows = order[np.unique(sizes[order], return_index=True)[1]]
         means = results["mean_test_score"][rows]
         self.best_by_size_ = Table(n_features=sizes[rows], score=means, index=rows)
@@ -232,11 +269,22 @@ class _OnColumns(Pipeline):
 
 
 class _SearchOfSubsets(NatureSearchCV):
-    """Its ``param_distributions`` is a `Subsets`, whose points are masks."""
+    """Its ``param_distributions`` is a `Subsets`, whose points are masks of its `groups`."""
+
+    groups: Groups
+
+    def _name_fit_params(self, params: dict[str, Any]) -> dict[str, Any]:
+        if get_config()["enable_metadata_routing"]:
+            return params
+        return {f"model__{name}": value for name, value in params.items()}
+
+    def _check_scorers_accept_sample_weight(self) -> bool:
+        """Ask it of the model, since the default scorer is the model's own `score`."""
+        search = NatureSearchCV(self.estimator[-1], {}, scoring=self.scoring)
+        return search._check_scorers_accept_sample_weight()
 
     def _space(self, optimizer: Optimizer, evaluator: Evaluator, rng: Any) -> tuple[Any, list[Any]]:
         subsets, (X, y) = self.param_distributions, evaluator.data[:2]
-        subsets.facts = {"min_features and max_features": str(subsets.sizes)}
         given = [] if optimizer.x0 is None else list(subsets.many_codes(optimizer.x0))
         if not isinstance(optimizer, SubsetSearch):
             return subsets, given
@@ -244,12 +292,14 @@ class _SearchOfSubsets(NatureSearchCV):
         if 0 < subsets.size <= self.n_iter:  # then all are tried
             advice = no_advice(subsets.dim)
         else:
-            advice = advise(X, y, is_classifier(self.estimator), self.n_jobs, rng)
+            advice = self.groups.advice(
+                advise(X, y, is_classifier(self.estimator), self.n_jobs, rng)
+            )
         optimizer.relevance, optimizer.enough = advice.relevance, advice.enough
         return subsets, first_subsets(advice, least, most, self.n_iter // 4)
 
     def _candidate(self, x: Any) -> dict[str, Any]:
-        return {"columns__mask": x}
+        return {"columns__mask": x[self.groups.of_column]}
 
     def _warn_of_exhaustion(self, count: int) -> None:
         """Few columns have few subsets, and that is no mistake."""

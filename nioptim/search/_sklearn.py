@@ -14,11 +14,13 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+import numpy as np
 from sklearn.base import clone, is_classifier
 from sklearn.exceptions import FitFailedWarning
 from sklearn.model_selection import check_cv
 from sklearn.model_selection._search import BaseSearchCV
 from sklearn.utils import indexable
+from sklearn.utils._set_output import _get_output_config
 
 Fits = list[dict[str, Any]]  # what scikit-learn records of one candidate, fold by fold
 _SCORES = ("test_scores", "train_scores")
@@ -79,12 +81,27 @@ class GenerationalSearchCV(BaseSearchCV):
         """Return `refit` in a form that scikit-learn knows."""
         return self.refit
 
+    def _eligible(self) -> np.ndarray:
+        """Mark the rows of ``cv_results_`` that may be the best."""
+        raise NotImplementedError
+
+    def _name_fit_params(self, params: dict[str, Any]) -> dict[str, Any]:
+        """Return the parameters for the estimator's `fit`, by the names that it knows."""
+        return params
+
+    def _select_best_index(self, refit: Any, metric: str, results: dict[str, Any]) -> int:
+        if not callable(refit):
+            column = f"rank_test_{metric}"
+            results = {column: np.where(self._eligible(), results[column], np.inf)}
+        return super()._select_best_index(refit, metric, results)
+
     def __getstate__(self) -> dict[str, Any]:
         # The search is pickled into every task.
         return {name: item for name, item in super().__getstate__().items() if name != "_sitting"}
 
     def _get_routed_params_for_fit(self, params: dict[str, Any]) -> Any:
         routed, sitting = super()._get_routed_params_for_fit(params), self._sitting
+        routed.estimator["fit"] = self._name_fit_params(routed.estimator.fit)
         sitting.split_params, sitting.fit_params = routed.splitter.split, routed.estimator.fit
         sitting.score_params = routed.scorer.score
         return routed
@@ -211,6 +228,11 @@ class Evaluator:
                 FitFailedWarning,
                 stacklevel=2,
             )
+
+
+def outputs_frames(transformer: Any) -> bool:
+    """Tell whether `set_output`, or scikit-learn's configuration, asks for DataFrames."""
+    return _get_output_config("transform", transformer)["dense"] != "default"
 
 
 def _came_from_a_task(error: Exception) -> bool:

@@ -24,7 +24,7 @@ def pack_space(space: Any) -> dict[str, Any]:
     if isinstance(space, Alternatives):
         packed |= {"branches": space.branches, "current": space.current}
     if isinstance(space, Subsets):
-        packed["sizes"] = space.sizes
+        packed |= {"sizes": space.sizes, "fixed": space.fixed}
     return packed
 
 
@@ -37,7 +37,8 @@ def unpack_space(packed: dict[str, Any]) -> Any:
     if "branches" in packed:
         space: Space = Alternatives(variables, packed["branches"], packed["current"])
     elif "sizes" in packed:
-        space = Subsets(list(variables), *packed["sizes"])
+        least, most = packed["sizes"]
+        space = Subsets(list(variables), least, most, packed.get("fixed", ()))
     else:
         space = make_space(_pairs(variables) if packed["box"] else variables)
     space.facts = packed["facts"]
