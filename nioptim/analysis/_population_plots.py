@@ -1,6 +1,7 @@
 """Plots of where a run looked."""
 
 import math
+import textwrap
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -12,10 +13,12 @@ from ..core._goal import ranks
 from ..core._told import read_one
 from ._axes import labelled_axes, plain, pyplot, scale_values
 from ._diagnostics import diversity, interaction_network
+from ._labels import shortened
 from ._view import RunView
 
 _GRID = 60
 _MOST_PANELS = 24
+_LONGEST_TICK, _TITLE_WIDTH = 16, 30  # characters
 
 
 def search_history(
@@ -205,7 +208,7 @@ def slices(run: Any, variables: Sequence[int | str] | None = None, *, ax: Any = 
     active = view.space.active(view.codes)
     for panel, index in zip(panels, indices):
         x, shown = view.codes[:, index], active[:, index]
-        labelled_axes(panel, view.space.names[index], view.value_name)
+        labelled_axes(panel, textwrap.fill(view.space.names[index], _TITLE_WIDTH), view.value_name)
         for rows, colour in ((view.violation > 0, "0.75"), (view.violation == 0, "C0")):
             panel.plot(x[rows & shown], view.value[rows & shown], ".", color=colour, ms=4)
         if view.best is not None and shown[view.best]:
@@ -230,4 +233,7 @@ def _scale_variable(ax: Any, side: str, view: RunView, index: int) -> None:
         getattr(ax, f"set_{side}scale")("log")
     if labels:
         ticks = range(0, len(labels), math.ceil(len(labels) / 8))
-        getattr(ax, f"set_{side}ticks")(ticks, [plain(labels[tick][:16]) for tick in ticks])
+        labels = shortened(labels, _LONGEST_TICK)
+        getattr(ax, f"set_{side}ticks")(ticks, [plain(labels[tick]) for tick in ticks])
+        if side == "x" and len(ticks) * max(map(len, labels)) > _TITLE_WIDTH:
+            ax.tick_params("x", labelrotation=30)

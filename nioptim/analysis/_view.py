@@ -131,9 +131,13 @@ class RunView:
         if (outside := self.standing == OUTSIDE).any():
             extra["outside"] = outside
         table = Table(self.history)
-        always = {column_name(n, self.space) for n in self.space.names if not self.space.when(n)}
-        for name, column in table.items():  # None is a choice of those, and a blank in the rest
-            if column.dtype == object and name not in always:
+        variables = dict.fromkeys(column_name(name, self.space) for name in self.space.names)
+        if self.has_points and self.space.conditions:  # a search's history fills in absent values
+            for name, active in zip(variables, self.space.active(self.codes).T):
+                if not active.all():
+                    table[name] = np.where(active, table[name], np.nan)
+        for name, column in table.items():  # None is a choice of a variable, and a blank elsewhere
+            if column.dtype == object and name not in variables:
                 table[name] = np.fromiter(
                     (np.nan if cell is None else cell for cell in column), object
                 )

@@ -159,9 +159,9 @@ def _parser() -> argparse.ArgumentParser:
         ("watch", "serve the report, live, to this machine's browser"),
         ("toolbox", "try the algorithms on test problems, in this machine's browser"),
     ):
-        command(action, summary)(
-            "--port", type=_port, metavar="N", help="default: 8642, or any free"
-        )
+        add = command(action, summary)
+        add("--port", type=_port, metavar="N", help="default: 8642, or any free")
+        add("--allow-host", action="append", metavar="NAME", help="answer through this proxy too")
     return parser
 
 

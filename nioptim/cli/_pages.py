@@ -19,19 +19,20 @@ def report(args: Namespace) -> int:
 
 def watch(args: Namespace) -> int:
     if not is_study(args.target):
-        return _serve(Watch(args.target).routes, args.port)
+        return _serve(Watch(args.target).routes, args)
     study = Study(args.target)
-    return _serve(Watch(study.storage, study.folder).routes, args.port)
+    return _serve(Watch(study.storage, study.folder).routes, args)
 
 
 def toolbox(args: Namespace) -> int:
     from ..web._toolbox import Toolbox  # it takes scikit-learn, and a second
 
-    return _serve(Toolbox().routes, args.port)
+    return _serve(Toolbox().routes, args)
 
 
-def _serve(routes: Routes, port: int | None) -> int:
-    with open_server(routes, port) as server, suppress(KeyboardInterrupt):
+def _serve(routes: Routes, args: Namespace) -> int:
+    server = open_server(routes, args.port, args.allow_host or ())
+    with server, suppress(KeyboardInterrupt):
         print(
             server.address, "Open that in a browser. Ctrl-C stops the page.", sep="\n", flush=True
         )

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis._labels import shortened
 from ..analysis._view import RunView, spans_decades
 from ..run.records._history import column_name, output_column
 from ..space._axes import Numeric
@@ -12,6 +13,7 @@ from ..tables._table import Table, show
 
 _MOST_CELLS = 2_000_000  # about what a browser reads in half a second
 _MOST_STEPS = 400
+_LONGEST_TITLE, _LONGEST_TICK = 52, 12  # characters, on an axis
 
 
 def packed(table: Table, rows: np.ndarray) -> list[dict[str, Any]]:
@@ -53,11 +55,15 @@ def describe_columns(view: RunView, table: Table) -> dict[str, Any]:
         ends = [axis.low, axis.high] if isinstance(axis, Numeric) else None
         place = places[column_name(name, space)]
         labels = labels if table[column_name(name, space)].dtype == object else None
-        variables.append({"column": place, "range": ends, "log": log, "labels": labels})
+        ticks = labels and shortened(labels, _LONGEST_TICK)
+        variables.append(
+            {"column": place, "range": ends, "log": log, "labels": labels, "ticks": ticks}
+        )
     # A variable may have taken the name of one of the last columns.
     extras = {name.rstrip("_"): i for name, i in places.items() if name not in view.history}
     return {
         "header": list(table),
+        "titles": shortened(list(table), _LONGEST_TITLE),
         "objectives": [
             {"column": place, "sign": int(sign), "direction": aim.direction}
             for place, sign, aim in zip(objectives, goal.signs, goal.aims)

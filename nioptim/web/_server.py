@@ -1,10 +1,10 @@
-"""Serves pages to this machine's own browser, and to no other site in it."""
+"""Serves pages to this machine's own browser, or a proxy that the user names, and no other site."""
 
 import errno
 import json
 import re
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from http.server import BaseHTTPRequestHandler
 from socketserver import ThreadingTCPServer
@@ -15,6 +15,7 @@ from ._pages import ASSETS, to_json
 
 Routes = Mapping[str, Callable[[dict[str, Any]], Any]]  # each gives a page, or data
 _USUAL_PORT = 8642
+_OWN_HOSTS = ("127.0.0.1", "localhost")
 _LONGEST_BODY = 20_000
 _HEADERS = {
     # Plotly compiles its WebGL programs with eval, and styles its charts inline.
@@ -30,8 +31,10 @@ class Server(ThreadingTCPServer):
     daemon_threads = True
     allow_reuse_address = sys.platform != "win32"  # there it would let two servers share a port
 
-    def __init__(self, routes: Routes, port: int) -> None:
-        self.routes = routes
+    def __init__(self, routes: Routes, port: int, hosts: Sequence[str]) -> None:
+        self.routes, self.hosts = routes, set(map(_host_name, hosts))
+        if "" in self.hosts:
+            raise ValueError("--allow-host takes one host's name, such as hub.example.org.")
         super().__init__(("127.0.0.1", port), _Handler)
 
     @property
@@ -39,17 +42,23 @@ class Server(ThreadingTCPServer):
         return f"http://127.0.0.1:{self.server_address[1]}/"
 
 
-def open_server(routes: Routes, port: int | None) -> Server:
-    """With no `port`, take the usual one, or else any that is free."""
+def open_server(routes: Routes, port: int | None, hosts: Sequence[str] = ()) -> Server:
+    """With no `port`, take the usual one, or else any that is free. `hosts` are proxies' names."""
     try:
-        return Server(routes, _USUAL_PORT if port is None else port)
+        return Server(routes, _USUAL_PORT if port is None else port, hosts)
     except OSError as error:
         if port is None:
-            return Server(routes, 0)
+            return Server(routes, 0, hosts)
         reason = (
             "is taken" if error.errno == errno.EADDRINUSE else f"cannot be used ({error.strerror})"
         )
         raise OSError(f"Port {port} {reason}. Pass another as --port, or 0 for any.") from None
+
+
+def _host_name(address: str) -> str:
+    """Return the host in an address, which may have a scheme, a port and a path; or "" if none."""
+    found = re.fullmatch(r"(?:https?://)?([\w.-]+|\[[\da-f:]+\])(?::\d+)?(?:/.*)?", address.lower())
+    return found[1] if found else ""
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -65,12 +74,28 @@ class _Handler(BaseHTTPRequestHandler):
     def log_message(self, *arguments: Any) -> None:
         """A page asks every few seconds, which is no news."""
 
-    def _answer(self) -> None:
+    def _refusal(self) -> str | None:
+        """Return why this request is not answered, if it is not."""
         # Another site can send requests here, and can have its own name resolve to this machine.
         host = self.headers.get("Host", "")
         origin = self.headers.get("Origin", f"http://{host}")
-        if not re.fullmatch(r"(127\.0\.0\.1|localhost)(:\d+)?", host) or origin != f"http://{host}":
-            return self._send(403, "text/plain", "This page is only for its own address.")
+        if _host_name(host) not in {*_OWN_HOSTS, *self.server.hosts}:
+            stranger = host
+        elif origin != f"http://{host}" and _host_name(origin) not in self.server.hosts:
+            stranger = origin
+        else:
+            return None
+        reason = "This page has no password, so it answers only at its own address"
+        if (name := _host_name(stranger)) in ("", *_OWN_HOSTS):
+            return f"{reason}."
+        return (
+            f"{reason}, and not through {name}. If that is your own proxy, such as JupyterHub's, "
+            f"run the command again with --allow-host {name}"
+        )
+
+    def _answer(self) -> None:
+        if refusal := self._refusal():
+            return self._send(403, "text/plain", refusal)
         path, _, query = self.path.partition("?")
         if self.command == "GET" and (asset := ASSETS.get(path[1:])):
             return self._send(200, _TYPES[asset.suffix], asset.read_text(encoding="utf-8"))

@@ -5,7 +5,9 @@ const byId = (id) => document.getElementById(id);
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 // Plotly reads tags in labels. With a space of no width after the bracket, they stay text.
 const plain = (text) => String(text).replace(/[<&]/g, "$&\u200b");
-const clipped = (text, most) => plain(text.length > most ? `${text.slice(0, most - 1)}\u2026` : text);
+// A name in lines of at most `width` characters, broken after its words where it can be.
+const wrapped = (name, width) =>
+  (name.match(new RegExp(`.{1,${width}}(?:$|(?<=[_ ])(?!_))|.{1,${width}}`, "gu")) ?? []).map(plain).join("<br>");
 
 const pause = (ms) => new Promise((resume) => setTimeout(resume, ms));
 
@@ -35,9 +37,9 @@ function logTicks(low, high) {
   return { tickvals, ticktext };
 }
 
-function axis(title, { range, log, labels } = {}) {
+function axis(title, { range, log, ticks } = {}) {
   const made = {
-    title: { text: clipped(title, 40), standoff: 6 },
+    title: { text: wrapped(title, 30), standoff: 6 },
     type: log ? "log" : "linear",
     gridcolor: colour("rule"),
     zeroline: false,
@@ -45,10 +47,9 @@ function axis(title, { range, log, labels } = {}) {
     exponentformat: "e",
     nticks: 7,
   };
-  if (labels) {
-    const ticktext = labels.map((label) => clipped(label, 12));
-    const ticks = labels.length <= 12 ? { tickvals: [...labels.keys()], ticktext } : {};
-    return { ...made, ...ticks, range: [-0.5, labels.length - 0.5] };
+  if (ticks) {
+    const named = ticks.length <= 12 ? { tickvals: [...ticks.keys()], ticktext: ticks.map(plain), ticklabeloverflow: "allow" } : {};
+    return { ...made, ...named, range: [-0.5, ticks.length - 0.5] };
   }
   if (range) {
     const [low, high] = log ? range.map(Math.log10) : range;
@@ -120,6 +121,7 @@ async function request(path, body) {
   const answer = await fetch(path, options).catch(() => {
     throw new Error("The command that serves this page has stopped.");
   });
+  if (answer.status === 403) throw new Error(await answer.text());
   const data = await answer.json();
   if (!answer.ok) throw new Error(data.error);
   return data;

@@ -6,10 +6,11 @@ const MOST_LINES = 2000;
 const MOST_AXES = 16;
 const MOST_SLICES = 60;
 const POLL_MS = 1500;
+const ABSENT_GAP = 0.15; // of an axis's range, by which its mark for absent values lies below it
 let progress = null;
 let usable = []; // the rows that the charts show, best first
 
-const nameOf = (place) => trials.about.header[place];
+const nameOf = (place) => trials.about.titles[place];
 const pick = (values, rows) => rows.map((row) => values[row]);
 const isSeveral = () => trials.about.objectives.length > 1;
 const onFront = () => usable.filter((row) => column("front")[row]);
@@ -68,7 +69,7 @@ function drawFront(node) {
   const [x, y, z] = aims.map((aim) => trials.columns[aim.column]);
   const others = usable.filter((row) => !column("front")[row] && !column("violation")[row]);
   const marker = z
-    ? { color: pick(z, front), colorscale: "Viridis", colorbar: { title: { text: clipped(aimOf(aims[2]), 40), side: "right" }, thickness: 12 } }
+    ? { color: pick(z, front), colorscale: "Viridis", colorbar: { title: { text: wrapped(aimOf(aims[2]), 40), side: "right" }, thickness: 12 } }
     : { color: colour("good") };
   const traces = [
     dots(x, y, thinned(others, MOST_DOTS / 2), { color: colour("poor"), size: 4 }),
@@ -79,19 +80,29 @@ function drawFront(node) {
   return plot(node, traces, { xaxis, yaxis });
 }
 
+const fiveTicks = ([low, high]) => [0, 1, 2, 3, 4].map((k) => low + (k * (high - low)) / 4);
+
+// Plotly gives an axis either its own ticks or ours, so with the mark for absent values come all the others.
+function withAbsent({ range, tickvals, ticktext }, values, absent) {
+  const areWhole = !values.some((value) => value % 1);
+  tickvals ??= [...new Set(fiveTicks(range).map((value) => (areWhole ? Math.round(value) : value)))];
+  ticktext ??= tickvals.map((value) => String(areWhole ? value : Number(value.toPrecision(4))));
+  return { range: [absent, range[1]], tickvals: [absent, ...tickvals], ticktext: ["absent", ...ticktext] };
+}
+
 // A variable's axis spans its range. An output's leaves out the wildest values.
 function dimension(place, rows) {
   const variable = trials.about.variables.find((each) => each.column === place);
   const warp = variable?.log ? Math.log10 : (value) => value;
   const values = pick(numbers(place), rows).map(warp);
-  const made = { label: clipped(nameOf(place), 14), place, unwarp: variable?.log ? (value) => 10 ** value : warp };
+  const made = { label: wrapped(nameOf(place), 13), place, unwarp: variable?.log ? (value) => 10 ** value : warp };
   if (variable?.labels) {
     const { range, tickvals, ticktext } = axis("", variable);
     Object.assign(made, { range, tickvals, ticktext });
   } else if (variable?.range) {
     made.range = variable.range.map(warp);
     if (variable.log) {
-      made.tickvals = [0, 1, 2, 3, 4].map((k) => made.range[0] + (k * (made.range[1] - made.range[0])) / 4);
+      made.tickvals = fiveTicks(made.range);
       made.ticktext = made.tickvals.map((value) => String(Number((10 ** value).toPrecision(2))));
     }
   } else {
@@ -101,15 +112,19 @@ function dimension(place, rows) {
     made.range = extent([...sorted.filter((v) => low - fence <= v && v <= high + fence), values.at(-1)]);
   }
   const [low, high] = made.range;
-  const onAxis = (value) => (Number.isNaN(value) ? low : Math.min(Math.max(value, low), high));
-  const brushed = trials.filters.get(place)?.map((range) => range.map(warp).map(onAxis));
-  return { ...made, values: values.map(onAxis), tickformat: ".4~g", constraintrange: brushed };
+  const absent = low - ABSENT_GAP * (high - low || 1);
+  if (values.some(Number.isNaN)) Object.assign(made, withAbsent(made, values, absent));
+  const onAxis = (value) => (Number.isNaN(value) ? absent : Math.min(Math.max(value, low), high));
+  const brushed = trials.filters.get(place)?.map(([from, to]) =>
+    Number.isNaN(to) ? [absent, (absent + low) / 2] : [from, to].map((end) => onAxis(variable?.log && end < 0 ? low : warp(end))),
+  );
+  return { ...made, low, values: values.map(onAxis), tickformat: ".4~g", constraintrange: brushed };
 }
 
 async function drawLines(node, places, bestFirstRows, marked) {
   const isMarked = new Set(marked);
   const rows = thinned([...marked, ...bestFirstRows.filter((row) => !isMarked.has(row))], MOST_LINES).reverse();
-  node.style.minWidth = `${places.length * 72 + 60}px`;
+  node.style.minWidth = `${places.length * 80 + 65}px`;
   node.hidden = !rows.length;
   const dimensions = places.map((place) => dimension(place, rows));
   const colorscale = [[0, colour("poor")], [0.9, colour("good")], [1, colour("best")]];
@@ -120,13 +135,15 @@ async function drawLines(node, places, bestFirstRows, marked) {
     dimensions,
     line: { color, colorscale, cmin: 0, cmax: 1 },
     unselected: { line: { color: colour("poor"), opacity: 0.1 } },
-    labelangle: places.length > 8 ? -20 : 0,
+    labelside: "bottom", // since a name's lines run downwards
     labelfont: font,
     tickfont: { ...font, shadow: `0 0 3px ${colour("paper")}` },
     rangefont: { color: "rgba(0,0,0,0)", size: 1 },
   };
   const isNew = !node.data;
-  await plot(node, rows.length ? [trace] : [], { margin: { l: 55, r: 55, t: 60, b: 20 }, uirevision: null });
+  const lines = Math.max(...dimensions.map(({ label }) => label.split("<br>").length));
+  const margin = { l: 90, r: 55, t: 20, b: 25 + 15 * lines };
+  await plot(node, rows.length ? [trace] : [], { margin, uirevision: null });
   node.dimensions = dimensions;
   if (isNew) node.on("plotly_restyle", ([change]) => brush(node, change));
 }
@@ -135,10 +152,14 @@ function brush(node, change) {
   for (const key of Object.keys(change)) {
     const index = key.match(/^dimensions\[(\d+)\]\.constraintrange$/)?.[1];
     if (index === undefined) continue;
-    const { place, unwarp, range } = node.dimensions[index];
+    const { place, unwarp, range, low } = node.dimensions[index];
     const ends = [node.data[0].dimensions[index].constraintrange ?? []].flat(3);
     // What lies beyond an axis is drawn at its end, so a brush that reaches the end takes it in.
-    const open = ends.map((end, k) => (k % 2 ? (end >= range[1] ? Infinity : unwarp(end)) : end <= range[0] ? -Infinity : unwarp(end)));
+    // One that comes nearer the mark for absent values than the range takes those in, and has NaN at that end.
+    const open = ends.map((end, k) => {
+      if (range[0] < low && end < (range[0] + low) / 2) return NaN;
+      return k % 2 ? (end >= range[1] ? Infinity : unwarp(end)) : end <= low ? -Infinity : unwarp(end);
+    });
     setFilter(place, open.flatMap((end, k) => (k % 2 ? [] : [[end, open[k + 1]]])));
   }
 }

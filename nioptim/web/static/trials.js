@@ -64,7 +64,9 @@ function listTrials() {
   }
   for (const [place, ranges] of trials.filters) {
     const values = numbers(place);
-    rows = rows.filter((row) => ranges.some(([low, high]) => low <= values[row] && values[row] <= high));
+    // An end that is NaN stands for the absent values, which lie below all others.
+    const isWithin = (value, [low, high]) => (Number.isNaN(value) ? Number.isNaN(low) : !(value < low) && value <= high);
+    rows = rows.filter((row) => ranges.some((range) => isWithin(values[row], range)));
   }
   trials.listed = rows;
   showPage();
