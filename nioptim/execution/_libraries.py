@@ -7,14 +7,14 @@ import shutil
 import sys
 import tempfile
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 _SHARED_MEMORY = Path("/dev/shm")
-# After a fork, its LU factorisation hangs if it has to start the threads itself (its issue 5520).
+# After a fork, its LU factorisation hangs if it has to start the threads itself (OpenBLAS #5520).
 _HANGING_OPENBLAS = "0.3.30"
 
 
@@ -44,17 +44,20 @@ class CompiledLibraries:
     """Those that are loaded, and need something done before or after a fork."""
 
     def __init__(self, paths: frozenset[str]) -> None:
-        self._flushers = [ctypes.CDLL(None).fflush]
+        # Not all of C's files: that would wait for any thread that is in `input()`.
+        libc = ctypes.CDLL(None)
+        self._flushers = [partial(libc.fflush, ctypes.c_void_p.in_dll(libc, "stdout"))]
         for path in paths:
             with suppress(AttributeError, OSError):
-                self._flushers.append(ctypes.CDLL(path, os.RTLD_NOLOAD)._gfortran_flush_i4)
+                fortran = ctypes.CDLL(path, os.RTLD_NOLOAD)
+                self._flushers.append(partial(fortran._gfortran_flush_i4, None))
         found = ThreadpoolController().select(internal_api="openblas").lib_controllers
         self._blas = [blas for blas in found if (blas.version or "").startswith(_HANGING_OPENBLAS)]
 
     def flush(self) -> None:
-        """Write out the buffers of all C's and Fortran's files."""
+        """Write out the buffers of C's standard output, and of all Fortran's units."""
         for flush in self._flushers:
-            flush(None)
+            flush()
 
     def restart_blas(self) -> None:
         """Start the threads that OpenBLAS stopped for the fork."""

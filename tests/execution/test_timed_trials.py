@@ -137,22 +137,22 @@ def test_an_unlimited_stack_holds_a_large_array(tmp_path):
         resource.setrlimit(resource.RLIMIT_STACK, (soft, hard))
 
 
-@pytest.mark.parametrize("language", ["c", "f90"])
-def test_compiled_codes_output_is_written_once(language, tmp_path, monkeypatch):
-    compiler, code = {
-        "c": (
-            "cc",
-            """#include <stdio.h>
-            static FILE *file;
-            void say(void) { fputs("said ", file = file ? file : fopen("log", "a")); }""",
-        ),
-        "f90": (
-            "gfortran",
-            "subroutine say() bind(c)\nopen(7, file='log')\nwrite(7, *) 'said'\nend\n",
-        ),
-    }[language]
+def test_what_c_prints_is_written_once(capfd):
+    libc, buffer, (full, none) = ctypes.CDLL(None), ctypes.create_string_buffer(4096), (0, 2)
+    stdout = ctypes.c_void_p.in_dll(libc, "stdout")
+    libc.setvbuf(stdout, buffer, full, ctypes.c_size_t(len(buffer)))  # as when it is redirected
+    try:
+        libc.printf(b"driver ")
+        timed(lambda x: libc.printf(b"trial"))
+    finally:
+        libc.setvbuf(stdout, None, none, ctypes.c_size_t(0))
+    assert capfd.readouterr().out == "driver trial"
+
+
+def test_what_fortran_writes_is_written_once(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    library = compiled(compiler, tmp_path / f"say.{language}", code)
+    code = "subroutine say() bind(c)\nopen(7, file='log')\nwrite(7, *) 'said'\nend\n"
+    library = compiled("gfortran", tmp_path / "say.f90", code)
     library.say()
     timed(lambda x: library.say() * 0)
     assert Path("log").read_text().split() == ["said"] * 2
