@@ -24,6 +24,7 @@ from .core._trial import Trial
 from .execution._evaluation import complete
 from .execution._progress import Progress
 from .execution._tally import Tally
+from .execution.external._command import Command
 from .run._identity import question_changes
 from .run._importing import add_table
 from .run._opening import CannotGoOn, open_run
@@ -31,6 +32,7 @@ from .run._question import Question, Wish
 from .run._run import Run
 from .run._settings import SETTINGS, Settings
 from .run._snapshot import dump_run, load_run
+from .run.records._anomalies import warn_of_anomalies
 from .run.records._choosing import choose, front_volume
 from .run.records._history import best_outputs, convergence, generation_ends, history, in_order
 from .run.records._ledger import Ledger
@@ -228,6 +230,8 @@ class Optimizer(_Positional, _Declarative):
             complete(tally, executor, self.n_jobs)
         finally:
             self._progress.close()
+        if isinstance(objective, Command):  # whose numbers nobody has seen
+            warn_of_anomalies(run.ledger)
         self._conclude()
         return self
 
@@ -287,11 +291,12 @@ class Optimizer(_Positional, _Declarative):
         sheet: str | None = None,
         decimal: str | None = None,
         encoding: str | None = None,
+        keep_outside: bool = False,
     ) -> Self:
         """Record many results from elsewhere: all of them or, if a row is bad, none.
 
         Columns go by name: the variables, and ``value`` or the named outputs. A result that the run
-        has already is passed over, so adding a table again changes nothing.
+        has already only gains any new columns, so adding a table again changes nothing.
 
         Parameters
         ----------
@@ -303,6 +308,8 @@ class Optimizer(_Positional, _Declarative):
             The decimal mark, if the file leaves it in doubt.
         encoding : str, optional
             The file's code page, if it is neither Unicode nor cp1252.
+        keep_outside : bool, default=False
+            Whether to keep points that the space leaves out, as `outside_`, or refuse the table.
 
         Returns
         -------
@@ -310,7 +317,9 @@ class Optimizer(_Positional, _Declarative):
             The optimiser. Its next `fit` goes on with this run.
         """
         check_option("decimal", decimal, (None, ".", ","))
-        add_table(self._current(), table, Dialect(decimal, encoding, sheet))
+        check_option("keep_outside", keep_outside, (False, True))
+        dialect = Dialect(decimal, encoding, sheet)
+        add_table(self._current(), table, dialect, keep_outside=keep_outside)
         return self._after_amending()
 
     def revise(

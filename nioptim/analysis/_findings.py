@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ _NEAR = 0.01  # of a limit's size, or of half a range
 @public_in("nioptim.diagnostics")
 @dataclass(repr=False)
 class Findings:
-    """The result of `findings`. It prints as its `words`.
+    """The result of `findings`. It prints as its `warnings` and `words`.
 
     Attributes
     ----------
@@ -39,6 +39,10 @@ class Findings:
         its space; empty if there are none.
     words : dict
         A few sentences each on the "progress", the "limits" and the "ranges".
+    warnings : list of str
+        One for each output that has outliers, or that could not be read in trials that succeeded.
+    outliers : list of int
+        The trials whose values are far outside all the others, as `Optimizer.retract` takes them.
     """
 
     levelled_off: bool | None
@@ -48,9 +52,11 @@ class Findings:
     wider: dict[str, Any]
     revise: str
     words: dict[str, str]
+    warnings: list[str] = field(default_factory=list)
+    outliers: list[int] = field(default_factory=list)
 
     def __repr__(self) -> str:
-        return "\n".join(filter(None, [*self.words.values(), self.revise]))
+        return "\n".join(filter(None, [*self.warnings, *self.words.values(), self.revise]))
 
 
 def findings(run: Any) -> Findings:
@@ -105,7 +111,10 @@ def find(view: RunView, curve: np.ndarray) -> Findings:
     )
     ranges = ranges or f"No variable is at an end of its range in {where}."
     words = {"progress": progress, "limits": limits.strip(), "ranges": ranges}
-    return Findings(levelled_off, active, broken, sides, wider, _call(view, wider), words)
+    call, outliers = _call(view, wider), view.ids[view.is_outlier].tolist()
+    return Findings(
+        levelled_off, active, broken, sides, wider, call, words, view.warnings, outliers
+    )
 
 
 def _listed(items: list[str]) -> str:
@@ -124,9 +133,10 @@ def _progress(view: RunView, curve: np.ndarray) -> tuple[bool | None, str]:
         since = " since the question changed" * bool(view.question.since)
         return None, f"It is too soon to say, after {len(recent)} trials{since}."
     count = len(recent) // 4
-    first, before, now = (
-        float(v) for v in (curve[~np.isnan(curve)][0], curve[recent[-count - 1]], curve[-1])
-    )
+    # Leaving an outlier behind is no gain to measure others by.
+    known = curve[~np.isnan(curve) & ~np.isin(curve, view.value[view.is_outlier])]
+    before, now = float(curve[recent[-count - 1]]), float(curve[-1])
+    first = float(known[0]) if len(known) else now
     span = f"over the last {count:,} trials"
     if math.isnan(before):
         return False, f"Still improving: the first feasible trial is among the last {count:,}."

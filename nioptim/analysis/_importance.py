@@ -51,7 +51,7 @@ def importance(run: Any) -> Table:
 
 def importances(view: RunView) -> list[Importance]:
     space, rng = view.space, np.random.default_rng(0)
-    rows = np.flatnonzero(~np.isnan(view.value))
+    rows = np.flatnonzero(~np.isnan(view.value) & ~view.is_outlier)
     rows = rng.permutation(rows)[: 20 * _MOST_TRIALS]
     points = space.snap(space.encode(view.codes[rows]))
     apart = _far_apart(points) if len(rows) and space.dim <= MOST_VARIABLES else rows[:0]

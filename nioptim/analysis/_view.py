@@ -8,6 +8,7 @@ import numpy as np
 from ..core._fronts import volume_curve
 from ..core._goal import is_feasible
 from ..run._run import Run
+from ..run.records._anomalies import describe_anomalies, find_outliers
 from ..run.records._history import best_outputs, column_name, constraint_columns, history, in_order
 from ..run.records._ledger import NEEDS_POINTS
 from ..space._axes import Choice
@@ -40,10 +41,13 @@ class RunView:
             self.standing, self.losses = ledger.standing[ids], ledger.losses(ids)
             self.front = np.searchsorted(ids, in_order(ledger))  # rows, best first
             value = ledger.value[ids]
+            outliers = find_outliers(ledger)
+            self.warnings = describe_anomalies(ledger, outliers)
             self.n_pending = ledger.n_pending
             self.budget, self.stop_reason = max(run.stops.budget, ledger.n_asked), run.stop_reason()
             self._codes = ledger.codes(ids) if self.has_points else None
         self.failed = self.history["status"] == "failed"
+        self.is_outlier = np.isin(ids, [key for found in outliers for key in found.ids.tolist()])
         # What is retracted, or outside the revised question, is not drawn or measured.
         self.value, self.violation = (
             np.where(self.standing == COUNTED, column, np.nan)
@@ -57,13 +61,19 @@ class RunView:
             raise ValueError(NEEDS_POINTS)
         return self._codes
 
+    @property
+    def ordinary_front(self) -> np.ndarray:
+        """The rows of the front less its outliers, unless they are all that it has."""
+        rows = self.front[~self.is_outlier[self.front]]
+        return rows if len(rows) else self.front
+
     def best_so_far(self, rivals: Sequence["RunView"] = ()) -> np.ndarray:
         """Return the best feasible value after each result; NaN before there is one.
 
         With several objectives it is the hypervolume, within a reference that `rivals` share.
         """
         if self.goal.several:
-            span = np.vstack([view.losses[view.front] for view in (self, *rivals)])
+            span = np.vstack([view.losses[view.ordinary_front] for view in (self, *rivals)])
             return volume_curve(self.cost, self.losses, np.arange(len(self.ids)), span)
         best = np.minimum.accumulate(self.cost)
         return np.where(is_feasible(best), self.goal.values(best), np.nan)
@@ -109,6 +119,7 @@ class RunView:
             "retracted": int(np.sum(self.history["status"] == "retracted")),
             "outside": int(np.sum(self.standing == OUTSIDE)),
             "revisions": len(self.revisions),
+            "warnings": self.warnings,
         }
         return {
             "algorithm": self.name,

@@ -18,13 +18,14 @@ from ..core._told import read_ids
 from ..core._trial import Outcome, Trial
 from ..execution._progress import Progress
 from ..run._importing import add_table, tell_entries, tell_table
+from ..run.records._anomalies import warn_of_anomalies
 from ..run.records._choosing import NothingWithin, choose
 from ..run.records._history import column_name
 from ..tables._numbers import NumberReader
 from ..tables._results import Entry, Results
 from ..tables._sheets import Dialect
 from ..tables._sizes import MOST_BYTES
-from ..tables._table import Table, save, save_bytes, show
+from ..tables._table import Table, save, save_bytes, show, some_of
 from ..tables._workbooks import write_workbook
 from ._exits import NOTHING_TO_ASK, OK, NoSolution
 from ._printing import describe_trial, print_best, print_check, print_fields, to_json
@@ -72,7 +73,7 @@ def check(args: Namespace) -> int:
     study = Study(args.study)
     study.optimizer()._check_parameters()
     space, x = study.region.space, study.first_point()
-    command = study.command()._serving(study.goal, space.names)
+    command = study.command()._serving(study.goal, space)
     trial = Trial(0, x, tuple(name for name in space.names if name not in x))
     folder, failure, readout = command._attempt(trial, "check")
     outcome, success = command._judge(failure, readout)
@@ -132,13 +133,21 @@ def tell(args: Namespace) -> int:
 def add(args: Namespace) -> int:
     run = visit_target(args.target, start=True)
     with prefixed(f"Nothing was added from {args.source}"):
-        results, count = add_table(
-            run, *_table(args), value=args.value_column, constraints=args.constraint_column
+        results, count, completed = add_table(
+            run,
+            *_table(args),
+            keep_outside=args.keep_outside,
+            value=args.value_column,
+            constraints=args.constraint_column,
         )
     known = len(results.entries) - count
-    repeats = f" The run had {known} already." * bool(known)
+    gains = f", of which {completed} gained columns" * bool(completed)
+    repeats = f" The run had {known} already{gains}." * bool(known)
     barred = np.sum(run.ledger.outside() >= run.ledger.size - count)
-    broken = f" {barred} break the constraints, and cannot be best." * bool(barred)
+    fault = (
+        "lie outside the space or the constraints" if args.keep_outside else "break the constraints"
+    )
+    broken = f" {barred} {fault}, and cannot be best." * bool(barred)
     print(f"Added {_counted(count, 'result')}.{repeats}{broken}{_left_out(results)}")
     return OK
 
@@ -185,6 +194,7 @@ def status(args: Namespace) -> int:
 
 def best(args: Namespace) -> int:
     run = visit_target(args.target)
+    warn_of_anomalies(run.ledger)
     if not (args.within or args.by):
         return print_best(RunView(run), args.format)
     limits: dict[str, list[Any]] = {}
@@ -252,7 +262,7 @@ def _number_or_text(text: str) -> Any:
 
 
 def _left_out(results: Results) -> str:
-    rows = ", ".join(results.skipped[:5]) + ", ..." * (len(results.skipped) > 5)
+    rows = some_of(results.skipped, 5)
     return f" Ignored the columns {results.ignored}." * bool(
         results.ignored
     ) + f" Passed over {rows}." * bool(rows)

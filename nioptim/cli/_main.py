@@ -115,6 +115,7 @@ def _parser() -> argparse.ArgumentParser:
 
     add = command("add", "record earlier results from a table, at no cost in budget")
     add("source", metavar="file", help="CSV, JSON or xlsx, with the variables and the results")
+    add("--keep-outside", action="store_true", help="keep points that the space leaves out")
     _table_options(add)
 
     add = command("revise", "give a run its study file's new question, and keep every result")

@@ -32,8 +32,9 @@ def print_check(
             for end, sign, holds in (end for end in ends if end[0] is not None):
                 met = isinstance(value, float) and holds(value, end)
                 aims.append(f"{sign} {end:g} ({'met' if met else 'not met'})")
+        shown = f"{value!r} (text)" if isinstance(value, str) else str(value)
         rows.append(
-            {"output": name, "value": str(value), "aim": ", ".join(aims), "read from": source[:150]}
+            {"output": name, "value": shown, "aim": ", ".join(aims), "read from": source[:150]}
         )
     for name, reason in readout.missing.items():
         rows.append({"output": name, "value": "not found", "aim": "", "read from": reason})
@@ -80,7 +81,9 @@ def print_fields(fields: dict[str, Any], form: str) -> None:
     if form == "json":
         print(to_json(fields))
         return
-    lines = [(name, value) for name, value in fields.items() if not isinstance(value, dict)]
+    apart = ("x", "outputs", "warnings")
+    lines = [(name, value) for name, value in fields.items() if name not in apart]
+    lines += [("warning", warning) for warning in fields.get("warnings", ())]
     lines += [(f"  {name}", value) for name, value in fields.get("x", {}).items()]
     if outputs := fields.get("outputs"):
         lines += [("outputs", ""), *((f"  {name}", value) for name, value in outputs.items())]

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 _SECTIONS = ("variables", "optimizer", "command", "outputs", "constraints")
 _RUN_KEYS = ("direction", "max_evals", "storage")
 _LARGEST, _DEEPEST = 10_000_000, 50
+_OFF_CENTRE = np.sqrt(2) / 100  # in the cube [-1, 1]^d
 _TYPOGRAPHY = str.maketrans("\u201c\u201d\u201e\u2018\u2019\u00a0\u2212\u200b", '"""\'\' - ')
 
 
@@ -104,11 +105,15 @@ class Study:
         self.wish = Wish(space, direction, limits, formulas, rules)
 
     def first_point(self) -> dict[str, Any]:
-        """Return `x0`, or else a point at the middle of the space."""
+        """Return `x0`, or else a point near the middle whose numbers have all their digits.
+
+        A round one would hide a program's trouble with long numbers.
+        """
         space, x0 = self.region.space, self._params.get("x0")
         if x0:
             return space.named(space.many_codes(x0)[0])
-        return space.named(space.decode(self.region.repair(np.zeros((1, space.dim))))[0])
+        point = np.where(space.levels, 0, _OFF_CENTRE)[None]
+        return space.named(space.decode(self.region.repair(point))[0])
 
     def optimizer(self) -> "Optimizer":
         from ..algorithms._registry import make_optimizer  # it takes scikit-learn, and a second

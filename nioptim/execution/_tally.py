@@ -33,7 +33,7 @@ class Tally:
         if not run.storage and getattr(self.objective, "_takes_batches", False):
             self.vectorized = True  # a stored run would rather record each result as it ends
         if isinstance(self.objective, Command):
-            self.objective = self.objective._serving(run.goal, run.space.names, self.timeout)
+            self.objective = self.objective._serving(run.goal, run.space, self.timeout)
             run.folder = self.objective._folder
         run.stops.restart()
         self.sitting = os.urandom(8).hex()

@@ -8,14 +8,18 @@ import numpy as np
 from ..core._checks import prefixed
 from ..core._told import Told, read_ids, read_many
 from ..space._axes import Choice
+from ..space._description import retired_values
 from ..space._packing import pack_space, unpack_space
+from ..space._space import Space
 from ..space.region._formula import Formula
 from ..tables._columns import Layout
 from ..tables._results import Entry, Results, read_results
 from ..tables._sheets import Dialect
 from ._run import Run
-from .records._history import column_name, output_column
+from .records._history import column_name, output_column, renamed_outputs
 from .records._ledger import Ledger
+
+_KEEP_OUTSIDE = "keep_outside=True or --keep-outside"
 
 
 def tell_table(run: Run, table: Any, dialect: Dialect, **headings: Any) -> Results:
@@ -36,8 +40,13 @@ def tell_entries(run: Run, entries: list[Entry]) -> None:
     run.tell(ids, _told(run, entries, codes, ids))
 
 
-def add_table(run: Run, table: Any, dialect: Dialect, **headings: Any) -> tuple[Results, int]:
-    """Add the rows that the run lacks, or none. Also return how many that was."""
+def add_table(
+    run: Run, table: Any, dialect: Dialect, *, keep_outside: bool = False, **headings: Any
+) -> tuple[Results, int, int]:
+    """Add the rows that the run lacks, or none.
+
+    Also return how many that was, and how many of its own results the run has completed.
+    """
     results = read_results(table, _layout(run, by_id=False, **headings), dialect)
     entries, space, refusals, codes = results.entries, run.space, {}, []
     wider = unpack_space(pack_space(space))  # a copy, which may take in unknown choices
@@ -46,10 +55,9 @@ def add_table(run: Run, table: Any, dialect: Dialect, **headings: Any) -> tuple[
             with prefixed(entry.label):
                 codes.append(space.codes(entry.x))
         except ValueError as refusal:
-            # It is no fault if the run has it from before a revision.
-            refusals[row] = refusal
-            with prefixed(entry.label):
-                codes.append(wider.codes(entry.x, anywhere=True))
+            codes.append(_outside_codes(wider, entry, refusal))
+            if not keep_outside:  # it is no fault if the run has it from before a revision
+                refusals[row] = ValueError(f"{refusal} To keep such rows, pass {_KEEP_OUTSIDE}.")
     table = np.reshape(codes, (-1, space.dim))
     told = _told(run, entries, table)
     summed = [entry.violation for entry in entries]  # a plain run's history_ has no more than that
@@ -57,7 +65,22 @@ def add_table(run: Run, table: Any, dialect: Dialect, **headings: Any) -> tuple[
         told.violations[:] += [max(violation or 0, 0) for violation in summed]
     else:
         _check_constraint_counts(run.ledger, entries)
-    return results, run.add_new(space, table, told, refusals)
+    retired = retired_values(wider) if keep_outside else {}
+    return results, *run.add_new(space, table, told, refusals, retired)
+
+
+def _outside_codes(space: Space, entry: Entry, refusal: ValueError) -> np.ndarray:
+    """Return the codes of a point outside the space. Raise `refusal` if it is no point at all."""
+    takes_none = {
+        name
+        for name, axis in zip(space.names, space.axes)
+        if isinstance(axis, Choice) and any(c is None for c in [*axis.choices, *axis.retired])
+    }
+    x = {name: value for name, value in entry.x.items() if value is not None or name in takes_none}
+    try:
+        return space.codes(x, anywhere=True)
+    except ValueError:
+        raise refusal from None
 
 
 def _layout(run: Run, **options: Any) -> Layout:
@@ -77,6 +100,7 @@ def _layout(run: Run, **options: Any) -> Layout:
         conditional=set(space.conditions.allowed),
         outputs=outputs if needed else {},
         needed=needed,
+        renamed=renamed_outputs(space),
         **options,
     )
 

@@ -17,6 +17,7 @@ from ..core._goal import WORST, Goal
 from ..core._hooks import Algorithm, Context
 from ..core._told import Told
 from ..core._trial import Trial
+from ..space._description import can_retire, retire
 from ..space._space import Named, Space
 from ..space.region._region import Region
 from ..storage._rows import Revision, Rows
@@ -197,23 +198,36 @@ class Run:
         self._warn_of_gaps(np.array([self.ledger.size - 1]), width)
 
     def add_new(
-        self, space: Space, codes: np.ndarray, told: Told, refusals: Mapping[int, Exception]
-    ) -> int:
-        """Add the results that the run lacks, unless one of those has a refusal. Count them."""
+        self,
+        space: Space,
+        codes: np.ndarray,
+        told: Told,
+        refusals: Mapping[int, Exception],
+        retired: dict[str, list[Any]],
+    ) -> tuple[int, int]:
+        """Add the results that the run lacks, unless one has a refusal, and complete the others.
+
+        Return the count of each. `retired` are the choices outside the space that `codes` refer to.
+        """
         with self._amending() as known:
-            if space is not self.space:
+            if space is not self.space or not can_retire(retired, space):
                 raise ValueError("the run was revised while the table was read. Try again.")
             width = self.ledger.constraints.shape[1]
-            rows = _amending.new_rows(known, codes, told, self.settings.noisy)
+            rows, twins = _amending.new_rows(known, codes, told, self.settings.noisy)
             for row in filter(refusals.__contains__, rows.tolist()):
                 raise refusals[row]
+            retire(retired, space)
+            whole, completed = _amending.completed(known, told, twins, self.goal.names)
+            if len(completed):
+                self._replace(whole, completed)
+                self._record("add_table", f"more columns for {_listed(completed)}")
             if len(rows):
                 self._add(codes[rows], told.take(rows))
                 self._record("add_table", f"trials {len(known.ids)} to {self.ledger.size - 1}")
                 if not self.ledger.n_generations:  # so that the first generation builds on them
                     self.breeder.forget()
         self._warn_of_gaps(np.arange(len(known.ids), self.ledger.size), width)
-        return len(rows)
+        return len(rows), len(completed)
 
     def _add(self, codes: np.ndarray, told: Told) -> None:
         # A point that breaks a cheap constraint must not pass for the best feasible one.

@@ -35,6 +35,12 @@ def retire(values: dict[str, list[Any]], space: Space) -> None:
             axis.retired = values[name]
 
 
+def can_retire(values: dict[str, list[Any]], space: Space) -> bool:
+    """Tell whether each choice that the space has retired would keep its code."""
+    known = retired_values(space).items()
+    return all(values[name][: len(old)] == old for name, old in known if name in values)
+
+
 def restore_retired(description: dict[str, Any], space: Space) -> None:
     retire({k: from_literal(v) for k, v in description.get("retired", {}).items()}, space)
 

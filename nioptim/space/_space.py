@@ -119,8 +119,8 @@ class Space(ABC):
 
     def when(self, name: str) -> dict[str, list[Any]] | None:
         """Return a variable's condition, as a user would write it."""
-        axes = dict(zip(self.names, self.axes))
         allowed = self.conditions.allowed.get(name, {})
+        axes = {key: self.axes[self.names.index(key)] for key in allowed}
         return {key: list(map(axes[key].value, codes)) for key, codes in allowed.items()} or None
 
     def snap(self, points: np.ndarray) -> np.ndarray:

@@ -1,12 +1,16 @@
 """Matches a table's headings to what a run expects, as people write them."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
-_UNIT = re.compile(r"\s*(\[[^\[\]]*\]|\([^()]*\)|\s/\s*\S.*)\s*$")
+from ._units import is_unit, split_heading, without_unit
+
 _ID_NAMES = ("id", "trial", "trialid")
+_SPREAD = re.compile(r"std|stdd?ev|sd|sem?|err(or)?|var(iance)?|sigma|\u03c3|unc(ertainty)?|ci\d*")
 
 
 @dataclass
@@ -19,13 +23,17 @@ class Layout:
     conditional: Collection[str]
     outputs: Mapping[str, str]  # those that are known; none if the value is a plain number
     needed: Collection[str]  # the outputs that must be numbers
+    renamed: Mapping[str, str] = field(default_factory=dict)  # outputs, by an export's headings
     value: str = "value"
     constraints: Sequence[str] = ()
 
+    @cached_property
+    def names(self) -> set[str]:
+        return {*self.variables, *self.outputs}
 
-def without_unit(heading: str) -> str:
-    """Turn "Stress [MPa]", "Stress (MPa)" or "Stress / MPa" into "Stress"."""
-    return _UNIT.sub("", heading.strip()[:300]) or heading.strip()
+    @cached_property
+    def simple_names(self) -> Counter[str]:
+        return Counter(map(simple, self.names))
 
 
 def simple(name: str) -> str:
@@ -37,8 +45,14 @@ class Columns:
 
     def __init__(self, header: list[str], layout: Layout, *, strict: bool) -> None:
         self._header = [heading.strip().removeprefix("'") for heading in header]
-        self._free = [index for index, heading in enumerate(self._header) if heading]
-        self._names, self._strict = {*layout.variables, *layout.outputs}, strict
+        self._free = dict.fromkeys(index for index, heading in enumerate(self._header) if heading)
+        self._layout, self._names, self._strict = layout, layout.names, strict
+        self._whole: dict[str, list[int]] = {}  # columns, by their headings' letters and digits
+        self._stems: dict[str, list[int]] = {}  # and by those before any unit
+        for index in self._free:
+            self._whole.setdefault(simple(self._header[index]), []).append(index)
+            self._stems.setdefault(simple(split_heading(self._header[index])[0]), []).append(index)
+        self._guessed: dict[int, str] = {}
         count, named = len(self._free), bool(layout.outputs)
 
         # Each column is claimed once, so the order decides between two readings of a heading.
@@ -64,6 +78,11 @@ class Columns:
                 if self._header[i] in (n, layout.variables[n])
             }
 
+        if layout.by_id:
+            checks = {i for i in self._guessed if self._guessed[i] in layout.variables}
+            self._guessed = {i: name for i, name in self._guessed.items() if i not in checks}
+        self.guesses = {self._header[index]: name for index, name in self._guessed.items()}
+
         self._strict = False
         self.note = self._claim("note")
         is_ours = self._claim("generation") is not None  # an export, or a history_
@@ -72,14 +91,17 @@ class Columns:
             for name in ("status", "violation", "outside", "value")
         )
         self._claim("id")
+        if self.status is None:  # with named outputs, it is one of them too
+            others = set(self._whole.get("status", ())) - set(self.variables.values())
+            self.status = min(others, default=None)
         if is_ours and self.note is not None and value is None:  # exported, with several objectives
             for index in [i for i in self._free if self._header[i].rstrip("_") == "front"][-1:]:
-                self._free.remove(index)  # an earlier one is an output's
+                del self._free[index]  # an earlier one is an output's
         rest = {self._header[index]: index for index in self._free}
         self.ignored = [] if named else list(rest)
         for heading, index in rest.items() if named else ():
-            name = without_unit(heading)
-            self.outputs[heading if is_ours or name in self.outputs else name] = index
+            name = layout.renamed.get(heading, heading) if is_ours else without_unit(heading)
+            self.outputs[heading if name in self.outputs else name] = index
 
     def _may_be_id(self, name: str) -> bool:
         return name == "id" or name not in self._names
@@ -105,7 +127,9 @@ class Columns:
                     raise ValueError(
                         f"expected one column named {name!r}, but there are {len(found)}."
                     )
-                self._free.remove(found[0])
+                del self._free[found[0]]
+                if _is_guess(self._header[found[0]], name):
+                    self._guessed[found[0]] = spellings[-1]
                 return found[0]
         if required and self._strict:
             raise ValueError(f"it has no column named {spellings[-1]!r}, only {self._header}.")
@@ -113,11 +137,34 @@ class Columns:
 
     def _matches(self, name: str) -> list[int]:
         """Leave a heading that is exactly another name. Look past units only if need be."""
-        free = {i: h for i in self._free if (h := self._header[i]) == name or h not in self._names}
         # Where only case tells two names apart, it must match.
-        has_twin = sum(simple(other) == simple(name) for other in self._names) > 1
-        plain = str if has_twin or not simple(name) else simple
-        whole = [index for index, heading in free.items() if plain(heading) == plain(name)]
-        return whole or [
-            i for i, heading in free.items() if plain(without_unit(heading)) == plain(name)
-        ]
+        plain = str if self._layout.simple_names[simple(name)] > 1 or not simple(name) else simple
+        for columns, part in ((self._whole, str), (self._stems, lambda h: split_heading(h)[0])):
+            found = [
+                index
+                for index in columns.get(simple(name), ())
+                if index in self._free
+                and plain(part(heading := self._header[index])) == plain(name)
+                and (heading == name or not self._is_another(heading, name))
+            ]
+            if found:
+                return found
+        return []
+
+    def _is_another(self, heading: str, name: str) -> bool:
+        """Tell whether a heading that resembles a name is surely another quantity's."""
+        stem, suffix = split_heading(heading)
+        if heading in self._names or (stem.endswith(("+", "\u207a")) and stem[-1] not in name):
+            return True
+        if simple(heading) == simple(name) or is_unit(suffix):
+            return False
+        is_ratio = not heading.endswith((")", "]"))
+        return bool(_SPREAD.fullmatch(simple(suffix))) or (
+            is_ratio and simple(without_unit(suffix)) in self._layout.simple_names
+        )
+
+
+def _is_guess(heading: str, name: str) -> bool:
+    """Tell whether a heading has more than a name, and that may not be a unit."""
+    rest = heading if simple(heading) == simple(name) else without_unit(heading)
+    return simple(rest) != simple(name) or bool(set(re.findall(r"[*'|^~]|^-|-$", rest)) - set(name))

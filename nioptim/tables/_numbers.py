@@ -1,4 +1,4 @@
-"""Numbers as spreadsheets write them."""
+"""Numbers as spreadsheets and programs write them."""
 
 import math
 import re
@@ -6,11 +6,16 @@ from collections.abc import Iterable
 
 from ..core._text import parse_number
 
+# As C libraries print them, those of Windows and AIX too.
+NAN = r"[-+]?(?:nan[qs]?(?:\(\w*\))?|1\.#(?:ind|[qs]nan|inf)\d*(?:e\+0+)?)"
 _FAILURE = re.compile(
-    r"|-+|[\u2013\u2014]|n/?a|null|none|fail(ed|ure)?|err(or|:\d+)|#[^\W\d_][\w/.]*[!?]?|<na>",
+    r"|-+|[\u2013\u2014]|n/?a|null|none|fail(ed|ure)?|err(or|:\d+)|#[^\W\d_][\w/.]*[!?]?|<na>"
+    rf"|(?![-+]?nan$){NAN}",
     re.IGNORECASE,
 )
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}(?:{0}\d{{3}})+(?:{1}\d*)?"
+_SPACED = re.compile(r"[+-]?\d{1,3}(?:[ \u00a0\u202f\u2009'\u2019]\d{3})++(?:[.,]\d*)?")
+_SPACED_DECIMALS = re.compile(r"[+-]?[\d\s]*[.,](?:\d{3}\s)+\d{3}")  # as the SI writes them
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # a thousand and more, or three decimals
 
 
@@ -55,9 +60,16 @@ class NumberReader:
         return number
 
 
+def is_number(cell: str) -> bool:
+    """Tell whether a cell is one number, by either decimal mark."""
+    text = _tidy(cell)
+    return any(_read(text, mark) is not None for mark in ".,")
+
+
 def _tidy(cell: str) -> str:
     text = cell.strip(" \t\r\n\u00a0\u200b\ufeff").replace("\N{MINUS SIGN}", "-").removeprefix("'")
-    return re.sub(r"(?<=\d)[ \u00a0\u202f\u2009'\u2019](?=\d{3}(?!\d))", "", text)
+    is_grouped = _SPACED.fullmatch(text) or _SPACED_DECIMALS.fullmatch(text)
+    return re.sub(r"[\s'\u2019]", "", text) if is_grouped else text
 
 
 def _read(text: str, mark: str) -> float | None:

@@ -1,16 +1,23 @@
 """Reads a table of results as an engineer keeps it."""
 
+import math
 import re
+import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from numbers import Real
 from typing import Any, NamedTuple
 
 from ..core._trial import Outcome
-from ._columns import Columns, Layout, simple, without_unit
+from ._columns import Columns, Layout, simple
 from ._numbers import AmbiguousNumber, NumberReader
 from ._sheets import ABSENT, Dialect, Sheet, read_sheet
+from ._sizes import check_size
+from ._table import some_of
+from ._units import split_heading
+from ._workbooks import Percentage
 
+_FAILED = ("failed", "failure", "crashed", "diverged", "error")  # as a row's status
 _SUMMARY = re.compile(
     r"(grand|sub)?totals?|sum|summe|mean|average|avg|mittelwert|median|min(imum)?|max(imum)?|count"
     r"|std(ev|dev)?|sd|standarddeviation"
@@ -40,31 +47,56 @@ def read_results(source: Any, layout: Layout, dialect: Dialect) -> Results:
         hint = "" if layout.outputs else " If the values have another heading, pass --value-column."
         names = [*keys, *(layout.needed or [layout.value])]
         raise ValueError(f"no header with the columns {names} was found.{hint}")
+    header = list(map(_text, sheet.header))
     rows = [
-        (n, row) for n, row in sheet.rows if not all(map(_is_blank, row)) and row != sheet.header
+        (label, row)
+        for label, row in sheet.rows
+        if not all(map(_is_blank, row)) and list(map(_text, row)) != header
     ]
     if not rows:
         raise ValueError("it holds no results.")
     reader, skipped = _Reader(sheet._replace(rows=rows), layout, dialect), []
+    titles = [header]
     if reader.holds_units(rows[0][1]):
-        skipped.append(f"{rows.pop(0)[0]} (units)")
+        skipped.append(f"{rows[0][0]} (units)")
+        titles.append(rows.pop(0)[1])
+    _spell_percentages(titles, rows)
     end = len(rows)
     while end and reader.sums_up(rows[end - 1][1], rows[: end - 1]):
         end -= 1
     skipped += [f"{label} (a summary)" for label, _ in rows[end:]]
     if not end:
         raise ValueError("it holds no results.")
+    check_size(n_rows=end)
 
     entries = []
     for label, row in rows[:end]:
         try:
-            if reader.is_retracted(row):
+            if reader.status(row) == "retracted":
                 skipped.append(f"{label} (retracted)")
             else:
                 entries.append(reader.entry(label, row))
         except ValueError as error:
             raise ValueError(f"{label}: {error}") from None
+    for heading, name in reader.columns.guesses.items():
+        warnings.warn(
+            f"The column {heading[:100]!r} is taken for {name!r}. If it is something else, "
+            "retract these results.",
+            stacklevel=4,
+        )
+    if hidden := [entry.label for entry in entries if entry.label in sheet.hidden]:
+        warnings.warn(f"Hidden rows are read too: {some_of(hidden)}.", stacklevel=4)
     return Results(entries, reader.columns.ignored, skipped)
+
+
+def _spell_percentages(titles: list[list[Any]], rows: list[tuple[str, list[Any]]]) -> None:
+    """Turn 0.35, shown as 35%, into that text where the unit is %, since 35 may be meant."""
+    for title in titles:
+        for index, heading in enumerate(title):
+            if re.search(r"%|\b(percent|pct)\b", _text(heading), re.IGNORECASE):
+                for _, row in rows:
+                    if isinstance(cell := _at(row, index), Percentage):
+                        row[index] = f"{100 * cell:g}%"
 
 
 class _Reader:
@@ -111,7 +143,7 @@ class _Reader:
         """Tell whether a row begins with a word such as "Total" that is no value of its column."""
         index = next(index for index, cell in enumerate(row) if not _is_blank(cell))
         word = row[index]
-        if not (isinstance(word, str) and _SUMMARY.fullmatch(simple(without_unit(word)))):
+        if not (isinstance(word, str) and _SUMMARY.fullmatch(simple(split_heading(word)[0]))):
             return False
         named = [
             n for n, i in self.columns.variables.items() if i == index and n in self.layout.choices
@@ -131,8 +163,8 @@ class _Reader:
                 return False
         return True
 
-    def is_retracted(self, row: list[Any]) -> bool:
-        return _text(_at(row, self.columns.status)) == "retracted"
+    def status(self, row: list[Any]) -> str:
+        return _text(_at(row, self.columns.status)).casefold()
 
     def entry(self, label: str, row: list[Any]) -> Entry:
         columns = self.columns
@@ -145,6 +177,23 @@ class _Reader:
         x = {
             name: self._variable(name, _at(row, index)) for name, index in columns.variables.items()
         }
+        if (status := self.status(row)) not in _FAILED:
+            outcome = self._outcome(row)
+            return Entry(label, key, x, outcome, self._number_or_none(_at(row, columns.violation)))
+        with suppress(ValueError):  # its numbers are kept only if they show the failure too
+            if self._shows_failure(outcome := self._outcome(row)):
+                return Entry(label, key, x, outcome)
+        note = _text(_at(row, columns.note)) or f"its status was {status}"
+        return Entry(label, key, x, Outcome(None, note=note))
+
+    def _shows_failure(self, outcome: Outcome) -> bool:
+        if not isinstance(outputs := outcome.value, dict):
+            return outputs is None
+        needed = [outputs[name] for name in self.layout.needed if name in outputs]
+        return any(number is None or not math.isfinite(number) for number in needed)
+
+    def _outcome(self, row: list[Any]) -> Outcome:
+        columns = self.columns
         cells = (_at(row, index) for index in columns.constraints)
         listed = [g for c in cells if c is not ABSENT for g in (c if isinstance(c, list) else [c])]
         note = _text(_at(row, columns.note))
@@ -154,9 +203,7 @@ class _Reader:
             raise ValueError(f"it has no {self.layout.value!r}")
         elif (value := self._number(cell)) is None:
             note = note or f"the value was {_text(cell) or 'blank'}"
-        violation = self._number_or_none(_at(row, columns.violation))
-        outcome = Outcome(value, [self._number(cell) for cell in listed], note)
-        return Entry(label, key, x, outcome, violation)
+        return Outcome(value, [self._number(cell) for cell in listed], note)
 
     def _outputs(self, row: list[Any]) -> dict[str, Any] | None:
         outputs: dict[str, Any] = {}
@@ -206,6 +253,8 @@ class _Reader:
 
 
 def _number_or_text(cell: Any, read: NumberReader) -> Any:
+    if isinstance(cell, Percentage):
+        return float(cell)
     return cell if isinstance(cell, Real) else read.number_or_text(_text(cell))
 
 

@@ -6,7 +6,7 @@ import json
 import os
 import re
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from operator import length_hint
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,10 +15,18 @@ import numpy as np
 
 from ..core._text import decode
 from ..core._told import value_name
-from ._sizes import MOST_BYTES, check_size
+from ._rows import (
+    BLANKS,
+    DELIMITERS,
+    LONGEST_HEADER,
+    read_rows,
+    split_header,
+    split_row,
+    without_colours,
+)
+from ._sizes import MOST_BYTES, TOP, check_size
 from ._workbooks import read_workbook
 
-_TOP = 200  # lines, among which the header is looked for
 _NOT_TABLES = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted workbook. Save it as xlsx or CSV",
     b"SQLite f": "a database. Export its results first",
@@ -41,6 +49,7 @@ class Sheet(NamedTuple):
     rows: list[tuple[str, list[Any]]]  # each with a label by which the user can find it
     delimiter: str = ","
     is_text: bool = False  # whether a row may have too many cells, or too few
+    hidden: Collection[str] = ()  # the labels of rows that a spreadsheet does not show
 
 
 def read_sheet(source: Any, score: Score, dialect: Dialect, named: bool) -> Sheet | None:
@@ -96,35 +105,41 @@ def _from_python(table: Any, named: bool = False) -> Sheet:
 
 
 def _from_workbook(data: bytes, score: Score, wanted: str | None) -> Sheet | None:
-    found = {}
+    found, hidden = {}, []
     for title, grid in read_workbook(data, wanted).items():
-        texts = [["" if cell is None else str(cell) for cell in row] for row in grid[:_TOP]]
-        if any(scores := list(map(score, texts))):
-            top = scores.index(max(scores))
-            rows = [(f"row {number}", row) for number, row in enumerate(grid[top + 1 :], top + 2)]
-            found[title] = Sheet(texts[top], rows)
+        rows = [(f"row {number}", row) for number, row in grid.rows.items()]
+        texts = [["" if cell is None else str(cell) for cell in row] for _, row in rows[:TOP]]
+        if not any(scores := list(map(score, texts))):
+            continue
+        if grid.is_hidden and wanted is None:
+            hidden.append(title)
+            continue
+        top, unseen = scores.index(max(scores)), {f"row {number}" for number in grid.hidden_rows}
+        found[title] = Sheet(texts[top], rows[top + 1 :], hidden=unseen)
     if len(found) > 1:
         raise ValueError(f"the sheets {[*found]} all hold results. Name one, as sheet or --sheet.")
+    if hidden and not found:
+        raise ValueError(
+            f"only the hidden sheets {hidden} hold results. Name one, as sheet or --sheet."
+        )
     return next(iter(found.values()), None)
 
 
 def _from_text(text: str, score: Score) -> Sheet | None:
-    check_size(n_rows=text.count("\n") - _TOP)
-    lines, best, found = text.split("\n"), 0, None
-    for start, line in enumerate(lines[:_TOP]):
-        for delimiter in ",;\t| ":
-            cells = csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True)
-            header = next(cells, [])
-            # Spaces split any title into words, so there the first word must be a heading.
-            if (points := score(header)) > best and (
-                delimiter != " " or score(header[1:]) < points
-            ):
-                best, found = points, (start + 1, delimiter, header)
+    check_size(n_rows=text.count("\n") - TOP)
+    lines, best, found = without_colours(text).split("\n"), 0, None
+    for start, line in enumerate(lines[:TOP]):
+        below = next(filter(str.strip, lines[start + 1 : start + TOP]), "")
+        points, delimiter, header = _read_header(
+            line[:LONGEST_HEADER], below[:LONGEST_HEADER], score
+        )
+        if points > best:
+            best, found = points, (start + 1, delimiter, header)
     if found is None:
         return None
     top, delimiter, header = found
     body = "\n".join(lines[top:])
-    reader = csv.reader(io.StringIO(body), delimiter=delimiter, skipinitialspace=True)
+    reader = read_rows(io.StringIO(body), delimiter)
     try:
         rows = [(f"line {top + reader.line_num}", row) for row in reader]
     except csv.Error as error:
@@ -133,6 +148,24 @@ def _from_text(text: str, score: Score) -> Sheet | None:
         raise ValueError("a quotation mark is never closed.")
     kept = [(label, row) for label, row in rows if not re.match(r"#(\s|$)", "".join(row[:1]))]
     return Sheet(header, kept, delimiter, is_text=True)
+
+
+def _read_header(line: str, below: str, score: Score) -> tuple[int, str, list[str]]:
+    """Return the score, the delimiter and the headings with which a line is most like a header."""
+    best: tuple[int, str, list[str]] = 0, BLANKS, []
+    for delimiter in [*(mark for mark in DELIMITERS if mark in line), BLANKS]:
+        points = score(header := split_header(line, delimiter))
+        # Blanks split any title into words, so there the first word must be a heading. They split
+        # headings too, so they beat another delimiter only by the shape of the row below.
+        if points > best[0] and (
+            delimiter != BLANKS
+            or (
+                score(header[1:]) < points
+                and (not best[0] or len(split_row(below, BLANKS)) == len(header))
+            )
+        ):
+            best = points, delimiter, header
+    return best
 
 
 def _from_json(text: str, named: bool) -> Sheet:

@@ -6,7 +6,7 @@ import io
 import math
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -136,6 +136,11 @@ def show(cell: Any) -> str:
     if isinstance(cell, float):
         return "-" if math.isnan(cell) else f"{cell:.7g}"
     return re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", str(cell))
+
+
+def some_of(items: Sequence[Any], most: int = 10) -> str:
+    """Return the first few items as a list in words."""
+    return ", ".join(map(str, items[:most])) + ", ..." * (len(items) > most)
 
 
 def _csv_cell(cell: Any) -> Any:

@@ -87,6 +87,7 @@ def describe_progress(view: RunView, curve: np.ndarray) -> dict[str, Any]:
         "revisions": [
             int(view.ids[count - 1]) + 0.5 for count in marks[-20:] if 0 < count <= len(view.ids)
         ],
+        "outliers": view.ids[view.is_outlier].tolist(),
         "scale": _value_scale(view),
     }
 
@@ -95,8 +96,11 @@ def _value_scale(view: RunView) -> dict[str, Any] | None:
     """Show the best and most of the rest, since a few dreadful values would flatten everything."""
     if view.leader is None:
         return None
-    sign, every = view.goal.sign, view.goal.sign * view.value
-    losses = every[~np.isnan(every) if view.leader.violation else view.violation == 0]
+    sign, every = view.goal.sign, view.goal.sign * np.where(view.is_outlier, np.nan, view.value)
+    known = ~np.isnan(every)
+    feasible = known & (view.violation == 0)
+    if not len(losses := every[feasible if feasible.any() else known]):
+        return None
     # Infeasible values that beat the best show what the limits cost, so the nearer half is shown.
     better = every[every < losses.min(initial=np.inf)]
     losses = np.append(losses, np.median(better / 2) * 2 if len(better) else [])

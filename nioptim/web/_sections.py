@@ -10,7 +10,7 @@ from ..analysis._findings import find
 from ..analysis._importance import GOOD_FIT, LEAST_TRIALS, MOST_VARIABLES, Importance
 from ..analysis._view import RunView
 from ..run.records._history import output_column
-from ..tables._table import Table
+from ..tables._table import Table, some_of
 from ._pages import template
 
 _MOST_REASONS = 50
@@ -91,7 +91,7 @@ def _failures(view: RunView) -> tuple[Table, int]:
         {
             "reason": reason,
             "count": len(ids),
-            "trials": ", ".join(map(str, ids[:10])) + ", ..." * (len(ids) > 10),
+            "trials": some_of(ids),
         }
         for reason, ids in sorted(reasons.items(), key=lambda item: -len(item[1]))
     ]

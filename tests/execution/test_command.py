@@ -10,7 +10,7 @@ import pytest
 
 import nioptim as ni
 from nioptim.core._text import decode, parse_number
-from nioptim.execution.external import _output
+from nioptim.execution.external import _logs, _output
 
 
 @pytest.fixture
@@ -109,7 +109,8 @@ def test_named_outputs(python, text, spec, value):
 def test_only_a_needed_output_fails_a_trial(python):
     outputs = {name: f"{name} = (.*)" for name in "abc"} | {"d": {"formula": "a * x0"}}
     command = python("print('a = 2\\nb = ****')", outputs=outputs)
-    opt = ni.ALO([(0, 1)], direction={"d": "minimize"}, max_evals=2).fit(command)
+    with pytest.warns(match="c has no value in 2 of 2 trials"):
+        opt = ni.ALO([(0, 1)], direction={"d": "minimize"}, max_evals=2).fit(command)
     assert opt.best_outputs_["d"] == 2 * opt.best_x_[0]
     assert "c: unreadable" in opt.notes_[0]
     with pytest.warns(match="b: '.*' is not a number"):
@@ -119,7 +120,7 @@ def test_only_a_needed_output_fails_a_trial(python):
 
 
 def test_all_of_a_long_log_is_searched(python, monkeypatch):
-    monkeypatch.setattr(_output, "_BLOCK", 1000)
+    monkeypatch.setattr(_logs, "_BLOCK", 1000)
     monkeypatch.setattr(_output, "_OVERLAP", 100)
     code = "print('f = 1\\nf = 12345\\n' + 'residual f\\n' * {}, end='')"
     for lines in (88, 90, 91, 92, 5000):  # about where a block ends, and far from there

@@ -3,8 +3,10 @@
 import copy as copying
 import json
 import os
+import re
 import shutil
 import time
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
@@ -17,16 +19,20 @@ from ...core._checks import check_number, check_option
 from ...core._goal import Goal
 from ...core._trial import Outcome, Trial
 from ...space._literals import as_json
+from ...space._space import Space
 from ...space.region._formula import check_formulas
 from ._folders import (
     last_attempt,
     new_folder,
+    place_templates,
     prepare,
-    read_templates,
+    read_template,
     remove_stale,
     trial_name,
+    unfilled_files,
 )
-from ._output import compile_pattern, last_line
+from ._logs import explain_failure
+from ._output import compile_pattern
 from ._process import describe_exit, run_program
 from ._readout import (
     Readout,
@@ -38,7 +44,7 @@ from ._readout import (
     to_outcome,
     to_plain_outcome,
 )
-from ._template import fill
+from ._template import coarse_formats, fill
 
 _SCRIPTS = (".py", ".sh", ".jl", ".m", ".r", ".pl", ".rb", ".js", ".jar", ".ps1", ".bat")
 
@@ -48,11 +54,11 @@ class Command:
     r"""An objective that runs a program for each trial, in a folder of its own and with no shell.
 
     In arguments and templates, ``{{chord}}`` or ``{{chord:.4f}}`` stands for a variable's value.
-    Single braces work too, but a misspelt name in them is left as text, as is ``${chord}``.
-    A box's variables are
-    ``x0``, ``x1`` and so on, and an absent one is empty. The folder also gets
-    ``parameters.json``, ``stdout.log`` and ``stderr.log``. A crash, a timeout or unreadable output
-    makes a failed trial with its reason.
+    With no format, a float has as many digits as fit in 20 characters. Single braces work too, but
+    a misspelt name in them is left as text, as is ``${chord}``. A box's variables are ``x0``,
+    ``x1`` and so on, and an absent one is empty. The folder also gets ``parameters.json``,
+    ``stdout.log`` and ``stderr.log``. A crash, a timeout or unreadable output makes a failed trial
+    with its reason.
 
     Parameters
     ----------
@@ -64,7 +70,7 @@ class Command:
         In place of `args`: programs to run in turn, up to the first that fails.
     templates : dict or list of paths, optional
         Input files to fill in and write to each folder: ``{name in the folder: template}``, or a
-        list of templates that keep their names.
+        list of templates that keep their names. One that lies in `copy` is filled where it lies.
     copy : path, optional
         A folder whose contents each trial's folder starts with.
     stdin : str, optional
@@ -95,7 +101,8 @@ class Command:
     retries : int, default=0
         How many more times to run a trial that fails, each time in a new folder.
     env : dict, optional
-        More environment variables.
+        More environment variables. ``${PATH}`` or ``$PATH`` in one stands for that variable's
+        value, if it has one.
     """
 
     _n_objectives = 1  # of the run that it serves
@@ -137,12 +144,14 @@ class Command:
 
         self._env = {name: str(item) for name, item in (env or {}).items()}
         self._folder = Path(folder).expanduser().absolute()
-        self._templates = read_templates(templates or {})
         self._case = None if copy is None else Path(copy).expanduser().absolute()
         if self._case is not None and not self._case.is_dir():
             raise FileNotFoundError(f"copy must be a folder, which {self._case} is not.")
         if self._case is not None and self._folder.resolve().is_relative_to(self._case.resolve()):
             raise ValueError(f"copy may not hold the trials' own folder, {self._folder}.")
+        placed = place_templates(templates or {}, self._case)
+        self._templates = {name: read_template(path) for name, path in placed.items()}
+        self._sources = {name: path.absolute() for name, path in placed.items()}
         listed = (
             [args]
             if steps is None
@@ -174,6 +183,7 @@ class Command:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(upgrade_command(state) if "_program" in state else state)
+        vars(self).setdefault("_sources", {name: Path(name) for name in self._templates})  # 0.2.0
 
     def __call__(self, x: Any) -> Outcome:
         """Run the program.
@@ -203,8 +213,12 @@ class Command:
             else Outcome(outcome.value, outcome.constraints, f"{outcome.note} (see {folder})")
         )
 
-    def _serving(self, goal: Goal, variables: list[str], timeout: float | None = None) -> Self:
-        """Return a copy that knows which outputs a run cannot do without."""
+    def _serving(self, goal: Goal, space: Space, timeout: float | None = None) -> Self:
+        """Return a copy that knows which outputs a run needs. Warn of inputs that would be lost."""
+        texts = [*self._templates.values(), *(arg for step in self._steps for arg in step[1:])]
+        unfilled = unfilled_files(self._case, self._sources, space.names) if self._case else []
+        for message in [*coarse_formats(texts, space), *unfilled]:
+            warnings.warn(message, stacklevel=5)
         serving = copying.copy(self)
         serving._n_objectives = len(goal.aims)
         serving._timeout = min(filter(None, (timeout, self._timeout)), default=None)
@@ -217,7 +231,7 @@ class Command:
             )
         if lacking := [name for name in goal.names if name not in self._outputs]:
             raise ValueError(f"The command's outputs {list(self._outputs)} lack {lacking}.")
-        check_formulas(formulas_of(self._outputs), [*variables, *self._outputs])
+        check_formulas(formulas_of(self._outputs), [*space.names, *self._outputs])
         serving._needed = goal.names
         return serving
 
@@ -241,7 +255,7 @@ class Command:
         program, *args = map(str, step)
         is_path = bool(os.path.dirname(program))
         if not (is_path and self._brings(program)):
-            if found := shutil.which(program, path=self._env.get("PATH")):
+            if found := shutil.which(program, path=self._environment().get("PATH")):
                 program = os.path.abspath(found)
             elif first or not is_path or os.path.isabs(program):  # else an earlier step may make it
                 raise FileNotFoundError(
@@ -280,15 +294,26 @@ class Command:
         program = folder / step[0]
         if not program.is_file():
             return f"there is no program {step[0]}"
-        env = {**os.environ, "PWD": str(folder), **self._env}
+        stdout, stderr = folder / "stdout.log", folder / "stderr.log"
+        earlier = _size(stdout), _size(stderr)
+        env = self._environment(PWD=str(folder))
         timeout = deadline and max(deadline - time.monotonic(), 1e-3)
         code = run_program([str(program), *step[1:]], folder, env, self._stdin, timeout)
         if code is None:
             return f"timeout after {self._timeout:g} s"
         if code in self._exit_codes:
             return None
-        last_words = last_line(folder / "stderr.log")[-300:]
-        return describe_exit(code) + f": {last_words}" * bool(last_words)
+        reason = explain_failure(stdout, stderr, earlier)
+        return describe_exit(code) + f": {reason}" * bool(reason)
+
+    def _environment(self, **more: str) -> dict[str, str]:
+        """Return the program's environment. Each entry of `env` may name those before it."""
+        env = {**os.environ, **more}
+        for name, text in self._env.items():
+            env[name] = re.sub(
+                r"\$(?:\{(\w+)\}|(\w+))", lambda m: env.get(m[1] or m[2], m[0]), text
+            )
+        return env
 
     def _judge(self, failure: str | None, readout: Readout) -> tuple[Outcome, bool]:
         if failure:
@@ -302,3 +327,8 @@ class Command:
 def _anchored(arg: str) -> str:
     is_script = os.path.splitext(arg)[1].lower() in _SCRIPTS and os.path.isfile(arg)
     return os.path.abspath(arg) if is_script else arg
+
+
+def _size(log: Path) -> int:
+    """Return a log's length, which is 0 if an earlier step has removed it."""
+    return log.stat().st_size if log.exists() else 0

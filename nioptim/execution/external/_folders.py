@@ -5,13 +5,17 @@ import itertools
 import os
 import shutil
 import stat
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from ...core._text import decode
 from ._readout import inside_folder
+from ._template import names_in
+
+_LARGEST_INPUT = 2**20  # bytes; a larger file is a mesh or a field, and is not searched
 
 
 def trial_name(key: int) -> str:
@@ -61,16 +65,62 @@ def remove_stale(folder: Path, case: Path | None, files: Iterable[str]) -> None:
                 (folder / file).unlink()
 
 
-def read_templates(templates: Any) -> dict[str, str]:
-    if isinstance(templates, str | os.PathLike):
-        templates = [templates]
-    if not isinstance(templates, Mapping):
-        templates = {Path(path).name: path for path in templates}
-    texts = {}
-    for name, path in templates.items():
-        data = Path(path).read_bytes()
-        # Other bytes, line ends too, pass through untouched; UTF-16 becomes UTF-8.
-        wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        text = decode(data) if wide else data.decode("utf-8-sig", "surrogateescape")
-        texts[inside_folder(name)] = text
-    return texts
+def place_templates(templates: Any, case: Path | None) -> dict[str, Path]:
+    """Return the template of each file that is filled in, by that file's name in the folder.
+
+    One from a list keeps its name and, if it lies in the case, is also filled where it lies.
+    """
+    if isinstance(templates, Mapping):
+        return {inside_folder(name): Path(path) for name, path in templates.items()}
+    paths = [
+        Path(p) for p in ([templates] if isinstance(templates, str | os.PathLike) else templates)
+    ]
+    places = {path: _place_in(case, path) for path in paths}
+    placed = {place: path for path, place in places.items() if place}
+    for path, place in reversed(places.items()):
+        if case and place not in ("", path.name) and path.name not in placed:
+            if (case / path.name).is_dir():
+                continue
+            if (case / path.name).exists():
+                warnings.warn(
+                    f"The template {path} also replaces the case's own {path.name}. To keep that, "
+                    f"give templates as {{{place!r}: {str(path)!r}}}.",
+                    stacklevel=3,
+                )
+        if placed.setdefault(path.name, path) != path and not place:
+            raise ValueError(
+                f"The templates {placed[path.name]} and {path} would both be written to "
+                f"{path.name}. Give each its name in the folder, as in {{name: template}}."
+            )
+    return placed
+
+
+def _place_in(case: Path | None, path: Path) -> str:
+    """Return a file's name within the case, or "" if it lies elsewhere."""
+    for absolute in (os.path.abspath, os.path.realpath) if case else ():
+        with suppress(ValueError):
+            return str(Path(absolute(path)).relative_to(absolute(str(case))))
+    return ""
+
+
+def read_template(path: Path) -> str:
+    data = path.read_bytes()
+    # Other bytes, line ends too, pass through untouched; UTF-16 becomes UTF-8.
+    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return decode(data) if wide else data.decode("utf-8-sig", "surrogateescape")
+
+
+def unfilled_files(case: Path, templates: Mapping[str, Path], names: Collection[str]) -> list[str]:
+    """Return a warning for each file of the case that keeps a variable's placeholder."""
+    filled = set(map(os.path.normpath, templates))
+    # No solver reads the template of a file with another name, as input.template is of input.dat.
+    filled |= {_place_in(case, p) for name, p in templates.items() if Path(name).name != p.name}
+    return [
+        f"{path} holds {{{{{min(left)}}}}}, but is copied as it is. To fill it in, add it to "
+        "templates."
+        for path in sorted(case.rglob("*"))
+        if str(path.relative_to(case)) not in filled
+        and path.is_file()
+        and path.stat().st_size <= _LARGEST_INPUT
+        and (left := names_in(read_template(path)) & set(names))
+    ]

@@ -1,18 +1,24 @@
 """Finds numbers in what a program wrote."""
 
-import csv
-import itertools
 import json
+import math
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...core._text import decode, parse_number
+from ...core._text import decode
+from ...tables._numbers import NAN
+from ...tables._printed import last_cell, printed_number, read_last_line
+from ...tables._rows import without_colours
+from ._logs import blocks, last_line
 
-_BLOCK, _OVERLAP = 2**24, 2**20  # bytes of a long log that are searched at a time
-_FOOTER = 20  # lines
+_OVERLAP = 2**20  # characters by which a match may reach into the next block of a long log
+_NAN = re.compile(rf"(?<![\w.]){NAN}(?!\w)", re.IGNORECASE)
+_DIVERGED = re.compile(rf"(?<![\w.])(?:{NAN}|[-+]?inf(?:inity)?|\*{{3,}}+)(?!\w)", re.IGNORECASE)
+_SIGNS = ("nan", "inf", "***", "1.#")  # of those, which are far quicker to look for
 _LONGEST_TEXT = 200
 SOURCES = ("pattern", "key", "column", "formula")
 
@@ -36,64 +42,81 @@ def compile_pattern(pattern: str) -> re.Pattern[str]:
 
 def read(path: Path, spec: Mapping[str, Any]) -> Reading:
     """Raise ValueError, with the reason, if what `spec` describes is not there."""
+    with _reading_file(path):
+        if "pattern" in spec:
+            return _search(path, compile_pattern(spec["pattern"]))
+        if "key" in spec:
+            return _look_up(path, spec["key"])
+        return _reading(*last_cell(map(without_colours, blocks(path)), spec["column"]))
+
+
+def read_plain(path: Path, count: int) -> list[Reading]:
+    """Return the numbers on a file's last line: `count` values, and then any constraints."""
+    with _reading_file(path):
+        line = last_line(path)
+        numbers = read_last_line(line, count)
+    if len(numbers) < count:
+        raise ValueError(f"{count} values were expected, not {line[:200]!r}")
+    return [Reading(number, line) for number in numbers]
+
+
+@contextmanager
+def _reading_file(path: Path) -> Iterator[None]:
+    """Name the file in any ValueError, and raise one if it is not there."""
     if not path.is_file():
         raise ValueError(f"the program wrote no {path.name}")
     try:
-        if "pattern" in spec:
-            return _search(path, compile_pattern(spec["pattern"]))
-        return _look_up(path, spec["key"]) if "key" in spec else _last_row(path, spec["column"])
+        yield
     except ValueError as error:
         raise ValueError(f"unreadable {path.name}: {error}") from None
 
 
-def read_last_line(path: Path) -> list[Reading]:
-    if not path.is_file():
-        raise ValueError(f"the program wrote no {path.name}")
-    line = last_line(path)
-    problem = f"unreadable {path.name}:"
-    if re.search(r"\d,\d", line) and "." not in line:
-        raise ValueError(
-            f"{problem} the commas in {line[:200]!r} may be decimal; separate numbers by spaces"
-        )
-    numbers = [parse_number(word) for word in re.split(r"\s*[,;]\s*|\s+", line)]
-    if None in numbers:
-        raise ValueError(f"{problem} its last line is not a list of numbers: {line[:200]!r}")
-    return [Reading(number, line) for number in numbers if number is not None]
-
-
-def last_line(path: Path) -> str:
-    return next(_blocks(path)).rstrip(" \t\n\x1a").rpartition("\n")[2].strip()
-
-
-def _blocks(path: Path) -> Iterator[str]:
-    """Yield a file of any length as whole lines, a block at a time from its end."""
-    with path.open("rb") as file:
-        end = size = path.stat().st_size
-        while True:
-            file.seek(start := max(0, end - _BLOCK) // 4 * 4)
-            lines = decode(file.read(end - start)).splitlines()
-            yield "\n".join(lines[start > 0 and len(lines) > 1 : -1 if end < size else None])
-            if not start:
-                return
-            end = start + _OVERLAP
-
-
-def _reading(text: str, source: str) -> Reading:
-    number = parse_number(text)
-    return Reading(text.strip()[:_LONGEST_TEXT] if number is None else number, source.strip())
+def _reading(value: float | str, source: str) -> Reading:
+    if isinstance(value, str):
+        number = printed_number(value)
+        value = value.strip()[:_LONGEST_TEXT] if number is None else number
+    return Reading(value, source.strip())
 
 
 def _search(path: Path, pattern: re.Pattern[str]) -> Reading:
-    for text in _blocks(path):
-        match = None
-        for match in pattern.finditer(text):  # noqa: B007  # a solver's last word is its converged one
-            pass
-        if match:
-            place = max(match.start(1), match.start())
-            return _reading(
-                match[1] or "", text[text.rfind("\n", 0, place) + 1 :].partition("\n")[0]
-            )
+    """Return what the last match catches. A pattern may also spell out the colour codes."""
+    for clean in (without_colours, str):
+        later = ""
+        for block in map(clean, blocks(path)):
+            if match := _last(pattern.finditer(text := block + later)):
+                return _caught(match)
+            later = "\n" + text[: text.rfind("\n", 0, _OVERLAP) if text[_OVERLAP:] else None]
     raise ValueError(f"nothing matches '{pattern.pattern}'")
+
+
+def _last(matches: Iterable[re.Match[str]]) -> re.Match[str] | None:
+    return next(iter(deque(matches, maxlen=1)), None)
+
+
+def _caught(match: re.Match[str]) -> Reading:
+    """Return a match's group, unless a pattern for digits has missed what came after it."""
+    text, caught = match.string, match[1] or ""
+    reading = _reading(caught, _line_at(text, max(match.start(1), match.start())))
+    if isinstance(reading.value, str) or not math.isfinite(reading.value):
+        return reading
+    if match.end() == match.end(1) and re.match(r"[eEdD][-+]\d", text[match.end() :][:3]):
+        raise ValueError(
+            f"the pattern catches {caught!r} without its exponent, in {reading.source[:200]!r}"
+        )
+    # Would a later line have matched, with this number in place of its NaN? A pattern with no
+    # words of its own would then match any banner of stars.
+    later = text[match.end() :].lower()
+    lines = text[match.end() :].split("\n") if any(sign in later for sign in _SIGNS) else []
+    diverged = _DIVERGED if match[0].strip() != caught else _NAN
+    for line in filter(diverged.search, reversed(lines[1:])):
+        mended = match.re.search(diverged.sub(caught, line))
+        if mended and mended[1] == caught:
+            return Reading(math.nan, line.strip())
+    return reading
+
+
+def _line_at(text: str, place: int) -> str:
+    return text[text.rfind("\n", 0, place) + 1 :].partition("\n")[0]
 
 
 def _look_up(path: Path, key: str) -> Reading:
@@ -122,51 +145,3 @@ def _look_up(path: Path, key: str) -> Reading:
         )
     text = "nan" if data is None else str(int(data) if isinstance(data, bool) else data)
     return _reading(text, f"{key} = {json.dumps(data)}")
-
-
-def _last_row(path: Path, column: str | int) -> Reading:
-    """Read a table as solvers write it: its header may be a comment, or have a rule below."""
-    backwards = (line for text in _blocks(path) for line in text.split("\n")[::-1])
-    ahead, lines = itertools.tee(line for line in backwards if re.search(r"\w", line))
-    tail = [line for line in itertools.islice(ahead, _FOOTER) if line.strip()[0] != "#"]
-    del ahead  # or it would hold on to every line
-    # Where rows begin with a number, lines below them that do not are a footer.
-    rows = itertools.takewhile(lambda line: not _headings(line, column), tail)
-    last = next((line for line in rows if re.match(r"[\s|]*[-+]?\.?\d", line)), "".join(tail[:1]))
-    cells = _cells(last)
-    if isinstance(column, int):
-        if column > len(cells):
-            raise ValueError(f"its last row has no column {column}: {last[:200]!r}")
-        return _reading(cells[column - 1], last)
-    if _headings(last, column):
-        raise ValueError("the table has no rows")
-    headers = next(filter(None, (_headings(line, column) for line in lines)), None)
-    if headers is None:
-        raise ValueError(f"no header has the column {column!r}")
-    for header in headers:
-        if len(header) == len(cells):
-            return _reading(cells[header.index(column)], last)
-    raise ValueError(
-        f"its last row has {len(cells)} cells for {len(headers[0])} headings: {last[:200]!r}"
-    )
-
-
-def _headings(line: str, column: str | int) -> list[list[str]]:
-    """Return the ways to split a line in which `column` is one of its headings."""
-    if not (isinstance(column, str) and column in line):
-        return []
-    bare = re.sub(r"\s*\[[^\[\]]*\]", "", line)  # without units
-    wide = re.split(r"\s{2,}", line.strip("#% \t"))  # as where one is "Top Xtr"
-    return [header for header in (_cells(line), wide, _cells(bare)) if column in header]
-
-
-def _cells(line: str) -> list[str]:
-    delimiter = next((mark for mark in ";\t|," if mark in line.strip()), None)
-    cells = next(
-        csv.reader([line.strip("#% \t|")], delimiter=delimiter or " ", skipinitialspace=True), []
-    )
-    if delimiter in (";", "\t"):  # then a comma can only be a decimal mark
-        cells = [
-            re.sub(r"^\s*([-+]?\d+),(\d+([eE][-+]?\d+)?)\s*$", r"\1.\2", cell) for cell in cells
-        ]
-    return [cell.strip() for cell in cells]

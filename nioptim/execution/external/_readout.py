@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 from ...core._checks import check_keys, check_number, prefixed
 from ...core._told import value_name
 from ...core._trial import Outcome
-from ...space.region._formula import check_formulas, derive
-from ._output import SOURCES, Reading, compile_pattern, read, read_last_line
+from ...space.region._formula import Formula, check_formulas, derive
+from ._output import SOURCES, Reading, compile_pattern, read, read_plain
 
 
 class Readout(NamedTuple):
@@ -58,8 +58,7 @@ def read_numbers(file: Path, count: int) -> Readout:
     """Read a last line that holds `count` values, and then the constraints."""
     names = [value_name(index) for index in range(count)] if count > 1 else ["value"]
     try:
-        if len(readings := read_last_line(file)) < count:
-            raise ValueError(f"{count} values were expected, not {readings[0].source[:200]!r}")
+        readings = read_plain(file, count)
     except ValueError as error:
         return Readout({}, dict.fromkeys(names, str(error)), [])
     constraints = [f"g{number + 1}" for number in range(len(readings) - count)]
@@ -84,9 +83,23 @@ def read_folder(
         except ValueError as error:
             readout.missing[name] = str(error)
     known = dict.fromkeys(readout.missing) | {name: r.value for name, r in readout.found.items()}
-    for name, number in derive(formulas, {**x, **known}).items():
-        readout.found[name] = Reading(number, formulas[name])
+    values = {**x, **known}
+    for name, number in derive(formulas, values).items():
+        if math.isnan(number) and (reason := _lacking_input(formulas[name], values)):
+            readout.missing[name], values[name] = reason, None
+        else:
+            readout.found[name] = Reading(number, formulas[name])
     return readout
+
+
+def _lacking_input(formula: str, values: Mapping[str, Any]) -> str:
+    """Return why a formula has no value, if one of its inputs is text or unread; or else ""."""
+    for name in sorted(Formula(formula).names & values.keys()):
+        if isinstance(value := values[name], str):
+            return f"its formula needs {name}, which is the text {value!r} and not a number"
+        if value is None:
+            return f"its formula needs {name}"
+    return ""
 
 
 def to_plain_outcome(readout: Readout) -> tuple[Outcome, bool]:

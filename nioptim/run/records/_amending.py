@@ -1,12 +1,12 @@
 """Changes to what a run has recorded. They work on copies, so a refusal loses nothing."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 
-from ...core._told import Told
+from ...core._told import Told, widened
 from ...space._recoding import recode
 from ...storage._rows import (
     COUNTED,
@@ -84,12 +84,17 @@ def reopened(rows: Rows, ids: np.ndarray) -> Rows:
     )
 
 
-def new_rows(known: Rows, codes: np.ndarray, told: Told, noisy: bool) -> np.ndarray:
-    """Return the rows that the run lacks. A result that a table has twice, it needs twice."""
+def new_rows(
+    known: Rows, codes: np.ndarray, told: Told, noisy: bool
+) -> tuple[np.ndarray, dict[int, int]]:
+    """Return the rows that the run lacks, and the others by their trials' ids.
+
+    A result that a table has twice, the run needs twice.
+    """
     unmatched: dict[bytes, list[int]] = {}
     for key in np.flatnonzero(known.stage >= TOLD).tolist():
         unmatched.setdefault(point_key(known.codes[key]), []).append(key)
-    rows, rivals = [], []
+    rows, rivals, twins = [], [], {}
     for row, point in enumerate(map(point_key, codes)):
         ids = unmatched.get(point, [])
         if (twin := next((key for key in ids if _agree(known.told, key, told, row)), None)) is None:
@@ -101,13 +106,42 @@ def new_rows(known: Rows, codes: np.ndarray, told: Told, noisy: bool) -> np.ndar
             ]
         else:
             ids.remove(twin)
+            twins[twin] = row
     if rivals and not noisy:
         warnings.warn(
             f"The table has other results for the points of the trials {sorted(set(rivals))[:20]}. "
             "Both count. If the earlier ones were wrong, retract them.",
             stacklevel=5,
         )
-    return np.array(rows, dtype=np.int64)
+    return np.array(rows, dtype=np.int64), twins
+
+
+def completed(
+    known: Rows, told: Told, twins: Mapping[int, int], needed: Collection[str]
+) -> tuple[Rows, np.ndarray]:
+    """Return the rows with what only their twins in `told` have, and the ids of those that gain.
+
+    A `needed` output stays as it is, so that no failure becomes a success.
+    """
+    old, ids = known.told, []
+    outputs, notes, violations = dict(old.outputs), dict(old.notes), old.violations.copy()
+    constraints = widened(old.constraints, told.constraints.shape[1]).copy()
+    for key, row in sorted(twins.items()):
+        had = {name: v for name, v in outputs.get(key, {}).items() if v == v or name in needed}
+        given = told.outputs.get(row, {}).items()
+        if more := {n: v for n, v in given if v == v and n not in had and n not in needed}:
+            outputs[key] = outputs.get(key, {}) | more
+        margins = told.constraints[row]
+        gaps = np.flatnonzero(np.isnan(constraints[key, : len(margins)]) & ~np.isnan(margins))
+        if len(gaps := gaps[: 0 if np.isnan(violations[key]) else None]):
+            constraints[key, gaps] = margins[gaps]
+            violations[key] = max(violations[key], told.violations[row])
+        if has_note := key not in notes and row in told.notes:
+            notes[key] = told.notes[row]
+        if more or len(gaps) or has_note:
+            ids.append(key)
+    whole = Told(old.values, violations, constraints, notes, outputs)
+    return known._replace(told=whole), np.array(ids, dtype=np.int64)
 
 
 def _agree(first: Told, row: int, second: Told, other: int) -> bool:

@@ -95,3 +95,8 @@ def column_name(variable: str, space: Space) -> str:
 
 def output_column(output: str, space: Space) -> str:
     return f"y_{output}" if output in OWN_COLUMNS or output in space.names else output
+
+
+def renamed_outputs(space: Space) -> dict[str, str]:
+    """Return the outputs that `output_column` would rename, by their columns."""
+    return {f"y_{output}": output for output in (*OWN_COLUMNS, *space.names)}

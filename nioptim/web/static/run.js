@@ -14,7 +14,7 @@ const nameOf = (place) => trials.about.titles[place];
 const pick = (values, rows) => rows.map((row) => values[row]);
 const isSeveral = () => trials.about.objectives.length > 1;
 const onFront = () => usable.filter((row) => column("front")[row]);
-const bestRows = () => [column("id").indexOf(progress.best)].filter((row) => row >= 0);
+const bestRows = () => usable.filter((row) => column("id")[row] === progress.best);
 const aimOf = ({ column: place, direction }) => `${nameOf(place)} (${direction})`;
 
 // The first rows, which are the best, and then an even sample.
@@ -213,8 +213,11 @@ function takeIn(news) {
   if (news.columns) startTable(news.columns);
   if (news.rows) {
     addRows(news.rows, news.left);
-    usable = bestFirst(counted());
     listTrials();
+  }
+  if (news.rows || news.progress) {
+    const [ids, outliers] = [column("id"), new Set(progress.outliers)];
+    usable = bestFirst(counted().filter((row) => !outliers.has(ids[row])));
   }
   if (news.columns) {
     offerFilters();

@@ -1,0 +1,110 @@
+"""Results that count, but that their owner should look at: outliers, and unread outputs."""
+
+import math
+import re
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core._goal import WORST, numbers_of
+from ...tables._table import show, some_of
+from ._ledger import Ledger
+
+_FIRST = 5  # distinct values, from before the search has narrowed, whose median is ordinary
+_GAP = 20  # the factor by which a few outliers exceed every other value in size
+_GULF = 1e6  # and by which any number of them do
+
+
+class Outliers(NamedTuple):
+    output: str  # "value", if the result is a plain number
+    ids: np.ndarray
+    values: np.ndarray
+    ordinary: float  # the largest size among the other values
+    has_best: bool
+
+
+def find_outliers(ledger: Ledger) -> list[Outliers]:
+    """Return those of each objective, and of a limited output if the best trial is one."""
+    ids, goal, best = _succeeded(ledger), ledger.goal, ledger.leader()
+    rows = [ledger.outputs[key] for key in ids.tolist()] if goal.objectives else []
+    columns = {name: numbers_of(name, rows) for name in goal.names} or {"value": ledger.value[ids]}
+    found = []
+    for place, (name, values) in enumerate(columns.items()):
+        ordinary = _ordinary_size(values)
+        far = np.abs(values) > ordinary
+        has_best = best is not None and best.id in ids[far]
+        if has_best or (far.any() and place < len(goal.aims)):
+            found.append(Outliers(name, ids[far], values[far], ordinary, has_best))
+    return found
+
+
+def describe_anomalies(ledger: Ledger, outliers: list[Outliers]) -> list[str]:
+    """Return a warning for each output that has outliers, and each that could not be read."""
+    return [*map(_describe, outliers), *_unread_outputs(ledger)]
+
+
+def warn_of_anomalies(ledger: Ledger) -> None:
+    for message in describe_anomalies(ledger, find_outliers(ledger)):
+        warnings.warn(message, stacklevel=3)
+
+
+def _succeeded(ledger: Ledger) -> np.ndarray:
+    return np.flatnonzero(ledger.cost[: ledger.size] < WORST)
+
+
+def _ordinary_size(values: np.ndarray) -> float:
+    """Return the size above which values lie beyond a wide gap; infinity if none do.
+
+    A search that converges on zero leaves wide gaps too, but those lie below its first values.
+    """
+    sizes, first = np.unique(np.abs(values[np.isfinite(values)]), return_index=True)
+    if len(sizes) < _FIRST:
+        return math.inf
+    start = np.sort(np.argsort(first)[:_FIRST])[_FIRST // 2]
+    for index in start + np.flatnonzero(sizes[start + 1 :] / _GAP > sizes[start:-1]):
+        if 2 * (index + 1) > len(sizes) or sizes[index + 1] / _GULF > sizes[index]:
+            return float(sizes[index])
+    return math.inf
+
+
+def _describe(found: Outliers) -> str:
+    name, several = show(found.output), len(found.ids) > 1
+    ends = " to ".join(dict.fromkeys(f"{end:.3g}" for end in np.sort(found.values)[[0, -1]]))
+    trials = (
+        f"{len(found.ids):,} trials ({some_of(found.ids.tolist())})"
+        if several
+        else f"trial {found.ids[0]}"
+    )
+    facts = f"{name} is {ends} in {trials}, and at most {found.ordinary:.3g} in size elsewhere"
+    if found.has_best:
+        return (
+            f"The best trial is far outside the others: {facts}. If the solver diverged there, "
+            f"retract {'them' if several else 'it'}."
+        )
+    return f"Outliers: {facts}. If that marks a failure, give NaN instead."
+
+
+def _unread_outputs(ledger: Ledger) -> list[str]:
+    """Return a warning for each output that a trial's note says was unread, though it succeeded."""
+    ids = _succeeded(ledger)
+    reasons: dict[str, list[str]] = {}
+    for key in np.intersect1d(ids, list(ledger.notes)).astype(int).tolist():
+        unread = [name for name, value in ledger.outputs.get(key, {}).items() if value != value]
+        for name, reason in _reasons(ledger.notes[key], unread).items():
+            reasons.setdefault(name, []).append(reason)
+    return [
+        f"The output {show(name)} has no value in {len(found):,} of {len(ids):,} trials: "
+        f"{show(found[-1])}."
+        for name, found in reasons.items()
+    ]
+
+
+def _reasons(note: str, names: list[str]) -> dict[str, str]:
+    """Return the reason for each name in a program's note, which reads "a, b: why; c: why"."""
+    if not names:
+        return {}
+    name = "|".join(map(re.escape, names))
+    _, *parts = re.split(rf"(?:^|; )((?:{name})(?:, (?:{name}))*): ", note)
+    pairs = zip(parts[::2], parts[1::2])
+    return {n: why for listed, why in pairs for n in names if f", {n}, " in f", {listed}, "}

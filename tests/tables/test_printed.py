@@ -1,0 +1,295 @@
+"""Tables and numbers as programs print them."""
+
+import math
+import time
+from contextlib import suppress
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from nioptim.execution.external import _logs
+from nioptim.execution.external._output import read, read_plain
+from nioptim.tables._columns import Layout
+from nioptim.tables._printed import last_cell
+from nioptim.tables._results import read_results
+from nioptim.tables._sheets import Dialect
+
+NAN = pytest.approx(math.nan, nan_ok=True)
+FORCES = (
+    "# CofR : (0 0 0)\n#\n# Time   \t(total_x total_y total_z)\t(viscous_x viscous_y viscous_z)\n"
+    "1   \t(0.3 -2 0)\t(4 5 6)\n2   \t(0.27 -1.8 0)\t(7 8 9)\n"
+)
+NESTED = (
+    "# Time\tforces(pressure viscous)\tmoments(pressure viscous)\n"
+    "1\t((1 2 3) (4 5 6)) ((7 8 9) (10 11 12))\n"
+)
+EXTREMES = "# Time\tfield\tmin\tlocation(min)\tmax\n2\tp\t-1.5\t(0.1 0.2 0.3)\t2.5\n"
+BEAM = """
+ displacements (vx,vy,vz) for set NALL and time  0.1000000E+01
+
+         1  0.000000E+00  0.000000E+00  0.000000E+00
+         2  2.380952E-04 -6.000000E-03  0.000000E+00
+
+ forces (fx,fy,fz) for set TIP and time  0.1000000E+01
+
+         3  1.000000E+00  2.000000E+00  3.000000E+00
+
+ stresses (elem, integ.pnt.,sxx,syy) for set EALL and time  0.1000000E+01
+
+         1   1  5.000000E+07  1.000000E-08
+
+ total force (fx,fy,fz) for set FIX and time  0.1000000E+01
+
+       -1.000000E+03 -2.000000E-11 -9.000000E-12
+"""
+
+
+@pytest.fixture
+def log(tmp_path):
+    def write(text, encoding="utf-8"):
+        (path := tmp_path / "out").write_bytes(text.encode(encoding))
+        return path
+
+    return write
+
+
+@pytest.mark.parametrize("column", ["cd", 2])
+@pytest.mark.parametrize(
+    ("first", "delimiter"),
+    [
+        *((f, " ") for f in ("NaN", "-nan", "-nan(ind)", "1.#QNAN", "Infinity", "-inf", "****")),
+        ("\x1b[31m0.5\x1b[0m", " "),
+        ("*12", " "),
+        *(("", delimiter) for delimiter in ",;\t"),
+    ],
+)
+def test_the_last_row_is_the_last_whatever_it_begins_with(log, first, delimiter, column):
+    above = f"res{delimiter}cd\n0.9{delimiter}0.01\n{first}{delimiter}"
+    assert read(log(above + "NaN\n"), {"column": column}).value == NAN
+    assert read(log(above + "7.5\nEnd\n"), {"column": column}).value == 7.5
+
+
+@pytest.mark.parametrize(
+    ("text", "column", "value"),
+    [
+        ("it cd\n2 0.02\n\nrank seconds\n0 12.5", "cd", 0.02),
+        ("it cd\n2 0.02\n\n# rank seconds\n0 12.5\n1 13.5", "cd", 0.02),
+        ("it cd\n2 0.02\nrank host seconds\n0 n1 12.5", "cd", 0.02),
+        ("it cd\n2 0.02\n\nrank seconds\n0 12.5", 2, 12.5),
+        ("it cd\n2 0.02\n12:30:01 42 s", "cd", 0.02),
+        ("it cd t\n2 0.02 5\n12:30:01 42 s", "cd", 0.02),
+        ("it cd\n2 0.02\n12:30:01 42 s", 2, 0.02),
+        ("it cd\n2 0.02\n*** END ***\n*********\nInf norm is small\nTotal 9", "cd", 0.02),
+        ("it cd\n2 0.02\n" + "done\n" * 50, "cd", 0.02),
+        ("it cd\n1 0.5\nrefining mesh\n2 0.4\n\nWarning: slow\n3 0.25", "cd", 0.25),
+        ("it cd\n1 0.50\n2 0.40\n\nStage 2: fine mesh\n1 0.25", "cd", 0.25),
+        ("it cd\n1 0.5\n\na b c\n1 2 3\n\n2 0.25", "cd", 0.25),
+        ("it cd\n-  N\ninit 0.9\n1 0.5\n\n0 0.25", "cd", 0.25),
+        ("it Ux p\n1 0.5 1\nfor Ux, residual=1e-3\n2 0.25 1\nDone with Ux, bye", "Ux", 0.25),
+        ("t U_x\n1 0.25\nWriting U", "U_x", 0.25),
+        ("# x cd\n\t0.5 0.25", "x", 0.5),
+        ("cd\n0.5\n\nWarning: slow\n0.25\n*** END ***", "cd", 0.25),
+        ("at cd\n12:30:01 0.5\n12:30:02 0.25\nEnd", "cd", 0.25),
+        ("3 warnings\n12:30:01 0.5\n12:30:02 0.25\nEnd", 2, 0.25),
+        ("part cd\nwing 0.5\ntail 0.25\n\nrank seconds\n0 12.5", "cd", 0.25),
+        ("it cd\n1 0.5\n2 diverged", "cd", "diverged"),
+        ("it cd\n1 0.5\n**** ****", "cd", "****"),
+        ("it cd state\n1 0.5 ok\n**** 0.25 ok", "cd", 0.25),
+        ("| it | cd |\n|---|---|\n| 1 | 0.25 |\n+---+", "cd", 0.25),
+        ("# it cd\n1,0.25", "cd", 0.25),
+        ("it,\tcd,\tcl\n1,\t0.25,\t2", "cd", 0.25),
+        ("it cd\n1 0,25", "cd", 0.25),
+        ("1 0,5\n2 0,25", 2, 0.25),
+        ("it\tcd\n1\t0,5\n2\t1,250", "cd", 1.25),
+        ("it;cd\n1;1.250", "cd", 1.25),
+        ("it cd\n1 1,234.50", "cd", 1234.5),
+        ("it,cd\n1,234.50", 1, 1),
+        ("t Cd (N) Cl [N m]\n1 0.25 2", "Cd", 0.25),
+        ("Index   time   v(out)\n-----\n0\t1e-4\t0.25\t\n\nTotal time = 0.018", "v(out)", 0.25),
+        ("# Time\tCd Cl\tCd(f)\n1\t0.5 0.25\t9", "Cl", 0.25),
+        ("# Time\tU\n1\t(1 0.25 3)", "U_y", 0.25),
+        (FORCES, "total_x", 0.27),
+        (FORCES, "viscous_z", 9),
+        (FORCES, 3, -1.8),
+        (NESTED, "moments_pressure_y", 8),
+        (NESTED, 13, 12),
+        (EXTREMES, "max", 2.5),
+        (EXTREMES, 5, 2.5),
+        (EXTREMES, "location(min)_y", 0.2),
+        (BEAM, "vy", -0.006),
+        (BEAM, "sxx", 5e7),
+        (BEAM, "fx", -1000),
+        (BEAM, 1, -1000),
+    ],
+)
+def test_a_table_is_found_by_its_header_and_shape(text, column, value):
+    assert last_cell([text], column).value == value
+
+
+@pytest.mark.parametrize(
+    ("text", "column", "reason"),
+    [
+        ("it cd\n2 0.02\nrank seconds\n0 12.5", "cd", "another table"),
+        ("it cd\n2 0.02\n\nrank seconds\n3 12.5", "cd", "another table"),
+        ("it cd\n2 0.02\n\nTime of each rank:\n0 12.5", "cd", "another table"),
+        ("it cd\n\nrank seconds\n0 12.5", "cd", "another table"),
+        ("it cd\n1 0.5\n100 iterations", "it", "a row or a footer"),
+        ("part cd\nwing 0.5\n\nSummary:\ncells 400", "cd", "another table"),
+        ("part cd cl\nwing 0.5 1\nElapsed 12 s", "cd", "a row or a footer"),
+        ("it cd\n1 0.5\nlast NaN", "cd", "a row or a footer"),
+        ("it cd\n1 0.5\n\nWarning: x\nNaN", "cd", "1 cells for 2"),
+        ("it cd\n1 0.5\n\nWarning: x\n1e30", "cd", "1 cells for 2"),
+        ("it cd\n1 0.5\n12*******", "cd", "1 cells for 2"),
+        ("part cd\nwing 0.5\ntail", "cd", "1 cells for 2"),
+        ("cd err cl err\n1 2 3 4", "err", "several columns"),
+        ("it\tcd\n1\t1,250", "cd", "decimals or thousands"),
+        ("1,234.50", 1, "may be decimal"),
+        ("wing 0,25", 2, "may be decimal"),
+        ("t,y (std)\n1,2", "y", r"The last has 't', 'y \(std\)'"),
+        (FORCES, "Fx", "The last has 'Time', 'total_x', 'total_y'"),
+        (NESTED, "Fx", "'forces_pressure_x'"),
+        (BEAM, "Fx", "The last has 'fx', 'fy', 'fz'"),
+        ("# Time\tU\n1\t(1 2 3)", "U", "only .*'U_x'"),
+        (EXTREMES, 4, "give its heading"),
+    ],
+)
+def test_doubt_is_said(text, column, reason):
+    with pytest.raises(ValueError, match=reason):
+        last_cell([text], column)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_a_table_may_span_blocks(log, monkeypatch, encoding):
+    monkeypatch.setattr(_logs, "_BLOCK", 64)
+    for pad in range(12):
+        rows = "".join(f"{n} {n / 8}\r\n" for n in range(1, 41))
+        path = log(f"it cd\r\n{rows}\r\nrank seconds\r\n0 12\r\n{'.' * pad}", encoding)
+        assert read(path, {"column": "cd"}).value == 5
+
+
+@pytest.mark.parametrize(
+    ("line", "count", "numbers"),
+    [
+        ("1,234.50", 1, None),
+        ("-1,234.50 -2", 1, None),
+        ("1.234,5", 1, None),
+        ("1\u202f234.5", 1, None),
+        ("1,234.50", 2, [1, 234.5]),
+        ("1, 234.50", 1, [1, 234.5]),
+        ("0.5,-2,3", 1, [0.5, -2, 3]),
+        ("\x1b[32m0.5\x1b[0m\n\x1b[0m", 1, [0.5]),
+    ],
+)
+def test_a_last_line(log, line, count, numbers):
+    if numbers:
+        assert [reading.value for reading in read_plain(log(line), count)] == numbers
+    else:
+        with pytest.raises(ValueError, match="ambiguous"):
+            read_plain(log(line), count)
+
+
+@pytest.mark.parametrize(
+    ("text", "pattern", "value"),
+    [
+        ("cd = 0.5\ncd = -nan\n", r"cd = ([\d.]+)", NAN),
+        ("cd = 0.5 N\ncd = ****** N\n", r"cd = ([\d.]+) N", NAN),
+        ("cd = 0.5\ncl = nan\n", r"cd = ([\d.]+)", 0.5),
+        ("0.5\n*******\n", r"^([\d.]+)$", 0.5),
+        ("cd = 0.5\n\x1b[1mcd = 0.25\x1b[0m\n", r"^cd = (\S+)", 0.25),
+        ("cd = \x1b[32m0.25\x1b[0m\n", r"\[32m([\d.]+)", 0.25),
+    ],
+)
+def test_a_pattern_misses_no_later_result(log, text, pattern, value):
+    assert read(log(text), {"pattern": pattern}).value == value
+
+
+def test_a_pattern_may_not_cut_off_an_exponent(log):
+    with pytest.raises(ValueError, match="without its exponent"):
+        read(log("cd = 1.5e-05"), {"pattern": r"cd = ([\d.]+)"})
+
+
+LAYOUT = Layout(False, {"x": "x"}, {}, (), {"cd": "cd"}, ["cd"])
+NUMBERS = st.floats(-1e30, 1e30) | st.integers(-9999, 9999).map(lambda n: n / 1000)
+
+
+@given(
+    rows=st.lists(st.tuples(NUMBERS, NUMBERS), min_size=1, max_size=4),
+    form=st.sampled_from(["{!r}", "{:.3f}", "{:12.4E}", "{:g}"]),
+    delimiter=st.sampled_from([",", ", ", ";", "\t", " ", " \t", "   ", " | "]),
+    commas=st.booleans(),
+    title=st.sampled_from(["", "Run 7, of 9\n\n", "# 2 cases\n"]),
+    mark=st.sampled_from(["", "# "]),
+    unit=st.sampled_from(["", " [N]", " (N)"]),
+)
+def test_programs_and_users_tables_give_the_right_numbers_or_say_why(
+    rows, form, delimiter, commas, title, mark, unit
+):
+    cells = [[form.format(number) for number in row] for row in rows]
+    body = "\n".join(map(delimiter.join, cells))
+    body = body.replace(".", ",") if commas and "," not in delimiter else body
+    text, expected = f"{title}{mark}x{delimiter}cd{unit}\n{body}\n", [float(c) for _, c in cells]
+
+    def users():
+        entries = read_results(text.encode(), LAYOUT, Dialect()).entries
+        return [entry.outcome.value["cd"] for entry in entries]
+
+    for got, right in (
+        (lambda: last_cell([text + "End\n"], "cd").value, expected[-1]),
+        (lambda: last_cell([text + "End\n"], 2).value, expected[-1]),
+        (users, expected),
+    ):
+        try:
+            assert got() == right
+        except ValueError as error:
+            assert "decimals or thousands" in str(error)
+            assert commas or delimiter == ";"
+
+
+PIECES = [
+    "x",
+    "cd",
+    "1",
+    "0.5",
+    "nan",
+    "e",
+    "12:30",
+    "\n",
+    "\n",
+    " ",
+    " ",
+    *'\t,;|"()[]*#-\0\r\u00b2\u0663',
+]
+
+
+@given(st.lists(st.sampled_from(PIECES), max_size=25).map("".join))
+@pytest.mark.filterwarnings("ignore:The column")
+def test_any_text_gives_what_it_holds_or_an_error(text):
+    for table in (text, f"x cd\n1 2\n{text}", f"x,cd\n{text}"):
+        for column in ("cd", 2):
+            try:
+                value, line = last_cell([table], column)
+            except ValueError as error:
+                assert str(error).strip()
+            else:
+                assert line in table.split("\n")
+                assert isinstance(value, str) or value != value or any(map(str.isalnum, line))
+        try:
+            assert read_results(table.encode(), LAYOUT, Dialect()).entries
+        except ValueError as error:
+            assert str(error).strip()
+
+
+@pytest.mark.filterwarnings("ignore:The column")
+@pytest.mark.parametrize("piece", [" ", "(", "[", "1", "1,", "(1 ", "*", '"', "cd ", "a(", "\t"])
+def test_a_long_line_is_quick(piece):
+    started = time.process_time()
+    for text in (f"x cd{piece * 2000}\n1 2", f"x cd\n1 2\nnote{piece * 2000}\n1{piece * 2000}"):
+        for attempt in (
+            lambda text: last_cell([text], "cd"),
+            lambda text: last_cell([text], 2),
+            lambda text: read_results(text.encode(), LAYOUT, Dialect()),
+        ):
+            with suppress(ValueError):
+                attempt(text)
+    assert time.process_time() - started < 1
