@@ -1,1 +1,1 @@
-"""Users' tables, in and out. Private: import from ``nioptim``."""
+"""Tables: users', in and out, and those that programs print. Private: import from ``nioptim``."""

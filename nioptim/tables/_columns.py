@@ -78,10 +78,8 @@ class Columns:
                 if self._header[i] in (n, layout.variables[n])
             }
 
-        if layout.by_id:
-            checks = {i for i in self._guessed if self._guessed[i] in layout.variables}
-            self._guessed = {i: name for i, name in self._guessed.items() if i not in checks}
-        self.guesses = {self._header[index]: name for index, name in self._guessed.items()}
+        used = {self.value, *self.constraints, *self.variables.values(), *self.outputs.values()}
+        self.guesses = {self._header[i]: name for i, name in self._guessed.items() if i in used}
 
         self._strict = False
         self.note = self._claim("note")

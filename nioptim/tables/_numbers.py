@@ -8,13 +8,16 @@ from ..core._text import parse_number
 
 # As C libraries print them, those of Windows and AIX too.
 NAN = r"[-+]?(?:nan[qs]?(?:\(\w*\))?|1\.#(?:ind|[qs]nan|inf)\d*(?:e\+0+)?)"
+DIVERGED = rf"(?:{NAN}|[-+]?inf(?:inity)?|\*{{2,}}+)"  # stars are Fortran's overflow
 _FAILURE = re.compile(
     r"|-+|[\u2013\u2014]|n/?a|null|none|fail(ed|ure)?|err(or|:\d+)|#[^\W\d_][\w/.]*[!?]?|<na>"
     rf"|(?![-+]?nan$){NAN}",
     re.IGNORECASE,
 )
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}(?:{0}\d{{3}})+(?:{1}\d*)?"
-_SPACED = re.compile(r"[+-]?\d{1,3}(?:[ \u00a0\u202f\u2009'\u2019]\d{3})++(?:[.,]\d*)?")
+_SPACED = re.compile(
+    r"[+-]?\d{1,3}(?:[ \u00a0\u202f\u2009'\u2019]\d{3})++(?:[.,]\d*)?(?:[eE][+-]?\d+)?"
+)
 _SPACED_DECIMALS = re.compile(r"[+-]?[\d\s]*[.,](?:\d{3}\s)+\d{3}")  # as the SI writes them
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # a thousand and more, or three decimals
 
@@ -64,6 +67,28 @@ def is_number(cell: str) -> bool:
     """Tell whether a cell is one number, by either decimal mark."""
     text = _tidy(cell)
     return any(_read(text, mark) is not None for mark in ".,")
+
+
+def printed_number(text: str) -> float | None:
+    """Return the number, if the text is one with a decimal point, or any spelling of NaN."""
+    return math.nan if re.fullmatch(NAN, text.strip(), re.IGNORECASE) else parse_number(text)
+
+
+def read_last_line(line: str, least: int) -> list[float]:
+    """Return the numbers of a line that should hold nothing else, and at `least` that many."""
+    if re.search(r"\d,\d", line) and "." not in line:
+        raise ValueError(f"the commas in {line[:200]!r} may be decimal; separate numbers by spaces")
+    words = [word for word in re.split(r",?[ \t;]+", line) if word]
+    for word in words if len(words) >= least else ():
+        if re.search(r"\d[,\s]\d", word) and is_number(word):
+            raise ValueError(
+                f"{word!r} is ambiguous: it may be one number or several. Separate numbers by "
+                "spaces, and print them with no thousands separator"
+            )
+    numbers = [printed_number(word) for word in re.split(r"\s*[,;]\s*|\s+", line)]
+    if None in numbers:
+        raise ValueError(f"its last line is not a list of numbers: {line[:200]!r}")
+    return [number for number in numbers if number is not None]
 
 
 def _tidy(cell: str) -> str:

@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from itertools import zip_longest
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -47,16 +48,11 @@ def read_results(source: Any, layout: Layout, dialect: Dialect) -> Results:
         hint = "" if layout.outputs else " If the values have another heading, pass --value-column."
         names = [*keys, *(layout.needed or [layout.value])]
         raise ValueError(f"no header with the columns {names} was found.{hint}")
-    header = list(map(_text, sheet.header))
-    rows = [
-        (label, row)
-        for label, row in sheet.rows
-        if not all(map(_is_blank, row)) and list(map(_text, row)) != header
-    ]
+    rows = [(n, row) for n, row in sheet.rows if not _is_filler(row, sheet.header)]
     if not rows:
         raise ValueError("it holds no results.")
     reader, skipped = _Reader(sheet._replace(rows=rows), layout, dialect), []
-    titles = [header]
+    titles: list[list[Any]] = [sheet.header]
     if reader.holds_units(rows[0][1]):
         skipped.append(f"{rows[0][0]} (units)")
         titles.append(rows.pop(0)[1])
@@ -87,6 +83,12 @@ def read_results(source: Any, layout: Layout, dialect: Dialect) -> Results:
     if hidden := [entry.label for entry in entries if entry.label in sheet.hidden]:
         warnings.warn(f"Hidden rows are read too: {some_of(hidden)}.", stacklevel=4)
     return Results(entries, reader.columns.ignored, skipped)
+
+
+def _is_filler(row: list[Any], header: list[str]) -> bool:
+    """Tell whether a row is blank, or the header again."""
+    pairs = zip_longest(row, header)
+    return all(map(_is_blank, row)) or all(_text(cell) == _text(name) for cell, name in pairs)
 
 
 def _spell_percentages(titles: list[list[Any]], rows: list[tuple[str, list[Any]]]) -> None:

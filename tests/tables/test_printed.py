@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from nioptim.execution.external import _logs
 from nioptim.execution.external._output import read, read_plain
 from nioptim.tables._columns import Layout
-from nioptim.tables._printed import last_cell
 from nioptim.tables._results import read_results
 from nioptim.tables._sheets import Dialect
+from nioptim.tables.printed._column import last_cell
 
 NAN = pytest.approx(math.nan, nan_ok=True)
 FORCES = (
@@ -90,6 +90,8 @@ def test_the_last_row_is_the_last_whatever_it_begins_with(log, first, delimiter,
         ("t U_x\n1 0.25\nWriting U", "U_x", 0.25),
         ("# x cd\n\t0.5 0.25", "x", 0.5),
         ("cd\n0.5\n\nWarning: slow\n0.25\n*** END ***", "cd", 0.25),
+        ("step 3 4\ndrag is 0.25", 3, 0.25),
+        ("1 2\n25 N", 1, 25),
         ("at cd\n12:30:01 0.5\n12:30:02 0.25\nEnd", "cd", 0.25),
         ("3 warnings\n12:30:01 0.5\n12:30:02 0.25\nEnd", 2, 0.25),
         ("part cd\nwing 0.5\ntail 0.25\n\nrank seconds\n0 12.5", "cd", 0.25),

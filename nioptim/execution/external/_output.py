@@ -10,15 +10,15 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...core._text import decode
-from ...tables._numbers import NAN
-from ...tables._printed import last_cell, printed_number, read_last_line
+from ...tables._numbers import DIVERGED, NAN, printed_number, read_last_line
 from ...tables._rows import without_colours
+from ...tables.printed._column import last_cell
 from ._logs import blocks, last_line
 
 _OVERLAP = 2**20  # characters by which a match may reach into the next block of a long log
 _NAN = re.compile(rf"(?<![\w.]){NAN}(?!\w)", re.IGNORECASE)
-_DIVERGED = re.compile(rf"(?<![\w.])(?:{NAN}|[-+]?inf(?:inity)?|\*{{3,}}+)(?!\w)", re.IGNORECASE)
-_SIGNS = ("nan", "inf", "***", "1.#")  # of those, which are far quicker to look for
+_DIVERGED = re.compile(rf"(?<![\w.]){DIVERGED}(?!\w)", re.IGNORECASE)
+_SIGNS = ("nan", "inf", "**", "1.#")  # of those, which are far quicker to look for
 _LONGEST_TEXT = 200
 SOURCES = ("pattern", "key", "column", "formula")
 

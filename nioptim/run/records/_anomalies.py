@@ -61,9 +61,14 @@ def _ordinary_size(values: np.ndarray) -> float:
     sizes, first = np.unique(np.abs(values[np.isfinite(values)]), return_index=True)
     if len(sizes) < _FIRST:
         return math.inf
-    start = np.sort(np.argsort(first)[:_FIRST])[_FIRST // 2]
-    for index in start + np.flatnonzero(sizes[start + 1 :] / _GAP > sizes[start:-1]):
-        if 2 * (index + 1) > len(sizes) or sizes[index + 1] / _GULF > sizes[index]:
+    early = np.sort(np.argsort(first)[:_FIRST])[: _FIRST // 2 + 1]  # the smaller half of those
+    with np.errstate(divide="ignore"):
+        logs = np.log(sizes)
+    # Where ordinary values already lie decades apart, a gap must be wider still.
+    gaps, usual = np.diff(logs), np.diff(logs[early]).min()
+    for index in np.flatnonzero(gaps > max(math.log(_GAP), _FIRST * usual)):
+        is_few = 2 * (index + 1) > len(sizes)
+        if index >= early[-1] and (is_few or gaps[index] > math.log(_GULF)):
             return float(sizes[index])
     return math.inf
 

@@ -7,10 +7,13 @@ from enum import Enum, auto
 from functools import lru_cache
 from typing import NamedTuple
 
-from ..core._text import parse_number
-from ._numbers import NAN, is_number
-from ._rows import BLANKS, delimiter_of, split_header, split_row, without_comment_mark
+from ...core._text import parse_number
+from .._numbers import DIVERGED, NAN, is_number
+from .._rows import BLANKS, delimiter_of, split_header, split_row, without_comment_mark
+from .._units import is_unit
+from ._splits import cells_of, quoted
 
+TAIL = 20  # lines, in which a table with no header must end, and which show the decimal mark
 _HEADER_LINES = 3  # above a row, among which another table's header is looked for
 _CLOCK = r"\d+:\d\d|\d{4}-\d\d-\d\d|\d+/\d+/\d+|\d\d?\.\d\d?\.\d{4}(?!\d)"
 _START = re.compile(
@@ -18,7 +21,7 @@ _START = re.compile(
     r"|(?P<GAP>[-+]?inf(?:inity)?\b|\*+|[,;]|(?:-+|n/?a)(?![^\s,;|])))",
     re.IGNORECASE,
 )
-_DIVERGED = re.compile(rf"{NAN}|[-+]?inf(?:inity)?|\*{{2,}}", re.IGNORECASE)
+_DIVERGED = re.compile(DIVERGED, re.IGNORECASE)
 
 
 class Start(Enum):
@@ -38,11 +41,6 @@ class Row(NamedTuple):
 def start_of(line: str) -> Start:
     match = _START.match(line)
     return Start[match.lastgroup] if match and match.lastgroup else Start.WORD
-
-
-def cells_of(line: str) -> list[str]:
-    """Return a line's cells by the likeliest delimiter, less blank ones outside bars or tabs."""
-    return split_row(line.strip(" \t|"), delimiter_of(line))
 
 
 def is_value(cell: str) -> bool:
@@ -66,11 +64,13 @@ def fills_gap(line: str, above: str) -> bool:
 def is_prose(line: str, above: str) -> bool:
     """Tell whether a line has words where the row above has numbers.
 
-    One that begins with a number needs them all along, since a row may remark on itself.
+    One that begins with a number must be a count with only words after it, since a row may hold
+    a remark or a unit.
     """
     rest, known = cells_of(line)[1:], cells_of(above)[1:]
     if start_of(line) is Start.NUMBER:
-        return bool(rest) and all(map(_is_word, rest)) and any(map(is_value, known))
+        is_count = cells_of(line)[0].isdigit() and not is_unit(" ".join(rest))
+        return is_count and all(map(_is_word, rest)) and any(map(is_value, known))
     rest, known = _all_cells(line)[1:], _all_cells(above)[1:]
     return any(_is_word(cell) and is_value(other) for cell, other in zip(rest[::-1], known[::-1]))
 
@@ -118,7 +118,7 @@ class _Scan:
         if not self._has_shape(line, start):
             is_doubtful = self._may_be_row(line, start)
             self.between.append(line)
-            doubt = f"{line.strip()[:100]!r} may be a row or a footer"
+            doubt = f"{quoted(line)} may be a row or a footer"
             return Row(line, doubt) if is_doubtful and not self.foreign else None
         if self.between or (self.foreign and self._set_off):
             self._weigh_break(line)
@@ -182,7 +182,7 @@ def _is_comment(line: str) -> bool:
 
 
 def _two_tables(line: str) -> str:
-    return f"the rows from {line.strip()[:100]!r} on may belong to another table"
+    return f"the rows from {quoted(line)} on may belong to another table"
 
 
 def _header_among(lines: Iterable[str], row: str) -> str:
@@ -205,6 +205,7 @@ def _as_header(line: str, width: int, delimiter: str) -> str:
 
 
 def _is_sentence(line: str) -> bool:
+    """Tell whether it reads like "Refining mesh", which is more often a message than a header."""
     return bool(re.fullmatch(r"[A-Z][a-z]+( [a-z]+)*\.?", line))
 
 
@@ -225,6 +226,7 @@ def _number_formats(line: str) -> list[tuple[int, bool]]:
 
 
 def _all_cells(line: str) -> list[str]:
+    """Return a line's cells, split further at any blanks within them."""
     return [word for cell in cells_of(line) for word in split_row(cell, BLANKS) or [""]]
 
 

@@ -1,0 +1,1 @@
+"""Tables that programs print among other lines. Private."""
