@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 _SECTIONS = ("variables", "optimizer", "command", "outputs", "constraints")
 _RUN_KEYS = ("direction", "max_evals", "storage")
 _LARGEST, _DEEPEST = 10_000_000, 50
-_OFF_CENTRE = np.sqrt(2) / 100  # in the cube [-1, 1]^d
+_OFF_CENTRE = np.sqrt(3) / 100  # in the cube [-1, 1]^d
 _TYPOGRAPHY = str.maketrans("\u201c\u201d\u201e\u2018\u2019\u00a0\u2212\u200b", '"""\'\' - ')
 
 

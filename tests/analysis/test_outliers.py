@@ -51,3 +51,10 @@ def test_an_outlier_on_the_front_does_not_flatten_its_progress():
         opt.tell(trial, [1e10, 0] if trial.id == 7 else [f, 6 - trial.id % 5])
     found = findings(opt)
     assert (found.outliers, found.levelled_off) == ([7], False)
+
+
+@pytest.mark.parametrize(("lift", "outliers"), [(9.9e32, [5]), (1e3, [])])
+def test_a_best_that_meets_a_limit_by_diverging(lift, outliers):
+    opt = ni.RandomSearch([(0, 9)], direction={"x": "maximize"}, limits={"lift": (0, None)})
+    opt.add_table({"x0": range(6), "x": range(1, 7), "lift": [3, 1, 9, 2, 5, lift]})
+    assert findings(opt).outliers == outliers

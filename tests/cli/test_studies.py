@@ -52,7 +52,7 @@ def edit(cli):
 
 def test_check_shows_each_output_and_records_nothing(cli, edit):
     shown = cli("check", "s.toml")
-    for part in ("area = 2.867", "loads.stress = 45.9", "<= 215 (met)", "1 / (area * stress)"):
+    for part in ("area = 2.88", "loads.stress = 45.6", "<= 215 (met)", "1 / (area * stress)"):
         assert part in shown
     edit("loads.stress", "load.stress")
     assert "there is no 'load' among ['loads']" in cli("check", "s.toml", code=1)

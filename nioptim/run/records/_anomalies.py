@@ -31,10 +31,12 @@ def find_outliers(ledger: Ledger) -> list[Outliers]:
     columns = {name: numbers_of(name, rows) for name in goal.names} or {"value": ledger.value[ids]}
     found = []
     for place, (name, values) in enumerate(columns.items()):
-        ordinary = _ordinary_size(values)
+        is_objective = place < len(goal.aims)
+        # A best design often strains a limit that the others are far from.
+        ordinary = _ordinary_size(values, _GAP if is_objective else _GULF)
         far = np.abs(values) > ordinary
         has_best = best is not None and best.id in ids[far]
-        if has_best or (far.any() and place < len(goal.aims)):
+        if has_best or (far.any() and is_objective):
             found.append(Outliers(name, ids[far], values[far], ordinary, has_best))
     return found
 
@@ -53,8 +55,8 @@ def _succeeded(ledger: Ledger) -> np.ndarray:
     return np.flatnonzero(ledger.cost[: ledger.size] < WORST)
 
 
-def _ordinary_size(values: np.ndarray) -> float:
-    """Return the size above which values lie beyond a wide gap; infinity if none do.
+def _ordinary_size(values: np.ndarray, factor: float) -> float:
+    """Return the size above which values lie beyond a gap of this factor, or infinity.
 
     A search that converges on zero leaves wide gaps too, but those lie below its first values.
     """
@@ -66,7 +68,7 @@ def _ordinary_size(values: np.ndarray) -> float:
         logs = np.log(sizes)
     # Where ordinary values already lie decades apart, a gap must be wider still.
     gaps, usual = np.diff(logs), np.diff(logs[early]).min()
-    for index in np.flatnonzero(gaps > max(math.log(_GAP), _FIRST * usual)):
+    for index in np.flatnonzero(gaps > max(math.log(factor), _FIRST * usual)):
         is_few = 2 * (index + 1) > len(sizes)
         if index >= early[-1] and (is_few or gaps[index] > math.log(_GULF)):
             return float(sizes[index])
