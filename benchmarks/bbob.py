@@ -7,7 +7,7 @@ Auto was tuned on BBOB's instances 11 and above, and looked at on CEC 2017 with 
 
 import numpy as np
 import scoring
-from common import publish, run_parts
+from common import WITH_PEERS, publish, repeats, run_parts
 from scoring import ours, score
 
 import nioptim as ni
@@ -25,7 +25,7 @@ STRONGEST = {label: PEERS[label] for label in list(PEERS)[2:]}
 MOST_EVALS = {"Optuna TPE": 200, "pycma fmin_lq_surr2": 2000}  # beyond these they take hours
 
 
-def table(name, solvers, settings, **options):
+def table(name, solvers, settings, instances=range(1, 6), **options):
     """Publish each solver's score, with its own milliseconds an evaluation in brackets."""
     rows, best_peer = [], dict.fromkeys(settings, 0)
     for label, solve in solvers.items():
@@ -34,15 +34,17 @@ def table(name, solvers, settings, **options):
             if budget > MOST_EVALS.get(label, budget):
                 rows[-1].append("")
                 continue
-            shares, milliseconds = score(solve, dim, budget, **options)
+            if not (WITH_PEERS or "Auto" in label or "screened" in label):
+                rows[-1].append(None)
+                continue
+            shares, milliseconds = score(solve, dim, budget, repeats(instances), **options)
             rows[-1].append(f"{shares.mean():.3f} ({milliseconds:.2f})")
             if label in PEERS:
                 best_peer[dim, budget] = np.maximum(best_peer[dim, budget], shares)
         print(rows[-1], flush=True)
     if solvers.keys() & PEERS.keys():
-        rows.append(
-            ["the best peer on each function", *(f"{s.mean():.3f}" for s in best_peer.values())]
-        )
+        cells = (f"{shares.mean():.3f}" if WITH_PEERS else None for shares in best_peer.values())
+        rows.append(["the best peer on each function", *cells])
     publish(name, ["", *(f"d = {dim}, {budget:,} evals" for dim, budget in settings)], rows)
 
 

@@ -6,7 +6,7 @@ python benchmarks/constrained.py [designs propeller]
 import warnings
 
 import numpy as np
-from common import JOBS, in_parallel, publish, run_parts
+from common import JOBS, WITH_PEERS, in_parallel, publish, repeats, run_parts
 from realistic import scores
 from scipy.optimize import NonlinearConstraint, differential_evolution
 from simulators import Condition, Design
@@ -58,7 +58,12 @@ def scipy_de(name, seed):
 
 
 def auto(name, budget):
-    result = ni.compare("auto", name, n_runs=RUNS, max_evals=budget, n_jobs=JOBS, random_state=0)
+    """A run ends once it is within 1e-7, which is a tie."""
+    problem = ni.problems.get(name)
+    sign = -1 if problem.direction == "maximize" else 1
+    optimizer = ni.Auto(target=problem.best_known * (1 + sign * 1e-7))
+    runs = len(repeats(range(RUNS)))
+    result = ni.compare(optimizer, name, n_runs=runs, max_evals=budget, n_jobs=JOBS, random_state=0)
     return np.where(result.violations == 0, result.values, np.nan).ravel()
 
 
@@ -66,15 +71,22 @@ def slsqp(name, budget):
     return scores("SLSQP", Design, [name], Condition(None, budget), range(RUNS))[0][0]
 
 
+def _median_gap(name, best, values):
+    if values is None:
+        return None
+    gaps = values if name == "gear_train" else np.abs(values / best - 1)
+    return f"{np.median(np.nan_to_num(gaps, nan=np.inf)):.0e}"
+
+
 def designs():
     rows = []
     for name in DESIGNS:
         best = ni.problems.get(name).best_known
-        found = [solve(name, budget) for budget in (500, BUDGET) for solve in (auto, slsqp)]
-        found.append(np.array(in_parallel(scipy_de, [(name, seed) for seed in range(RUNS)])))
-        errors = np.array(found) if name == "gear_train" else np.abs(np.array(found) / best - 1)
-        medians = np.median(np.nan_to_num(errors, nan=np.inf), axis=1)
-        rows.append([name, f"{best:.10g}", *(f"{median:.0e}" for median in medians)])
+        found = [auto(name, 500), None, auto(name, BUDGET), None, None]
+        if WITH_PEERS:
+            found[1], found[3] = slsqp(name, 500), slsqp(name, BUDGET)
+            found[4] = np.array(in_parallel(scipy_de, [(name, seed) for seed in range(RUNS)]))
+        rows.append([name, f"{best:.10g}", *(_median_gap(name, best, values) for values in found)])
     header = ["Auto, 500", "SLSQP, 500", "Auto, 10,000", "SLSQP, 10,000", "scipy DE, 10,000"]
     publish("designs", ["", "best known", *header], rows)
 
@@ -87,6 +99,10 @@ def propeller():
         ("ALO, screened", ni.Screened(optimizer=ni.ALO()), 500, 5),
         ("ALO", ni.ALO(population_size=40), 20_000, 3),
     ):
+        if label == "ALO" and not WITH_PEERS:
+            rows.append([None] * 5)
+            continue
+        runs = len(repeats(range(runs)))
         result = ni.compare(
             optimizer, "propeller", n_runs=runs, max_evals=budget, n_jobs=JOBS, random_state=0
         ).summary()

@@ -208,16 +208,21 @@ def share(name, value):
     return np.mean(value - best <= gap * TARGETS)
 
 
-def scores(optimizer, names, budget, seeds=SEEDS):
-    """Return the score by problem and seed, and the optimiser's own milliseconds an evaluation."""
-    calls = [(partial(_fit, optimizer), name, seed, budget) for name in names for seed in seeds]
+def scores(optimizer, names, seeds=SEEDS):
+    """Return each budget's scores by problem and seed, and the own milliseconds an evaluation.
+
+    Auto's first 40 trials are the same whatever its budget, so one run serves both.
+    """
+    longest = max(BUDGETS)
+    calls = [(partial(_fit, optimizer), name, seed, longest) for name in names for seed in seeds]
     traces, seconds = zip(*in_parallel(trace, calls))
-    shares = [share(call[1], values[-1]) for call, values in zip(calls, traces)]
-    return np.reshape(shares, (len(names), -1)), 1000 * np.mean(seconds) / budget
+    shares = [[share(c[1], values[b - 1]) for c, values in zip(calls, traces)] for b in BUDGETS]
+    times = 1000 * np.reshape(seconds, (len(names), -1)).mean(axis=1) / longest
+    return dict(zip(BUDGETS, np.reshape(shares, (len(BUDGETS), len(names), -1)))), times
 
 
 def peer_scores(peer, names, budget, seeds=SEEDS):
-    """As `scores`, from the kept traces. The time is that of the whole run."""
+    """Return the scores and the time from the kept traces. The time is that of the whole run."""
     kept = _load(TRACES)
     runs = [(name, kept[f"{peer}/{name}/{seed}"]) for name in names for seed in seeds]
     shares = [
@@ -310,13 +315,15 @@ def peers():
 def unseen():
     ours = {"Auto": ni.Auto(), "Auto, one at a time": ni.Auto(population_size=1)}
     solvers, rows, means = [*ours, *PEERS], [], {}
+    runs = [scores(optimizer, UNSEEN) for optimizer in ours.values()]
     for budget in BUDGETS:
-        results = [scores(optimizer, UNSEEN, budget) for optimizer in ours.values()]
+        results = [(shares[budget], times.mean()) for shares, times in runs]
         results += [peer_scores(peer, UNSEEN, budget) for peer in PEERS]
         means[budget] = table = np.array([shares.mean(axis=1) for shares, _ in results])
         figures = [*table.mean(axis=1), table[len(ours) :].max(axis=0).mean()]
         rows.append([budget, *(f"{figure:.2f}" for figure in figures)])
     rows.append(["own ms an evaluation", *(f"{ms:.0f}" for _, ms in results), ""])
+    rows.append(["on the slowest problem", *(f"{times.max():.0f}" for _, times in runs), *[""] * 4])
     publish("few-runs", ["evaluations", *solvers, "best peer of each problem"], rows)
 
     rows = []

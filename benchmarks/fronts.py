@@ -11,7 +11,7 @@ import warnings
 
 import moocore
 import numpy as np
-from common import in_parallel, kept, publish, run_parts
+from common import WITH_PEERS, in_parallel, kept, publish, repeats, run_parts
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.algorithms.moo.nsga3 import NSGA3
 from pymoo.algorithms.moo.sms import SMSEMOA
@@ -149,8 +149,11 @@ def share(solver, name, budget, seed):
 
 def table(problems, budget, solvers, seeds=3):
     """Return a row for each problem, then the means and the times."""
-    columns = []
+    columns, seeds = [], len(repeats(range(seeds)))
     for solver in solvers:
+        if not (WITH_PEERS or solver == "Auto"):
+            columns.append([None] * (len(problems) + 2))
+            continue
         runs = [(solver, name, budget, seed) for name in problems for seed in range(seeds)]
         shares, times = np.reshape(in_parallel(share, runs), (len(problems), seeds, 2)).T
         means = [*shares.mean(axis=0), shares.mean()]

@@ -10,10 +10,11 @@ import os
 import time
 import warnings
 from contextlib import suppress
+from functools import partial
 
 import joblib
 import numpy as np
-from common import in_parallel, publish, run_parts
+from common import WITH_PEERS, in_parallel, publish, published, repeats, run_parts
 from scipy.stats import rankdata
 from scoring import Finished
 from simulators import Bbob, Cec2006, Cec2011, Condition, Design
@@ -74,22 +75,23 @@ def _kept(folder, *call):
 
 
 def conditions():
-    rows, leads, clean = [], [], {}
+    rows, leads, before = [], [], iter(published("conditions"))
     for label, settings in CONDITIONS.items():
         for condition, peers in settings:
-            size = Condition(condition.dim, condition.budget)
-            if size not in clean:
-                clean[size] = scores("Auto", Bbob, range(1, 25), size)[0].mean()
-            found = {name: scores(name, Bbob, range(1, 25), condition) for name in ["Auto", *peers]}
-            means = {name: shares.mean() for name, (shares, _) in found.items()}
-            leads.append(means["Auto"] / max(means[name] for name in peers) - 1)
+            shares, milliseconds = scores("Auto", Bbob, range(1, 25), condition)
+            old, means = next(before), {"Auto": shares.mean()}
+            for name in peers:
+                run = partial(scores, name, Bbob, range(1, 25), condition)
+                means[name] = round(run()[0].mean(), 2) if WITH_PEERS else float(old[name])
+            lead = means["Auto"] / max(means[name] for name in peers) - 1
+            leads += [lead] * ("lq" in peers)  # without the strongest peer, a lead flatters
             cells = [f"{means[name]:.2f}" if name in means else "" for name in SOLVERS]
-            times = " / ".join(f"{found[name][1]:.1f}" for name in ("Auto", "lq") if name in found)
-            rows.append([label, f"{size.dim}, {size.budget:,}", f"{clean[size]:.2f}"])
-            rows[-1] += [f"**{cells[0]}**", *cells[1:], f"{leads[-1]:+.0%}", times]
+            rows.append([label, f"{condition.dim}, {condition.budget:,}", f"**{cells[0]}**"])
+            rows[-1] += [*cells[1:], f"{lead:+.0%}", f"{milliseconds:.1f}"]
             print(rows[-1], flush=True)
-    rows.append(["**mean**", *[""] * (2 + len(SOLVERS)), f"**{np.mean(leads):+.0%}**", ""])
-    publish("conditions", ["", "d, budget", "clean", *SOLVERS, "lead", "ms: Auto / lq"], rows)
+    mean = f"**{np.mean(leads):+.0%}**"
+    rows.append(["**mean of the rows with lq**", *[""] * (1 + len(SOLVERS)), mean, ""])
+    publish("conditions", ["", "d, budget", *SOLVERS, "lead", "Auto's ms"], rows)
 
 
 def constraints():
@@ -97,9 +99,10 @@ def constraints():
     for digits in (None, 6):
         for label, numbers in (("inequalities", INEQUALITIES), ("with equalities", EQUALITIES)):
             condition = Condition(None, 500, digits=digits)
-            found = [scores(name, Cec2006, numbers, condition, (1, 2, 3)) for name in solvers]
-            rows.append([f"{len(numbers)} problems, {label}", digits or "all"])
-            rows[-1] += [f"{shares.mean():.2f} ({ms:.1f})" for shares, ms in found]
+            rows.append([f"{len(numbers)} problems, {label}", digits or "all", None, None, None])
+            for index, name in enumerate(solvers if WITH_PEERS else ["Auto"], 2):
+                shares, ms = scores(name, Cec2006, numbers, condition, repeats((1, 2, 3)))
+                rows[-1][index] = f"{shares.mean():.2f} ({ms:.1f})"
             print(rows[-1], flush=True)
     publish("cec2006", ["", "digits", *solvers], rows)
 
@@ -107,7 +110,9 @@ def constraints():
 def unseen():
     solvers, rows = ["Auto", *USUAL], []
     for condition in (Condition(None, 500), Condition(None, 500, digits=5)):
-        values = [scores(name, Cec2011, REAL_WORLD, condition, (1, 2))[0] for name in solvers]
+        values = [
+            scores(name, Cec2011, REAL_WORLD, condition, repeats((1, 2)))[0] for name in solvers
+        ]
         # Values that agree to six digits share a rank.
         ranks = rankdata(np.vectorize(lambda v: float(f"{v:.6g}"))(values), axis=0)
         rows.append([condition.digits or "all", *(f"{r:.2f}" for r in ranks.mean(axis=(1, 2)))])

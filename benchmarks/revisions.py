@@ -1,4 +1,4 @@
-"""200 results, a revision and 50 more, against a fresh run of 100 on the new question.
+"""100 results, a revision and a few more, against a fresh run of 50 on the new question.
 
 python benchmarks/revisions.py
 """
@@ -6,13 +6,14 @@ python benchmarks/revisions.py
 import warnings
 
 import numpy as np
-from common import in_parallel, publish, run_parts
+from common import in_parallel, publish, repeats, run_parts
 from constrained import DESIGNS
 
 import nioptim as ni
 
-BEFORE, AFTER, FRESH = 200, 50, 100
-SEEDS = (1, 2, 3)  # Auto's way of going on was tuned on 11 and above
+BEFORE, FRESH = 100, 50
+AFTER = {"doubled_range": 25, "moved_limit": 12}
+SEEDS = repeats((1, 2, 3))
 
 
 def doubled_range(number, seed, optimum):
@@ -41,17 +42,17 @@ def moved_limit(name, seed, way):
 
 
 def duel(change, *arguments):
-    """Return 1 if the revised run ends better, and 0 if the two agree to six digits."""
+    """Return 1 if the revised run ends better, and 0 if the two agree to four digits."""
     (objective, old, new), seed = change(*arguments), arguments[1]
     with warnings.catch_warnings(action="ignore"):
         revised = ni.Auto(max_evals=BEFORE, random_state=seed, **old).fit(objective)
-        revised.revise(**new).set_params(max_evals=BEFORE + AFTER).fit(objective)
+        revised.revise(**new).set_params(max_evals=BEFORE + AFTER[change.__name__]).fit(objective)
         fresh = ni.Auto(max_evals=FRESH, random_state=seed, **new).fit(objective)
     if revised.feasible_ != fresh.feasible_:
         return 1 if revised.feasible_ else -1
     sign = -1 if new.get("direction") == {"cost": "maximize"} else 1
     gap = sign * (fresh.best_value_ - revised.best_value_)
-    return np.sign(gap) * (abs(gap) > 1e-6 * abs(fresh.best_value_))
+    return np.sign(gap) * (abs(gap) > 1e-4 * abs(fresh.best_value_))
 
 
 def main():

@@ -8,7 +8,7 @@ import warnings
 from functools import partial
 
 import numpy as np
-from common import in_parallel, kept, publish
+from common import WITH_PEERS, in_parallel, kept, publish, published
 from scipy.stats import rankdata
 from sklearn import config_context, datasets, feature_selection
 from sklearn.base import clone, is_classifier
@@ -158,19 +158,21 @@ def measure(selector, name, seed):
     return (select if selector in OURS else kept_select)(selector, name, seed)
 
 
-if __name__ == "__main__":
-    selectors = [*OURS, *PEERS]
-    runs = [(s, name, seed) for name in REPORTED for seed in range(REPEATS) for s in selectors]
-    results = np.reshape(in_parallel(measure, runs), (len(REPORTED), REPEATS, len(selectors), 4))
-    rows = [
-        [
-            name,
-            REPORTED[name][0](0)[0].shape[1],
-            *(f"{score:.3f} ({fits:,.0f})" for score, fits, _, _ in result.mean(axis=0)),
-        ]
-        for name, result in zip(REPORTED, results)
-    ]
-    ranks = rankdata(-results[..., 0], axis=2).mean(axis=(0, 1))
-    rows.append(["**mean rank**", "", *(f"{rank:.2f}" for rank in ranks)])
-    rows.append(["mean seconds", "", *(f"{s:.1f}" for s in results[..., 2].mean(axis=(0, 1)))])
+def main():
+    selectors, rows = [*OURS, *PEERS], []
+    run = selectors if WITH_PEERS else selectors[:1]
+    runs = [(s, name, seed) for name in REPORTED for seed in range(REPEATS) for s in run]
+    results = np.reshape(in_parallel(measure, runs), (len(REPORTED), REPEATS, len(run), 4))
+    for name, result, old in zip(REPORTED, results.mean(axis=1), published("selection")):
+        cells = [f"{score:.3f} ({fits:,.0f})" for score, fits, _, _ in result]
+        cells += [old[selector] for selector in selectors[len(run) :]]
+        rows.append([name, REPORTED[name][0](0)[0].shape[1], *cells])
+    ranks = rankdata([[-float(cell.split()[0]) for cell in row[2:]] for row in rows], axis=1)
+    rows.append(["**mean rank**", "", *(f"{rank:.2f}" for rank in ranks.mean(axis=0))])
+    seconds = [f"{s:.1f}" for s in results[..., 2].mean(axis=(0, 1))]
+    rows.append(["mean seconds", "", *seconds, *[None] * (len(selectors) - len(run))])
     publish("selection", ["", "columns", *selectors], rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -38,6 +38,7 @@ class Simulator:
     """Counts evaluations, and keeps the point that looked best: a solver's default answer."""
 
     n_inequalities = n_equalities = 0
+    has_targets = is_solved = False  # a run ends at the last target
 
     def __init__(self, condition, dim, seed):
         self.condition, self.budget, self.box = condition, condition.budget, [(-5, 5)] * dim
@@ -58,7 +59,7 @@ class Simulator:
         x = np.clip(np.asarray(x, dtype=float), -5, 5)
         if x.tobytes() in self._known and not self.condition.noise:
             return self._known[x.tobytes()]
-        if self.used >= self.budget:
+        if self.used >= self.budget or self.is_solved:
             raise Finished
         start, condition = time.process_time(), self.condition
         value, below, level = self.truth(x)
@@ -74,6 +75,7 @@ class Simulator:
             )
         if (rank := (violation(below, level), value)) < self._record and np.isfinite(value):
             self._record, self.answer = rank, x
+            self.is_solved = self.has_targets and not condition.noise and self.score(x) == 1
         self.used, self.worst = self.used + 1, np.fmax(self.worst, value)
         if self.n_inequalities + self.n_equalities:  # scipy asks for each part by itself
             self._known = dict(list(self._known.items())[-2 * len(x) - 2 :])
@@ -93,6 +95,8 @@ class Simulator:
 
 class Bbob(Simulator):
     """A BBOB function whose least value is 10, scored on 21 targets from 1e2 to 1e-2."""
+
+    has_targets = True
 
     def __init__(self, number, condition, instance):
         super().__init__(condition, condition.dim + condition.choices, [number, instance])
@@ -122,6 +126,8 @@ class Bbob(Simulator):
 
 class Cec2006(Simulator):
     """One of pymoo's G problems, scored on 21 relative gaps from 1 to 1e-4."""
+
+    has_targets = True
 
     def __init__(self, number, condition, seed):
         self.problem = _g_problem(number)

@@ -6,7 +6,7 @@ python benchmarks/tuning.py
 import warnings
 
 import numpy as np
-from common import in_parallel, publish, run_parts
+from common import in_parallel, publish, repeats, run_parts
 from scipy.stats import loguniform, randint, rankdata, uniform
 from scoring import suggest
 from sklearn.base import clone
@@ -15,7 +15,7 @@ from tuning_tasks import tasks
 
 import nioptim as ni
 
-CANDIDATES, SEEDS = 40, range(10)
+CANDIDATES, SEEDS = 40, repeats(range(10))
 
 
 def as_scipy(variable):

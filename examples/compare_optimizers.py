@@ -15,7 +15,7 @@ problems = {
     "Ackley, optimum at the centre": ni.problems.get("ackley", 10),
     "Ackley, optimum moved": ni.problems.get("ackley", 10, shift=1),
 }
-result = ni.compare(optimizers, problems, n_runs=5, max_evals=6000, random_state=0)
+result = ni.compare(optimizers, problems, n_runs=5, max_evals=10_000, random_state=0)
 print(result, result.rank_sum("Auto"), sep="\n\n")
 
 figure, axes = plt.subplots(1, 2, figsize=(9, 3.4), sharey=True, layout="constrained")

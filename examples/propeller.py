@@ -5,7 +5,7 @@ import matplotlib.pyplot as plt
 import nioptim as ni
 
 propeller = ni.problems.get("propeller", blades=5)
-opt = ni.Auto(max_evals=300, population_size=8, verbose=1, random_state=0).fit(propeller)
+opt = ni.Auto(max_evals=96, population_size=8, verbose=1, random_state=0).fit(propeller)
 print(f"efficiency {opt.best_value_:.4f}, feasible: {opt.feasible_}")
 
 blade = propeller.analyze(opt.best_x_)

@@ -165,7 +165,7 @@ def test_asking_far_ahead_takes_linear_work(monkeypatch):
         ("a = " + "[" * 100_000 + "]" * 100_000, "nested more than 50 deep"),
         ("a." * 100_000 + "a = 1", "nested more than 50 deep"),
         ("#" * 10_000_001, "at most 10,000,000 bytes"),
-        ("[optimizer]\npopulation_size = 2000000000", "between 2 and 1,000,000"),
+        ("[optimizer]\npopulation_size = 2000000000", "between 1 and 1,000,000"),
     ],
     ids=["brackets", "dots", "bytes", "population"],
 )

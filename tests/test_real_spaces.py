@@ -73,21 +73,20 @@ CASES = {
 }
 
 
-def fit(make, case, budget):
+def fit(make, case, budget, target=None):
     space, constraint, allowed, optimum, _ = CASES[case]
 
     def bowl(x):
         assert allowed(as_array(x))
         return np.sum((as_array(x) - optimum) ** 2)
 
-    opt = make(space, constraints=constraint, max_evals=budget, random_state=0).fit(bowl)
-    assert (opt.n_evals_, opt.stop_reason_) == (budget, "max_evals")
-    return opt
+    opt = make(space, constraints=constraint, max_evals=budget, target=target, random_state=0)
+    return opt.fit(bowl)
 
 
 @pytest.mark.parametrize("case", CASES)
 def test_auto_finds_the_optimum_of_a_thin_region(case):
-    assert fit(ni.Auto, case, CASES[case][-1]).best_value_ < 1e-8
+    assert fit(ni.Auto, case, CASES[case][-1], target=1e-9).best_value_ < 1e-8
 
 
 @pytest.mark.parametrize(
@@ -99,11 +98,12 @@ def test_auto_finds_the_optimum_of_a_thin_region(case):
     ],
 )
 def test_every_optimiser_stays_in_a_thin_region(name, case):
-    fit(partial(ni.AOA, unbiased=False) if name == "aoa" else ni.OPTIMIZERS[name], case, 24)
+    opt = fit(partial(ni.AOA, unbiased=False) if name == "aoa" else ni.OPTIMIZERS[name], case, 24)
+    assert (opt.n_evals_, opt.stop_reason_) == (24, "max_evals")
 
 
 def test_an_optimum_on_a_linear_edge_is_met_exactly():
-    opt = ni.Auto([(0, 1)] * 3, constraints=total(-np.inf, 1, 3), max_evals=200, random_state=0)
+    opt = ni.Auto([(0, 1)] * 3, constraints=total(-np.inf, 1, 3), max_evals=40, random_state=0)
     assert opt.fit(lambda x: np.sum((x - [0.7, 0.5, 0.4]) ** 2)).best_value_ < 0.12 + 1e-8
 
 
@@ -141,7 +141,7 @@ def test_under_noise_more_budget_gives_a_truly_better_point():
         assert abs(opt.best_value_ - true) < 4 * opt.best_standard_error_
         return true
 
-    short, long = (np.mean([errors(budget, seed) for seed in range(4)]) for budget in (50, 500))
+    short, long = (np.mean([errors(budget, seed) for seed in range(4)]) for budget in (60, 300))
     assert long < min(short / 2, 0.05)
 
 

@@ -148,7 +148,7 @@ def test_auto_finds_the_front_whatever_the_scales():
     assert opt.hypervolume([1e6, 0]) > 0.62  # of 2/3
     history = pd.DataFrame(opt.history_)
     assert not history.duplicated(["generation", "x0", "x1", "x2"]).any()
-    assert list(opt.strategy_) == ["sampling", "Gaussian processes"]
+    assert list(opt.strategy_) == ["initial design", "Gaussian processes"]
 
 
 def test_auto_evolves_ten_objectives_on_a_large_budget():

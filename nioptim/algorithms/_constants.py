@@ -55,7 +55,7 @@ STARTS, START_REACH = 32, 0.5  # points from which it picks its start, and their
 CHANGED_CHOICES = 0.7  # in each of those, on average
 CHOICE_CONFIDENCE = 0.6  # the share of the confidence with which another option is judged
 ELASTIC_WEIGHT = 100  # the price of letting the constraints yield
-SOLVER_STEPS, SOLVER_TOLERANCE = 30, 1e-11
+SOLVER_CALLS, SOLVER_TOLERANCES = 40, (1e-11, 1e-7)  # of the models; without constraints, and with
 
 # Auto's schedule
 GENERATION = 4
@@ -66,7 +66,7 @@ DESIGN_REACH, DESIGN_CANDIDATES = 0.6, 12  # the share of each range that it cov
 RESTARTING = 150  # the opening, in which Bayesian optimisation has every trial
 OPENING, SHORT_OPENING = (50, 30), (50, 4)  # (a, b d), up to which its first start may go on
 COARSE, COARSE_OPENING = 20, 200  # levels, up to which a variable is coarse; the opening if all are
-FINISH = 60  # the last evaluations, in which it polishes a population's result under constraints
+FINISH = 50, 8  # (a, b d) at the end, in which it polishes L-SHADE's result
 FULL_MODEL, WIDEST_MODEL, WIDEST_CONSTRAINED = 24, 60, 100  # variables
 MODELLED = 400, 600  # for each variable, the budget that is all modelled: exact values, rounded
 UNMODELLED, MODELLED_DIM = 1000, 10  # and that of which none is; more variables count as these
@@ -74,23 +74,19 @@ PARETO_MODELLED = (600, 5000, 10_000), (600, 200, 100)  # budgets, and how much 
 LARGEST_GENERATION = 128  # that the models of several objectives can afford
 # A local search's allowance: its turn (a, b d), its least share and its greatest.
 BAYESIAN_ALLOWANCE = (20, 0), 0.5, 1
-DESCENT_ALLOWANCE, LATE_DESCENT_ALLOWANCE = ((30, 6), 0.125, 1), ((30, 6), 0.125, 0.2)
+DESCENT_ALLOWANCE, LATE_DESCENT_ALLOWANCE = ((30, 6), 0.125, 1), ((30, 6), 0.125, 0.4)
 LATE_DESCENT = 200  # for each variable
 SEPARABLE_ALLOWANCE, COUPLED_ALLOWANCE = ((0, 20), 0.3, 0.9), ((0, 4), 0, 0.5)
 SURVEY_AFTER, SURVEY_ROUNDS, WIDEST_SURVEY = 100, 4, 200
 COUPLING = 0.02  # the largest interaction, as a share of the values' range, that counts as none
 SWEEP, MOST_SWEPT = 12, 13  # for each variable, the least wait between sweeps of options; options
-DRAGS, STALLED = (
-    0.15,
-    25,
-)  # CMA-ES drags after this share, with no gain in so many for each variable
 LSHADE_BUDGET = 500, 10_000  # for each variable, what must be left for L-SHADE to take over
 
 # Bayesian optimisation. A step is its region's size, its confidence and its caution.
 STEPS = (1, 0, 1), (1.5, 1.5, 0), (0.4, 1.5, 3), (0.7, 3, 2)
 SINGLE_STEPS = (1, 0.5, 0.5), (1, 1.5, 0.5), (1, 0.7, 1), (0.7, 3, 0.3)  # one point at a time
 MOST_STEPS = 16  # that one generation solves for
-RADIUS, MOST_RADIUS, LEAST_RADIUS = 0.4, 0.8, 1e-12
+RADIUS, MOST_RADIUS, LEAST_RADIUS = 0.4, 0.8, 1e-15
 GROWTH = 1.5  # the radius is at least this many times the last move
 HALVING = 3, 0.5  # (a, b d) steps, in which it otherwise halves
 SHORT_STEP = 1.7  # how much faster it does after a short move

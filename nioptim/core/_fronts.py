@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ._goal import is_feasible, ranks, violation_of
+from ._goal import is_feasible, outliers, ranks, violation_of
 
 _MARGIN = 0.1  # of a front's range, by which the default reference lies beyond it
 _BULGE, _END = 0.05, 0.7  # as shares of its range: the least that makes a knee, and where one ends
@@ -50,12 +50,15 @@ def knee(front: np.ndarray) -> int:
 
     A flat or hollow front has no such row, and gives its most even compromise.
     """
-    shares = scaled(front, front)
+    # A value such as 1e10, which stands for a failure, must not set the scales.
+    real = ~np.any([outliers(column) for column in front.T], axis=0)
+    rows = np.flatnonzero(real) if real.any() else np.arange(len(front))
+    shares = scaled(front[rows], front[rows])
     sums = shares.sum(axis=1)
     bulge, worst = sums[shares.argmin(axis=0)].min() - sums, shares.max(axis=1)
     if bulge[row := int(bulge.argmax())] > _BULGE and worst[row] < _END:
-        return row
-    return int(np.lexsort([sums, worst])[0])
+        return int(rows[row])
+    return int(rows[np.lexsort([sums, worst])[0]])
 
 
 def default_reference(front: np.ndarray) -> np.ndarray:

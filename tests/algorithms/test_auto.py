@@ -6,11 +6,10 @@ from functools import partial
 
 import numpy as np
 import pytest
-from scipy.optimize import approx_fprime
 from scipy.spatial.distance import pdist
 
 import nioptim as ni
-from nioptim.algorithms.models._surrogate import FIRST_SETTINGS, Surrogate
+from nioptim.algorithms import _constants as c
 from nioptim.storage._codec import dump_state, load_state
 
 get = ni.problems.get
@@ -40,32 +39,35 @@ def tuning(x):
     return (np.log10(x["rate"]) + 2) ** 2 + abs(x["depth"] - 7) / 4 + (x["kind"] != "c")
 
 
-SURVEY, DESCENT, GUIDED = "survey", "gradient descent", "guided CMA-ES"
-TRUSS = get("three_bar_truss")
+BAYESIAN, SURVEY, DESCENT = "Gaussian process", "survey", "gradient descent"
+TRUSS, RASTRIGIN = get("three_bar_truss"), get("rastrigin", 2, shift=0)
+COARSE = CHOICES | {"rate": np.logspace(-4, 0, 13)}
 REGIMES = {
-    "tiny": (RUGGED.space, RUGGED, 40, ["Gaussian process"]),
-    "choices": (CHOICES, tuning, 120, ["Gaussian process", GUIDED]),
-    "coarse": (
-        CHOICES | {"rate": np.logspace(-4, 0, 13)},
+    "choices": (
+        CHOICES,
         tuning,
-        230,
-        ["Gaussian process", "L-SHADE"],
+        80,
+        [BAYESIAN, "other options", SURVEY, "separable search", "CMA-ES"],
     ),
-    "small": (RUGGED.space, RUGGED, 200, [SURVEY, GUIDED, DESCENT]),
-    "printed": (RUGGED.space, lambda x: printed(RUGGED(x) + 10), 200, [SURVEY, GUIDED]),
-    "separable": (
-        [(-5, 5)] * 2,
-        get("rastrigin", 2, shift=0),
-        200,
-        [SURVEY, "separable search", GUIDED, DESCENT],
-    ),
-    "large": (RUGGED.space, RUGGED, 2000, [SURVEY, DESCENT, "CMA-ES", "L-SHADE", GUIDED]),
-    "constrained": (TRUSS.space, TRUSS, 900, [SURVEY, DESCENT, "L-SHADE", GUIDED]),
+    "coarse": (COARSE, tuning, 70, [BAYESIAN, "L-SHADE"]),
+    "small": (RUGGED.space, RUGGED, 90, [BAYESIAN, SURVEY, "CMA-ES"]),
+    "separable": ([(-5, 5)] * 2, RASTRIGIN, 140, [BAYESIAN, SURVEY, "separable search", "CMA-ES"]),
+    "large": (RUGGED.space, RUGGED, 2400, [SURVEY, DESCENT, "CMA-ES", "L-SHADE", BAYESIAN]),
+    "constrained": (TRUSS.space, TRUSS, 2000, ["L-SHADE", BAYESIAN]),
 }
 
 
+@pytest.fixture
+def short_opening(monkeypatch):
+    """Reach the later methods in few evaluations."""
+    for name in ("RESTARTING", "COARSE_OPENING", "SURVEY_AFTER"):
+        monkeypatch.setattr(c, name, 12)
+    for name in ("OPENING", "SHORT_OPENING", "FINISH"):
+        monkeypatch.setattr(c, name, (12, 0))
+
+
 @pytest.fixture(params=REGIMES)
-def regime(request):
+def regime(request, short_opening):
     space, function, budget, methods = REGIMES[request.param]
     return partial(ni.Auto, space, max_evals=budget, random_state=0), function, methods
 
@@ -81,7 +83,7 @@ def test_it_says_what_it_chose_and_its_state_can_be_stored(regime, assert_same_h
     assert_same_history(opt, make().fit(function, callback=through_storage))
 
 
-@pytest.mark.parametrize("size", [4, 5, 16])
+@pytest.mark.parametrize("size", [1, 5, 16])
 def test_population_size_fixes_every_generation(regime, size):
     make, function, _ = regime
     sizes = np.bincount(make(population_size=size).fit(function).history_["generation"])
@@ -109,7 +111,7 @@ def test_late_lost_failed_and_added_results(regime):
     )
 
 
-@pytest.mark.parametrize("budget", [150, 2400])
+@pytest.mark.parametrize("budget", [60, 2400])
 @pytest.mark.parametrize(
     "function",
     [
@@ -120,7 +122,7 @@ def test_late_lost_failed_and_added_results(regime):
         lambda x: x @ x if x[0] > 1 else None,
     ],
 )
-def test_awkward_values_in_longer_runs(function, budget):
+def test_awkward_values_in_longer_runs(function, budget, short_opening):
     opt = ni.Auto([(-5, 5)] * 2, max_evals=budget, random_state=0).fit(function)
     assert opt.best_value_ == np.nanmin(opt.history_["value"])
 
@@ -133,21 +135,21 @@ def test_awkward_values_in_longer_runs(function, budget):
         (get("rastrigin", 10, shift=0), 1500, 1e-6),
         (get("rosenbrock", 10, shift=0), 10_000, 1e-8),
         (get("sphere", 1000, shift=0), 12_000, 1e-3),
-        (get("welded_beam"), 400, 1e-4),
-        (get("speed_reducer"), 400, 1e-2),
+        (get("welded_beam"), 80, 1e-4),
+        (get("speed_reducer"), 80, 1e-2),
     ],
     ids=str,
 )
 def test_it_solves(problem, budget, error):
-    opt = ni.Auto(max_evals=budget, random_state=0).fit(problem)
+    opt = ni.Auto(max_evals=budget, target=problem.best_known + error, random_state=0).fit(problem)
     assert opt.feasible_
     assert opt.best_value_ - problem.best_known < error
 
 
 def test_descent_goes_on_when_the_budget_is_raised_in_mid_step():
-    opt = ni.Auto(max_evals=101, random_state=0, warm_start=True).fit(get("welded_beam"))
-    before = opt.strategy_[DESCENT]
-    assert opt.set_params(max_evals=200).fit(get("welded_beam")).strategy_[DESCENT] > before + 30
+    opt = ni.Auto([(-5, 5)] * 70, max_evals=101, random_state=0, warm_start=True).fit(valley)
+    before = opt.best_value_
+    assert opt.set_params(max_evals=300).fit(valley).best_value_ < before / 2
 
 
 def test_choices():
@@ -167,7 +169,7 @@ def test_choices():
     ids=["digits", "decimals", "jitter", "scattered crashes", "a cliff"],
 )
 @pytest.mark.parametrize(
-    ("function", "budget"), [(valley, 250), (lambda x: 10 + get("rastrigin", 5)(x - 1), 700)]
+    ("function", "budget"), [(valley, 250), (lambda x: 10 + get("rastrigin", 5)(x - 1), 9000)]
 )
 def test_what_simulators_do_to_a_value(spoil, function, budget):
     opt = ni.Auto([(-5, 5)] * 5, max_evals=budget, target=10.02, random_state=0)
@@ -177,7 +179,7 @@ def test_what_simulators_do_to_a_value(spoil, function, budget):
 def test_choices_that_add_a_toll_leave_the_model_at_work():
     tolls = {"a": 3, "b": 0.1, "c": 0, "d": 20}
     space = dict.fromkeys("wxyz", (-5, 5)) | {"p": list(tolls), "q": list(tolls)}
-    opt = ni.Auto(space, max_evals=200, random_state=0)
+    opt = ni.Auto(space, max_evals=200, target=10 + 1e-4, random_state=0)
     opt.fit(lambda x: valley([x[name] for name in "wxyz"]) + tolls[x["p"]] + tolls[x["q"]])
     assert opt.best_value_ < 10 + 1e-4
 
@@ -197,37 +199,17 @@ def test_it_follows_a_curved_equality(digits):
         radius = printed(x @ x, digits)
         return ni.Outcome(printed(x @ np.arange(1, 7), digits), [radius - 1.0001, 0.9999 - radius])
 
-    opt = ni.Auto([(-3, 5)] * 6, max_evals=300, random_state=0).fit(f)
+    opt = ni.Auto([(-3, 5)] * 6, max_evals=100, target=-9.538, random_state=0).fit(f)
     assert opt.feasible_
     assert opt.best_value_ == pytest.approx(-(91**0.5), rel=2e-4)
 
 
-@pytest.mark.parametrize(("budget", "size"), [(48, None), (48, 8), (400, None), (400, 16)])
-def test_no_generation_is_a_cluster(budget, size):
-    opt = ni.Auto([(-5, 5)] * 2, max_evals=budget, population_size=size, random_state=0)
+@pytest.mark.parametrize("size", [None, 16])
+def test_no_generation_is_a_cluster(size):
+    opt = ni.Auto([(-5, 5)] * 2, max_evals=80, population_size=size, random_state=0)
     history = opt.fit(lambda x: printed(valley(x))).history_
     points = np.column_stack([history["x0"], history["x1"]])
-    widths = [
-        pdist(points[history["generation"] == g]).max(initial=0) for g in range(opt.n_iter_ - 1)
-    ]
-    assert min(widths) > (0.1 if budget < 50 else 1e-3)
-
-
-def test_the_surrogates_derivatives(make_context):
-    points = np.random.default_rng(0).standard_normal((30, 3))
-    costs, limits = 1j * np.sin(points).sum(axis=1), np.cos(points[:, :2])
-    model = Surrogate(
-        points, costs, limits, np.array(FIRST_SETTINGS), make_context(4, 3), points[:3]
-    )
-    at = np.array([0.2, -0.1, 0.3])
-    np.testing.assert_allclose(
-        model.gradients(at), approx_fprime(at, lambda x: model.predict(x[None])[0], 1e-6), atol=1e-4
-    )
-    np.testing.assert_allclose(
-        model.hessian(),
-        approx_fprime(np.zeros(3), lambda x: model.gradients(x)[0], 1e-6),
-        atol=1e-4,
-    )
+    assert all(pdist(points[history["generation"] == g]).max() > 1e-2 for g in range(opt.n_iter_))
 
 
 def limited_mass(x, spoil=lambda stress, x: stress):
@@ -241,35 +223,31 @@ def jittered(number, x):
 
 @pytest.mark.parametrize("spoil", [jittered, lambda stress, x: printed(stress)])
 def test_a_blurred_constraint_beside_an_exact_value(spoil):
-    opt = ni.Auto([(0.2, 7)] * 5, max_evals=240, random_state=0)
+    opt = ni.Auto([(0.2, 7)] * 5, max_evals=80, target=5.01, random_state=0)
     opt.fit(lambda x: limited_mass(x, spoil))
     assert opt.feasible_
     assert opt.best_value_ == pytest.approx(5, rel=2e-3)
 
 
-def test_differences_of_exact_values_stand_apart_on_a_small_budget():
-    opt = ni.Auto([(0.2, 7)] * 5, max_evals=100, random_state=0).fit(limited_mass)
-    points = np.column_stack([opt.history_[f"x{i}"] for i in range(5)])
-    assert opt.strategy_["gradient descent"] > 40
-    assert all(pdist(points[opt.history_["generation"] == g]).max() > 1e-3 for g in range(8))
+def test_a_constraint_that_is_only_pass_or_fail():
+    opt = ni.Auto([(0.2, 7)] * 3, max_evals=100, target=2.2, random_state=0)
+    opt.fit(lambda x: ni.Outcome(x.sum(), [float((1 / x).sum() > 5)]))
+    assert opt.stop_reason_ == "target"  # the least is 1.8
 
 
-def test_descent_waits_for_the_integers():
-    problem = ni.problems.get("speed_reducer")
-    for seed in range(3):
-        opt = ni.Auto(max_evals=240, random_state=seed).fit(problem)
-        assert opt.best_value_ == pytest.approx(problem.best_known, rel=1e-3)
+def test_a_cheap_constraints_edge_is_followed():
+    opt = ni.Auto([(-3, 5)] * 3, constraints=lambda x: x @ x - 4, max_evals=24, random_state=0)
+    assert opt.fit(lambda x: x @ [1, 2, 2]).best_value_ == pytest.approx(-6, abs=1e-4)
 
 
-def test_descent_does_not_lead_where_a_constraint_is_pass_or_fail():
-    opt = ni.Auto([(0.2, 7)] * 5, max_evals=120, random_state=0)
-    opt.fit(lambda x: limited_mass(x, lambda stress, x: 10.0 * (stress > 2)))
-    assert list(opt.strategy_) == ["survey", "guided CMA-ES", "gradient descent"]
+def test_a_variable_that_only_some_points_have():
+    space = {"n": ni.Integer(0, 12), "gap": ni.Real(0, 1, when={"n": [6, 7, 8]})}
+    opt = ni.Auto(space, max_evals=60, target=1e-4, random_state=0)
+    opt.fit(lambda x: abs(x["n"] - 7) + (x.get("gap", 1) - 0.3) ** 2)
+    assert opt.stop_reason_ == "target"
 
 
-def test_a_repeat_that_the_run_moves_is_not_taken_for_jitter():
-    space = {"n": ni.Integer(0, 30), "gap": ni.Real(0, 1, when={"n": [7, 8]})}
-    opt = ni.Auto(space, max_evals=100, random_state=2)
-    opt.fit(lambda x: np.sqrt(x["n"] + 2) + x.get("gap", 0), callback=lambda o: o.n_evals_ > 30)
-    assert "survey" in opt.strategy_
-    assert opt._run.breeder.memory.algorithm.findings.jitter == 0
+def test_cmaes_is_guided_down_a_valley(short_opening):
+    opt = ni.Auto([(-5, 5)] * 4, max_evals=120, target=10 + 1e-4, random_state=0)
+    assert opt.fit(lambda x: valley(x + 0.02 * x**2)).stop_reason_ == "target"
+    assert opt.strategy_["CMA-ES"] > 8

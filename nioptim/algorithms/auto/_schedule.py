@@ -131,15 +131,23 @@ def _is_coarse(brief: Brief) -> bool:
 
 
 def _is_bayesian(members: Members, brief: Brief) -> bool:
-    """Tell whether Bayesian optimisation has every trial, as it does at first."""
+    """Tell whether Bayesian optimisation has every trial, as it does to open and to finish."""
     member, dim = members.get(BAYESIAN.name), brief.dim
-    if not (dim <= c.WIDEST_CONSTRAINED if brief.is_constrained else brief.is_modelled):
-        return False
+    if not brief.is_modelled:
+        if dim > (c.WIDEST_CONSTRAINED if brief.is_constrained else c.FULL_MODEL):
+            return False
+        # A population is slow to settle in a narrow valley, or on a constraint's edge.
+        is_ending = brief.max_evals - brief.used <= c.FINISH[0] + c.FINISH[1] * dim
+        if is_ending and LSHADE.name in members:
+            return not member or brief.best_cost < member.state.ended
+        # Nothing else searches near a guess, or follows constraints in so many variables.
+        if not (
+            brief.n_given
+            or (dim > c.WIDEST_MODEL and brief.max_evals < c.UNMODELLED * c.MODELLED_DIM)
+        ):
+            return False
     if _is_coarse(brief):
         return brief.used < c.COARSE_OPENING
-    if not brief.is_modelled and brief.used >= brief.max_evals - c.FINISH:
-        # A population is slow to settle on a constraint's edge.
-        return not member or brief.best_cost < member.state.ended
     if brief.is_modelled and not brief.noisy and brief.used < c.RESTARTING:
         return True
     # CMA-ES does better across integers, and descent among many variables.
@@ -180,11 +188,9 @@ def _global_method(members: Members, brief: Brief) -> Method[Any]:
         return CMAES
     if _is_coarse(brief) or brief.unordered.any() or brief.is_constrained or LSHADE.name in members:
         return LSHADE
-    # One start of CMA-ES solves a single valley. If that ends or drags on, there are probably
-    # many, and L-SHADE gets the rest: if that is enough for it, and no more than it can use.
+    # One start of CMA-ES solves a single valley. Once that has ended there are probably many, and
+    # L-SHADE gets the rest: if that is enough for it, and no more than it can use.
     least, most = c.LSHADE_BUDGET
     member, left = members.get(CMAES.name), (brief.max_evals - brief.used) / brief.dim
-    if member is None or not least <= left <= most:
-        return CMAES
-    drags = member.spent > c.DRAGS * brief.max_evals and not _gain(member, c.STALLED * brief.dim)
-    return LSHADE if drags or member.state.strategy.since > 1 else CMAES
+    has_ended = member is not None and member.state.strategy.since > 1
+    return LSHADE if has_ended and least <= left <= most else CMAES

@@ -1,6 +1,7 @@
 """The best point of a surrogate within a trust region."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -107,7 +108,8 @@ def _solve(
 
     def at(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if (key := u.tobytes()) not in latest:
-            latest.clear()
+            if len(latest) == c.SOLVER_CALLS:  # its line search can thrash in the rounding errors
+                raise StopIteration
             values, jacobian = linearise(place(u))
             slopes = np.column_stack(
                 [jacobian[:, free] @ frame / units[:, None], -np.ones(len(units))]
@@ -123,13 +125,21 @@ def _solve(
         "fun": lambda u: np.append(-at(u)[0][1:], room - walls @ u),
         "jac": lambda u: -np.vstack([at(u)[1][1:], walls]),
     }
-    found = minimize(
-        lambda u: at(u)[0][0],
-        np.append(first, (values / units)[1:].max(initial=0)),
-        jac=lambda u: at(u)[1][0],
-        bounds=[*zip(low, high), (0, None)],
-        constraints=[limits] * (len(values) + len(walls) > 1),
-        method="SLSQP",
-        options={"maxiter": c.SOLVER_STEPS, "ftol": c.SOLVER_TOLERANCE},
-    ).x
-    return place(np.nan_to_num(found[:count]).clip(low, high)).clip(-1, 1)
+    iterates = [np.append(first, (values / units)[1:].max(initial=0))]
+
+    def gradient(u: np.ndarray) -> np.ndarray:
+        iterates.append(u.copy())
+        return at(u)[1][0]
+
+    with suppress(StopIteration):
+        found = minimize(
+            lambda u: at(u)[0][0],
+            iterates[0],
+            jac=gradient,
+            bounds=[*zip(low, high), (0, None)],
+            constraints=[limits] * (len(values) + len(walls) > 1),
+            method="SLSQP",
+            options={"ftol": c.SOLVER_TOLERANCES[len(values) > 1]},
+        )
+        iterates.append(found.x)
+    return place(np.nan_to_num(iterates[-1][:count]).clip(low, high)).clip(-1, 1)

@@ -74,7 +74,7 @@ def _offers(values: np.ndarray, zeros: np.ndarray) -> np.ndarray:
     """Return the anchors, the units and the powers, each with a row for each warping."""
     low, middle, high = np.sort(values, axis=0)[[0, len(values) // 2, -1]]
     spread = np.sort(np.abs(values - middle), axis=0)[len(values) // 2]
-    spread = np.maximum(np.where(spread > 0, spread, np.where(high > low, high - low, 1.0)), 1e-100)
+    spread = np.maximum(np.where(spread > 0, spread, np.where(high > low, high - low, 1.0)), 1e-40)
     below, above = np.maximum([middle - low, high - middle], spread / 10)
 
     offers = [(middle, spread, 1.0), (middle, c.TAILS * spread, _TINY)]
@@ -83,7 +83,7 @@ def _offers(values: np.ndarray, zeros: np.ndarray) -> np.ndarray:
         offers.append(((low if distance < 0 else high) + gap, _SHARP * np.abs(gap), power or _TINY))
     for zero in zeros:
         gap = np.maximum(low - zero, zero - high)
-        usable = (gap > 1e-100) & (gap < 1e3 * (high - low))  # from further off it is straight
+        usable = (gap > 1e-40) & (gap < 1e3 * (high - low))  # from further off it is straight
         offers.append(
             (np.where(usable, zero, middle), np.where(usable, _SHARP * gap, spread), _TINY)
         )

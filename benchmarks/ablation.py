@@ -1,0 +1,129 @@
+"""Auto without each of its methods in turn, on problems that the method is there for.
+
+python benchmarks/ablation.py
+
+They are problems that Auto was tuned on. Scores are shares of targets, as in the other tables.
+"""
+
+from contextlib import ExitStack
+from functools import partial
+from unittest.mock import patch
+
+import few_runs
+import numpy as np
+import realistic
+import scoring
+from common import in_parallel, publish, repeats
+from simulators import Bbob, Condition
+
+import nioptim as ni
+from nioptim.algorithms import _constants
+from nioptim.algorithms.auto import _schedule
+from nioptim.algorithms.surrogate._surrogate import Surrogate
+
+SEEDS = repeats(range(11, 14))
+
+
+def model(budget, name, seed):
+    values, _ = few_runs.trace(partial(few_runs._fit, ni.Auto()), name, seed, budget)
+    return few_runs.share(name, values[-1])
+
+
+def bbob(dim, budget, number, seed):
+    return scoring.trial(scoring.ours(ni.Auto()), f"bbob-f{number}", dim, seed, budget)[0]
+
+
+def perturbed(condition, number, seed):
+    return realistic.trial("Auto", Bbob, number, condition, seed)[0]
+
+
+def own(budget, name, seed):
+    problem = ni.problems.get(name)
+    target = problem.best_known + few_runs.TARGETS[-1]
+    opt = ni.Auto(max_evals=budget, target=target, random_state=seed).fit(problem)
+    return opt.feasible_ * np.mean(opt.best_value_ - problem.best_known <= few_runs.TARGETS)
+
+
+def _skip(source, *methods):
+    """Return a patch by which the schedule passes these methods over."""
+    usual = getattr(_schedule, source)
+
+    def fewer(brief):
+        return (m for m in usual(brief) if (m[0] if isinstance(m, tuple) else m) not in methods)
+
+    return patch.object(_schedule, source, fewer)
+
+
+def _global(method):
+    return patch.object(_schedule, "_global_method", lambda members, brief: method)
+
+
+LIMITED = ["car_side", "posynomial", "sample_sizes", "concrete_beam"]
+# What is taken out: its patches; and a label, a function and its problems.
+ROWS = {
+    "Bayesian optimisation": (
+        lambda: [
+            patch.object(_schedule, "_is_bayesian", lambda members, brief: False),
+            _skip("_local_searches", _schedule.BAYESIAN),
+        ],
+        ("four constrained models, 40", partial(model, 40), LIMITED),
+    ),
+    "its warping of inputs": (
+        lambda: [patch.object(Surrogate, "_rates", lambda self, count: None)],
+        ("the cantilever, 48", partial(own, 48), ["cantilever_beam"]),
+    ),
+    "its turning of the region": (
+        lambda: [patch.object(_constants, "TURNING", 0)],
+        ("BBOB 10 to 14, d = 4, 100", partial(bbob, 4, 100), range(10, 15)),
+    ),
+    "its restarts": (
+        lambda: [patch.object(_constants, "RESTARTING", 0)],
+        (
+            "Shekel and Hartmann, 100",
+            partial(own, 100),
+            ["shekel_5", "shekel_7", "shekel_10", "hartmann_6"],
+        ),
+    ),
+    "CMA-ES": (
+        lambda: [_global(_schedule.LSHADE)],
+        ("BBOB 7, 13, 17, 18, d = 4, 400", partial(bbob, 4, 400), [7, 13, 17, 18]),
+    ),
+    "L-SHADE": (
+        lambda: [_global(_schedule.CMAES)],
+        ("BBOB 4, 20, 22, d = 5, 10,000", partial(bbob, 5, 10_000), [4, 20, 22]),
+    ),
+    "gradient descent": (
+        lambda: [_skip("_local_searches", _schedule.DESCENT)],
+        ("BBOB 8, 10, 14, d = 40, 10,000", partial(bbob, 40, 10_000), [8, 10, 14]),
+    ),
+    "the survey and the separable search": (
+        lambda: [_skip("_tests", _schedule.SURVEY)],
+        ("BBOB 2 to 4, d = 10, 10,000", partial(bbob, 10, 10_000), [2, 3, 4]),
+    ),
+    "other options": (
+        lambda: [_skip("_tests", _schedule.OPTIONS)],
+        (
+            "BBOB 7, 10, 13 with two choices, d = 4, 300",
+            partial(perturbed, Condition(4, 300, choices=2)),
+            [7, 10, 13],
+        ),
+    ),
+}
+
+
+def run(row, without, problem, seed):
+    patches, (_, score, _) = ROWS[row]
+    with ExitStack() as stack:
+        for each in patches() if without else ():
+            stack.enter_context(each)
+        return score(problem, seed)
+
+
+if __name__ == "__main__":
+    rows = []
+    for row, (_, (label, _, problems)) in ROWS.items():
+        calls = [(row, without, p, s) for without in (0, 1) for p in problems for s in SEEDS]
+        means = np.reshape(in_parallel(run, calls), (2, -1)).mean(axis=1)
+        rows.append([row, label, *(f"{mean:.2f}" for mean in means)])
+        print(rows[-1], flush=True)
+    publish("ablation", ["taken out", "problems, evaluations", "with", "without"], rows)
