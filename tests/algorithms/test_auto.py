@@ -40,7 +40,7 @@ def tuning(x):
 
 
 BAYESIAN, SURVEY, DESCENT = "Gaussian process", "survey", "gradient descent"
-TRUSS, RASTRIGIN = get("three_bar_truss"), get("rastrigin", 2, shift=0)
+TRUSS = get("three_bar_truss")
 COARSE = CHOICES | {"rate": np.logspace(-4, 0, 13)}
 REGIMES = {
     "choices": (
@@ -51,7 +51,12 @@ REGIMES = {
     ),
     "coarse": (COARSE, tuning, 70, [BAYESIAN, "L-SHADE"]),
     "small": (RUGGED.space, RUGGED, 90, [BAYESIAN, SURVEY, "CMA-ES"]),
-    "separable": ([(-5, 5)] * 2, RASTRIGIN, 140, [BAYESIAN, SURVEY, "separable search", "CMA-ES"]),
+    "separable": (
+        [(-5, 5)] * 2,
+        lambda x: np.abs(x - 1).sum(),
+        100,
+        [BAYESIAN, SURVEY, "separable search", "CMA-ES"],
+    ),
     "large": (RUGGED.space, RUGGED, 2400, [SURVEY, DESCENT, "CMA-ES", "L-SHADE", BAYESIAN]),
     "constrained": (TRUSS.space, TRUSS, 2000, ["L-SHADE", BAYESIAN]),
 }

@@ -143,5 +143,5 @@ def test_trials_that_are_running_are_allowed_for():
 
 
 def test_only_auto_goes_one_at_a_time():
-    with pytest.raises(ValueError, match="at least 2. For one point at a time, use Auto"):
+    with pytest.raises(ValueError, match="For one point at a time, use Auto"):
         ni.ALO(SQUARE, population_size=1).ask()
