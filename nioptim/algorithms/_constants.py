@@ -79,7 +79,7 @@ LATE_DESCENT = 200  # for each variable
 SEPARABLE_ALLOWANCE, COUPLED_ALLOWANCE = ((0, 20), 0.3, 0.9), ((0, 4), 0, 0.5)
 SURVEY_AFTER, SURVEY_ROUNDS, WIDEST_SURVEY = 100, 4, 200
 COUPLING = 0.02  # the largest interaction, as a share of the values' range, that counts as none
-SWEEP, MOST_SWEPT = 12, 13  # for each variable, the least wait between sweeps of options; options
+SWEEP, MOST_SWEPT = 1.5, 13  # the growth of the run between sweeps of the options; options in one
 LSHADE_BUDGET = 500, 10_000  # for each variable, what must be left for L-SHADE to take over
 
 # Bayesian optimisation. A step is its region's size, its confidence and its caution.

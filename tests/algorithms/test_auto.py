@@ -256,3 +256,19 @@ def test_cmaes_is_guided_down_a_valley(short_opening):
     opt = ni.Auto([(-5, 5)] * 4, max_evals=120, target=10 + 1e-4, random_state=0)
     assert opt.fit(lambda x: valley(x + 0.02 * x**2)).stop_reason_ == "target"
     assert opt.strategy_["CMA-ES"] > 8
+
+
+@pytest.mark.parametrize("budget", [60, 3000])
+@pytest.mark.parametrize("extra", [ni.Categorical, ni.Real])
+def test_a_variable_that_the_best_point_lacks(budget, extra, short_opening):
+    arguments = (["p", "q"],) if extra is ni.Categorical else (0, 1)
+    space = {"kind": ["a", "b", "c"], "x": (0, 1), "y": extra(*arguments, when={"kind": ["b"]})}
+    opt = ni.Auto(space, max_evals=budget, random_state=1)
+    opt.fit(lambda x: (x["x"] - 0.3) ** 2 + (x["kind"] != "a") + 0.1 * (x.get("y") == "p"))
+    assert opt.best_value_ < 1e-6
+    assert opt.strategy_.get("other options", 0) < budget / 4
+
+
+def test_every_result_has_a_penalty_in_some_objective():
+    opt = ni.Auto([(-1, 1)] * 2, direction=["minimize"] * 2, max_evals=16, random_state=0)
+    assert opt.fit(lambda x: [1e10, x @ x] if x[0] > 0 else [x @ x, 1e10]).n_evals_ == 16

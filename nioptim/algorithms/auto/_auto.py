@@ -154,7 +154,7 @@ def _extend(state: Portfolio, room: int, context: Context) -> None:
     brief.population_size, running = room, context._running or (lambda: state.queue[:0])
     brief._running = lambda: np.vstack([running(), state.queue])
     points = method.propose(member.state, brief)
-    index, rows = list(members).index(method.name), range(len(points))
+    index, rows = list(members).index(method.name), np.arange(len(points))
     origins = np.column_stack(np.broadcast_arrays(index, member.proposals, rows))
     state.queue, state.origins = (
         np.vstack([state.queue, points]),

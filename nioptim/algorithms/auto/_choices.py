@@ -11,7 +11,7 @@ from ._method import Brief, Method
 
 @dataclass
 class Sweep(Record):
-    due: int  # how much of the budget is used when the next one begins
+    due: int  # how many results there are when the next one begins
     turns: list[int]  # the choices that this one has yet to try
 
 
@@ -24,12 +24,12 @@ class OtherOptions(Method[Sweep]):
         return Sweep(0, [])
 
     def is_ready(self, state: Sweep, brief: Brief) -> bool:
-        return bool(state.turns) or brief.used >= state.due
+        return bool(state.turns) or brief.archive.count >= state.due
 
     def propose(self, state: Sweep, brief: Brief) -> np.ndarray:
         if not state.turns:
             state.turns = brief.rng.permutation(np.flatnonzero(brief.unordered)).tolist()
-            state.due = 2 * brief.used + c.SWEEP * brief.dim
+            state.due = round(c.SWEEP * brief.archive.count) + 1
         index, centre = state.turns.pop(), brief.incumbent
         count = int(brief.levels[index])
         options = brief.rng.choice(count, min(count, c.MOST_SWEPT), replace=False)

@@ -14,6 +14,7 @@ from ..baselines._gaussian import (
     Gaussian,
     adapt,
     deviations,
+    frame,
     new_gaussian,
     reshape,
     rounding,
@@ -66,12 +67,12 @@ class GuidedCMAES(Method[Guided]):
             size = round_up(size, brief.population_size)
         # It goes on with a descent that the trust region has left unfinished. The incumbent of one
         # that has ended, or is caught between integers, would only draw it into the same trap.
-        frame = brief.landscape.frame
-        is_trap = (frame is None or brief.is_integer.any()) and not brief.noisy
+        valley = brief.landscape.frame
+        is_trap = (valley is None or brief.is_integer.any()) and not brief.noisy
         state = _new_start(brief.incumbent, size, 1, brief.archive.count if is_trap else 0, brief)
-        if frame is not None and not is_trap:
-            frame = frame[np.ix_(~brief.unordered, ~brief.unordered)]
-            reshape(state.strategy.gaussian, frame / math.sqrt(np.linalg.norm(frame, 2)))
+        if valley is not None and not is_trap:
+            valley = valley[np.ix_(~brief.unordered, ~brief.unordered)]
+            reshape(state.strategy.gaussian, valley / math.sqrt(np.linalg.norm(valley, 2)))
         return state
 
     def favourite(self, state: Guided) -> np.ndarray | None:
@@ -147,14 +148,14 @@ def _model(
 ) -> tuple[Surrogate, Archive, np.ndarray]:
     """Return a surrogate, the results that it is fitted to, and its new minima that are due."""
     gaussian, ordered = state.strategy.gaussian, np.ix_(~brief.unordered, ~brief.unordered)
-    frame, whitener = np.eye(brief.dim), np.eye(brief.dim)
-    frame[ordered], whitener[ordered] = _root(gaussian, 1), _root(gaussian, -1).T
+    root, whitener = np.eye(brief.dim), np.eye(brief.dim)
+    root[ordered], whitener[ordered] = _root(gaussian, 1), _root(gaussian, -1).T
     offsets = (archive.points - _whole(state, gaussian.mean[None], brief)) @ whitener
     local = subset(archive, neighbours(archive, offsets, _fitted_count(brief)))
     surrogate, minima = Surrogate(local, state.fits, brief, centre, whitener), local.points[:0]
     due, state.turn = divmod(state.turn + brief.population_size, c.GENERATION)
     for radius in c.GUIDED_RADII[:due]:
-        region, caution = TrustRegion(centre, radius * frame), brief.rng.uniform(0, 2)
+        region, caution = TrustRegion(centre, radius * root), brief.rng.uniform(0, 2)
         point = best_point(surrogate, region, 0, caution, reals_only=True)
         known = np.vstack([local.points, minima, brief.running])
         if np.abs((known - point) @ whitener).max(axis=1).min() > 1e-7:
@@ -213,9 +214,9 @@ def _learn(
         # A constraint bends the search more than curvature does.
         if is_feasible(local.costs[local.costs < WORST]).all():
             hessian = surrogate.hessian()[np.ix_(ordered, ordered)]
-            frame = _root(gaussian, 1) @ gaussian.axes
+            axes = frame(gaussian)
             reshape(
-                gaussian, rounding(frame.T @ hessian @ frame, c.TURNING * min(told, c.MOST_TURNS))
+                gaussian, rounding(axes.T @ hessian @ axes, c.TURNING * min(told, c.MOST_TURNS))
             )
         gaussian.mean = gaussian.mean + c.PULL * (surrogate.centre[ordered] - gaussian.mean)
     state.samples = _sample(state, max(gaussian.size, 4 * brief.population_size - 8), brief)

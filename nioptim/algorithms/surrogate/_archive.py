@@ -58,7 +58,7 @@ def subset(archive: Archive, rows: np.ndarray) -> Archive:
 def without_penalties(archive: Archive, context: Context) -> Archive:
     """Return the archive with failures in place of values, such as 1e10, that stand for them."""
     made_up = np.any([outliers(column) for column in archive.outputs.T[: context.n_objectives]], 0)
-    if not made_up.any():
+    if not made_up.any() or made_up[has_value(archive.costs)].all():
         return archive
     costs = np.where(made_up, WORST, archive.costs)
     outputs = np.where(made_up[:, None], np.nan, archive.outputs)
