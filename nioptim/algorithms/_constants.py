@@ -78,6 +78,7 @@ DESCENT_ALLOWANCE, LATE_DESCENT_ALLOWANCE = ((30, 6), 0.125, 1), ((30, 6), 0.125
 LATE_DESCENT = 200  # for each variable
 SEPARABLE_ALLOWANCE, COUPLED_ALLOWANCE = ((0, 20), 0.3, 0.9), ((0, 4), 0, 0.5)
 SURVEY_AFTER, SURVEY_ROUNDS, WIDEST_SURVEY = 100, 4, 200
+JITTER = 1e-6, 0.01  # the shares of a value between which a twin's difference counts as that
 COUPLING = 0.02  # the largest interaction, as a share of the values' range, that counts as none
 SWEEP, MOST_SWEPT = 1.5, 13  # the growth of the run between sweeps of the options; options in one
 LSHADE_BUDGET = 500, 10_000  # for each variable, what must be left for L-SHADE to take over

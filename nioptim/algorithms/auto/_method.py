@@ -22,6 +22,7 @@ class Landscape(Record):
     digits: int  # the most significant digits that any value has had
     decimals: int  # and the most places after the point
     frame: np.ndarray | None = None  # the shape of its valley, as the trust region found it
+    jitter: float = 0.0  # the scatter of values at almost one point, as a share of the value
     mismatch: float | None = None  # how exactly the variables' effects add up, if they do
 
 
@@ -69,12 +70,12 @@ class Brief(Context):
         return self.landscape.digits >= c.EXACT_DIGITS
 
     def resolution(self, loss: float) -> float:
-        """Return the rounding error of a value near `loss`."""
+        """Return the rounding error or the jitter of a value near `loss`."""
         size, step = abs(float(loss)) if math.isfinite(loss) else 0.0, 0.0
         if self.landscape.digits and not self.is_exact:
             last = math.floor(math.log10(size)) + 1 - self.landscape.digits if size else -300
             step = 10.0 ** max(last, -self.landscape.decimals, -300)
-        return max(step / 2, 1e-15 * size)
+        return max(step / 2, max(1e-15, self.landscape.jitter) * size)
 
 
 class Method(ABC, Generic[StateT]):

@@ -1,4 +1,4 @@
-"""Tests whether the variables' effects add up."""
+"""Tests whether the values jitter, and whether the variables' effects add up."""
 
 from dataclasses import dataclass
 
@@ -9,11 +9,13 @@ from ...core._hooks import Record, Results
 from .. import _constants as c
 from ._method import Brief, Method
 
+_TWIN = 1e-9  # a step so short that only jitter shows
+
 
 @dataclass
 class Survey(Record):
     corners: np.ndarray  # two points with values
-    heights: np.ndarray  # those values, and then the latest trades'; NaN for a failure
+    heights: np.ndarray  # their values, then the latest trades' and their twins'; NaN for a failure
     waiting: int
     rounds: int  # that are left
     mismatches: list[float]
@@ -27,7 +29,7 @@ class Additivity(Method[Survey]):
     def start(self, brief: Brief) -> Survey:
         archive = brief.archive
         rows = np.flatnonzero(has_value(archive.costs))[:2]
-        heights = np.append(archive.outputs[rows, 0].clip(-1e300, 1e300), np.zeros(4))
+        heights = np.append(archive.outputs[rows, 0].clip(-1e300, 1e300), np.full(6, np.nan))
         return Survey(archive.points[rows], heights, 0, c.SURVEY_ROUNDS, [])
 
     def is_ready(self, state: Survey, brief: Brief) -> bool:
@@ -35,8 +37,10 @@ class Additivity(Method[Survey]):
 
     def propose(self, state: Survey, brief: Brief) -> np.ndarray:
         halves = [brief.rng.permutation(brief.dim) < brief.dim / 2 for _ in range(2)]
-        state.waiting, state.rounds = 4, state.rounds - 1
-        return np.vstack([np.where(half, state.corners, state.corners[::-1]) for half in halves])
+        pairs = [np.where(half, state.corners, state.corners[::-1]) for half in halves]
+        pairs.append(state.corners * (1 - _TWIN * (brief.levels == 0)))
+        state.waiting, state.rounds = 6, state.rounds - 1
+        return np.vstack(pairs)
 
     def update(self, state: Survey, results: Results, brief: Brief) -> None:
         if results.generation < 0:
@@ -46,8 +50,11 @@ class Additivity(Method[Survey]):
         state.waiting -= len(losses)
         if state.waiting:
             return
-        sums, level = state.heights.reshape(3, 2).sum(axis=1), np.abs(state.heights[:2]).sum()
-        gaps, spread = np.abs(sums[1:] - sums[0]), np.ptp(state.heights[~np.isnan(state.heights)])
+        heights, (first, *trades, twins) = state.heights, state.heights.reshape(4, 2)
+        level, spread = np.abs(first).sum(), np.ptp(heights[~np.isnan(heights)])
+        jitter = np.nansum(np.abs(twins - first)) / (level + 1e-300)
+        brief.landscape.jitter = jitter if c.JITTER[0] < jitter < c.JITTER[1] else 0.0
+        gaps = np.abs(np.sum(trades, axis=1) - first.sum())
         state.mismatches += (gaps[~np.isnan(gaps)] / (level + 1e-300)).tolist()
         if (gaps >= c.COUPLING * spread).any():
             state.rounds = 0
