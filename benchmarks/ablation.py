@@ -11,17 +11,16 @@ from unittest.mock import patch
 
 import few_runs
 import numpy as np
-import realistic
 import scoring
 from common import in_parallel, publish, repeats
-from simulators import Bbob, Condition
+from models import printed
 
 import nioptim as ni
 from nioptim.algorithms import _constants
 from nioptim.algorithms.auto import _schedule
 from nioptim.algorithms.surrogate._surrogate import Surrogate
 
-SEEDS = repeats(range(11, 14))
+SEEDS = repeats(range(11, 17))
 
 
 def model(budget, name, seed):
@@ -33,25 +32,25 @@ def bbob(dim, budget, number, seed):
     return scoring.trial(scoring.ours(ni.Auto()), f"bbob-f{number}", dim, seed, budget)[0]
 
 
-def perturbed(condition, number, seed):
-    return realistic.trial("Auto", Bbob, number, condition, seed)[0]
-
-
 def own(budget, name, seed):
     problem = ni.problems.get(name)
     target = problem.best_known + few_runs.TARGETS[-1]
-    opt = ni.Auto(max_evals=budget, target=target, random_state=seed).fit(problem)
+
+    def objective(x):
+        return printed(result) if isinstance(result := problem(x), float) else result
+
+    opt = ni.Auto(problem.space, max_evals=budget, target=target, random_state=seed).fit(objective)
     return opt.feasible_ * np.mean(opt.best_value_ - problem.best_known <= few_runs.TARGETS)
 
 
-def _skip(source, *methods):
-    """Return a patch by which the schedule passes these methods over."""
-    usual = getattr(_schedule, source)
+def _skip(method):
+    """Return a patch by which the schedule passes a local search over."""
+    usual = _schedule._local_searches
 
     def fewer(brief):
-        return (m for m in usual(brief) if (m[0] if isinstance(m, tuple) else m) not in methods)
+        return (entry for entry in usual(brief) if entry[0] is not method)
 
-    return patch.object(_schedule, source, fewer)
+    return patch.object(_schedule, "_local_searches", fewer)
 
 
 def _global(method):
@@ -64,7 +63,7 @@ ROWS = {
     "Bayesian optimisation": (
         lambda: [
             patch.object(_schedule, "_is_bayesian", lambda members, brief: False),
-            _skip("_local_searches", _schedule.BAYESIAN),
+            _skip(_schedule.BAYESIAN),
         ],
         ("four constrained models, 40", partial(model, 40), LIMITED),
     ),
@@ -93,20 +92,12 @@ ROWS = {
         ("BBOB 4, 20, 22, d = 5, 10,000", partial(bbob, 5, 10_000), [4, 20, 22]),
     ),
     "gradient descent": (
-        lambda: [_skip("_local_searches", _schedule.DESCENT)],
+        lambda: [_skip(_schedule.DESCENT)],
         ("BBOB 8, 10, 14, d = 40, 10,000", partial(bbob, 40, 10_000), [8, 10, 14]),
     ),
     "the survey and the separable search": (
-        lambda: [_skip("_tests", _schedule.SURVEY)],
+        lambda: [patch.object(_schedule, "_needs_survey", lambda brief: False)],
         ("BBOB 2 to 4, d = 10, 10,000", partial(bbob, 10, 10_000), [2, 3, 4]),
-    ),
-    "other options": (
-        lambda: [_skip("_tests", _schedule.OPTIONS)],
-        (
-            "BBOB 7, 10, 13 with two choices, d = 4, 300",
-            partial(perturbed, Condition(4, 300, choices=2)),
-            [7, 10, 13],
-        ),
     ),
 }
 

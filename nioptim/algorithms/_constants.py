@@ -27,11 +27,12 @@ class Priors(NamedTuple):
 LOCAL = Priors()
 TURNED = Priors(products=(0.5, 2.5), squares=(0, 2.5), roughness=(-4, 4), lengths=(0, 0.15))
 GLOBAL = Priors((-6, 2), (-1.5, 1), (-1.5, 1), roughness=(1, 1), noise=(-10, 4.5))
+PARETO = Priors((-12, 0.1), (-1.5, 0.3), (-1, 0.3), (1, 0.3), (0.3, 0.3), (-9, 4.5), power=(1, 0.1))
 SUBSETS = Priors(squares=(-30, 1), bowl=(-30, 1), roughness=(0, 1), range=(0, 1), noise=(-1.3, 1))
 NOISY = (-2, 2.5)  # the prior of the noise, where the user declares it
 PRIOR_REACH = 5  # deviations, beyond which no hyperparameter goes
 FIRST_EFFORT, EFFORT = 15, 8  # evaluations of the likelihood, in a first fit and a later one
-REFIT = 18  # a model of n points is fitted again after (n / REFIT)^2 new ones
+REFIT, PARETO_REFIT = 18, 30  # a model of n points is fitted again after (n / REFIT)^2 new ones
 REMOTENESS = 1.5  # the power of a point's squared distance, or its height, in its noise
 # Output warpings: an anchor below the least value or above the greatest, in its distances from the
 # median; and a power.
@@ -80,7 +81,6 @@ SEPARABLE_ALLOWANCE, COUPLED_ALLOWANCE = ((0, 20), 0.3, 0.9), ((0, 4), 0, 0.5)
 SURVEY_AFTER, SURVEY_ROUNDS, WIDEST_SURVEY = 100, 4, 200
 JITTER = 1e-6, 0.01  # the shares of a value between which a twin's difference counts as that
 COUPLING = 0.02  # the largest interaction, as a share of the values' range, that counts as none
-SWEEP, MOST_SWEPT = 1.5, 13  # the growth of the run between sweeps of the options; options in one
 LSHADE_BUDGET = 500, 10_000  # for each variable, what must be left for L-SHADE to take over
 
 # Bayesian optimisation. A step is its region's size, its confidence and its caution.

@@ -47,7 +47,7 @@ REGIMES = {
         CHOICES,
         tuning,
         80,
-        [BAYESIAN, "other options", SURVEY, "separable search", "CMA-ES"],
+        [BAYESIAN, SURVEY, "separable search", "CMA-ES"],
     ),
     "coarse": (COARSE, tuning, 70, [BAYESIAN, "L-SHADE"]),
     "small": (RUGGED.space, RUGGED, 90, [BAYESIAN, SURVEY, "CMA-ES"]),
@@ -266,7 +266,6 @@ def test_a_variable_that_the_best_point_lacks(budget, extra, short_opening):
     opt = ni.Auto(space, max_evals=budget, random_state=1)
     opt.fit(lambda x: (x["x"] - 0.3) ** 2 + (x["kind"] != "a") + 0.1 * (x.get("y") == "p"))
     assert opt.best_value_ < 1e-6
-    assert opt.strategy_.get("other options", 0) < budget / 4
 
 
 def test_every_result_has_a_penalty_in_some_objective():

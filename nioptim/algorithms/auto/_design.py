@@ -31,8 +31,9 @@ class SpaceFilling(Method[None]):
 
     def propose(self, state: None, brief: Brief) -> np.ndarray:
         count = brief.population_size
-        # If it takes longer than planned, there is nothing to find in the middle.
-        reach = np.where(brief.unordered | (brief.archive.count >= brief.dim), 1, c.DESIGN_REACH)
+        # A front reaches the bounds. And if this goes on, there is nothing to find in the middle.
+        is_wide = brief.archive.count >= brief.dim or brief.n_objectives > 1
+        reach = np.where(brief.unordered | is_wide, 1, c.DESIGN_REACH)
         pool = reach * brief.rng.uniform(-1, 1, (count + c.DESIGN_CANDIDATES, brief.dim))
         pool = brief.snap(brief.repair(pool))
         # Far from the others alone would mean in the corners, so opposite faces count as joined.

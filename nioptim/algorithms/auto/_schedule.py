@@ -15,7 +15,6 @@ from ...core._goal import has_value, loss_of
 from ...core._hooks import Context, Record
 from .. import _constants as c
 from ._bayesian import Bayesian
-from ._choices import OtherOptions
 from ._cmaes import GuidedCMAES
 from ._descent import Descent
 from ._design import SpaceFilling
@@ -29,7 +28,6 @@ from ._survey import Additivity
 _ALL: tuple[Method[Any], ...] = (
     DESIGN := SpaceFilling(),
     BAYESIAN := Bayesian(),
-    OPTIONS := OtherOptions(),
     SURVEY := Additivity(),
     SEPARABLE := Separable(),
     DESCENT := Descent(),
@@ -84,8 +82,8 @@ def choose(members: Members, brief: Brief) -> Method[Any]:
         return BAYESIAN
     if not has_value(brief.best_cost):
         return LSHADE
-    if test := next(filter(ready, _tests(brief)), None):
-        return test
+    if _needs_survey(brief) and ready(SURVEY):
+        return SURVEY
     rival = _global_method(members, brief)
     for method, (turn, least, most) in _local_searches(brief):
         if (member := members.get(method.name)) is None:
@@ -156,15 +154,10 @@ def _is_bayesian(members: Members, brief: Brief) -> bool:
     return brief.used < base + each * dim and not (member and len(member.state.optima))
 
 
-def _tests(brief: Brief) -> Iterator[Method[Any]]:
-    """Yield the methods that take a few trials to find something out."""
-    if brief.noisy or _is_coarse(brief):
-        return
-    if brief.unordered.any() and brief.is_modelled:
-        yield OPTIONS
+def _needs_survey(brief: Brief) -> bool:
     is_due = brief.used >= c.SURVEY_AFTER or not brief.is_modelled
-    if is_due and 1 < brief.dim <= c.WIDEST_SURVEY and not brief.is_constrained:
-        yield SURVEY
+    is_plain = not (brief.noisy or brief.is_constrained or _is_coarse(brief))
+    return is_due and is_plain and 1 < brief.dim <= c.WIDEST_SURVEY
 
 
 def _local_searches(brief: Brief) -> Iterator[tuple[Method[Any], Any]]:

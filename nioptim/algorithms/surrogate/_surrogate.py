@@ -76,6 +76,7 @@ class Surrogate:
 
         is_turned = np.count_nonzero(self._whitener) > len(self._whitener)
         priors = c.TURNED if is_turned else c.GLOBAL if centre is None else c.LOCAL
+        priors, refit = (c.PARETO, c.PARETO_REFIT) if self.n_objectives > 1 else (priors, c.REFIT)
         rates = None if is_turned else self._rates(len(choices))
         inputs, tables = self._inputs(archive.points), _tables(archive, context)
         kept = {fit.output: fit for fit in fits}
@@ -85,7 +86,7 @@ class Surrogate:
             rows, fit = np.isfinite(values).all(axis=1), kept.get(key)
             known, values, is_noisy = inputs[rows], values[rows], context.noisy or key == _FAILURES
             # Hyperparameters change slowly once there are many points, and cost more to fit.
-            due = not fit or archive.count - fit.count >= (len(known) / c.REFIT) ** 2
+            due = not fit or archive.count - fit.count >= (len(known) / refit) ** 2
             is_alone = tables.keys() <= {0, _FAILURES} and not is_noisy
             model = GaussianProcess(
                 known,
