@@ -250,6 +250,8 @@ class Run:
                 ]
                 if question.goal.aims != self.goal.aims:
                     self.configure(replace(self.settings, target=None))  # it was for the old one
+                if question_changes(Question(self.space), Question(question.space)):
+                    self.breeder.memory.new_space = True
                 self.question = replace(question, since=len(rows.ids))
                 self._replace(rows, rows.ids)
                 self._record("revise", "; ".join(changes))

@@ -1,5 +1,6 @@
 """The best point of a surrogate within a trust region."""
 
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
@@ -131,7 +132,8 @@ def _solve(
         iterates.append(u.copy())
         return at(u)[1][0]
 
-    with suppress(StopIteration):
+    with suppress(StopIteration), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Values in x were outside")  # by rounding, in older scipy
         found = minimize(
             lambda u: at(u)[0][0],
             iterates[0],

@@ -123,9 +123,9 @@ class Breeder:
         context, ledger = self.context, self.ledger
         context.rng = np.random.Generator(context.rng.bit_generator.jumped())  # type: ignore[attr-defined]
         context._earlier = self.memory.algorithm
-        self._start(
-            leads(ledger, context.population_size // 2) if ledger.n_generations else self._x0()
-        )
+        new_space = getattr(self.memory, "new_space", True)  # which 0.2.0 did not record
+        count = context.population_size // 2
+        self._start(leads(ledger, count, new_space) if ledger.n_generations else self._x0())
         context._earlier = None
         if not len(self.memory.x0) and np.sum(ledger.cost < WORST) >= context.population_size:
             self.memory.first, self.memory.proposals = None, 1

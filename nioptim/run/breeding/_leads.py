@@ -11,9 +11,11 @@ _UNTRIED = 0.4  # the least gap, of the cube's width of 2, at a range's end that
 _SHARES = (0.3, 0.65, 0.1, 1.0)  # of such a gap
 
 
-def leads(ledger: Ledger, count: int) -> np.ndarray:
+def leads(ledger: Ledger, count: int, new_space: bool) -> np.ndarray:
     """Return codes: about `count` beside results now outside, and the best one in new ground."""
-    points = np.concatenate([_beside_lost_leaders(ledger, count), _new_ground(ledger)])
+    points = _beside_lost_leaders(ledger, count)
+    if new_space:
+        points = np.concatenate([points, _new_ground(ledger)])
     return ledger.space.decode(points)
 
 

@@ -36,6 +36,7 @@ class Memory(Record):
     next_id: int  # records from here on, and the strays, come from no known proposal
     strays: list[int]
     exhausted: bool
+    new_space: bool = False  # whether a revision has changed it since the algorithm started
 
 
 def note_strays(memory: Memory, ledger: Ledger) -> None:
