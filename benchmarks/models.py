@@ -1,4 +1,4 @@
-"""28 programs and models that others wrote, called from their own packages, for few_runs.py.
+"""28 programs and models, called from their own packages, for few_runs.py.
 
 They were split into TUNING and UNSEEN before any solver ran. Nothing may be tuned on UNSEEN.
 Where a source gives no bounds, or only those of a sign, the box is ours. Where it gives only a
