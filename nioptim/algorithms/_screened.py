@@ -86,10 +86,8 @@ class Screened(Optimizer):
         rivals = np.array(
             [self.optimizer._propose(state.inner, context) for _ in range(self.n_candidates)]
         )
-        pool, centre = (
-            context.snap(rivals.reshape(-1, context.dim)),
-            archive.points[archive.costs.argmin()],
-        )
+        pool = context.snap(rivals.reshape(-1, context.dim))
+        centre = archive.points[archive.costs.argmin()]
         spreads = np.sqrt(np.mean((archive.points - centre) ** 2, axis=0)) + 1e-100
         spreads = np.maximum(spreads, 1e-3 * spreads.max())
         count = min((context.dim + 1) * (context.dim + 2) + 20, c.WIDE_FITTED)
@@ -97,6 +95,8 @@ class Screened(Optimizer):
         surrogate = Surrogate(local, state.fits, context, centre, np.diag(1 / spreads))
         costs = surrogate.costs(pool).reshape(rivals.shape[:2])
         points = rivals[costs.argmin(axis=0), np.arange(rivals.shape[1])]
+        if context.dim > c.WIDEST_MODEL:  # the solver's time grows with its cube
+            return points
 
         spreads = np.sqrt(np.mean((local.points - centre) ** 2, axis=0)) + 1e-100
         point = best_point(surrogate, TrustRegion(centre, np.diag(spreads)), 0, 1)
