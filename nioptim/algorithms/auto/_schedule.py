@@ -112,7 +112,7 @@ def _has_design(brief: Brief) -> bool:
     size = min(
         brief.dim + (c.DESIGN if brief.n_objectives == 1 else c.PARETO_DESIGN), c.LARGEST_DESIGN
     )
-    return len(known) + len(brief.running) >= size and 2 * known.sum() >= size
+    return bool(len(known) + len(brief.running) >= size and 2 * known.sum() >= size)
 
 
 def _gain(member: Member | None, count: int) -> float:
