@@ -12,6 +12,7 @@ from ._goal import is_feasible, outliers, ranks, violation_of
 _MARGIN = 0.1  # of a front's range, by which the default reference lies beyond it
 _BULGE, _END = 0.05, 0.7  # as shares of its range: the least that makes a knee, and where one ends
 _CHECKPOINTS = 100
+_PENALTY = 100  # times the range of the rest, beyond which a value is no part of a trade-off
 _DIRECTIONS = 2**16  # from which a large front's hypervolume is estimated
 
 
@@ -51,7 +52,7 @@ def knee(front: np.ndarray) -> int:
     A flat or hollow front has no such row, and gives its most even compromise.
     """
     # A value such as 1e10, which stands for a failure, must not set the scales.
-    real = ~np.any([outliers(column) for column in front.T], axis=0)
+    real = ~np.any([outliers(column, _PENALTY) for column in front.T], axis=0)
     rows = np.flatnonzero(real) if real.any() else np.arange(len(front))
     shares = scaled(front[rows], front[rows])
     sums = shares.sum(axis=1)

@@ -20,7 +20,6 @@ from ._told import Numbered, Outputs, Told, value_name
 WORST = np.complex128(complex(math.inf, math.inf))  # a failure, or a point not yet evaluated
 _EVALUATED = 1e100  # evaluated violations are capped here, so that rejected points rank behind
 _MOST_OBJECTIVES = 10
-_OUTLYING = 5  # times the range of the other values
 
 
 class Aim(NamedTuple):
@@ -286,11 +285,11 @@ def half_gain(old: Any, new: Any) -> Any:
     return old.imag / 2 - new.imag / 2
 
 
-def outliers(losses: np.ndarray) -> np.ndarray:
-    """Mark the worst losses if they lie so far beyond the rest that they stand for failures."""
+def outliers(losses: np.ndarray, factor: float) -> np.ndarray:
+    """Mark the worst losses if they lie beyond the rest by `factor` times the range of those."""
     levels = np.unique(losses[np.isfinite(losses)]) / 2
     gaps, ranges = np.diff(levels)[2:], levels[2:-1] - levels[:1]
-    if len(gaps) and gaps[-1] / _OUTLYING > ranges[-1]:
+    if len(gaps) and gaps[-1] / factor > ranges[-1]:
         return losses / 2 == levels[-1]
     return np.zeros(len(losses), dtype=bool)
 

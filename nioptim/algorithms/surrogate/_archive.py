@@ -57,7 +57,8 @@ def subset(archive: Archive, rows: np.ndarray) -> Archive:
 
 def without_penalties(archive: Archive, context: Context) -> Archive:
     """Return the archive with failures in place of values, such as 1e10, that stand for them."""
-    marks = np.array([outliers(column) for column in archive.outputs.T[: context.n_objectives]])
+    losses = archive.outputs.T[: context.n_objectives]
+    marks = np.array([outliers(column, c.OUTLYING) for column in losses])
     # With several objectives, a lone outlier may be the start of a new side of the front.
     made_up = marks[marks.sum(axis=1) >= min(context.n_objectives, 2)].any(axis=0)
     if not made_up.any() or made_up[has_value(archive.costs)].all():
