@@ -123,7 +123,8 @@ class Breeder:
         context, ledger = self.context, self.ledger
         context.rng = np.random.Generator(context.rng.bit_generator.jumped())  # type: ignore[attr-defined]
         context._earlier = self.memory.algorithm
-        new_space = getattr(self.memory, "new_space", True)  # which 0.2.0 did not record
+        # A state that was lost, or is an earlier release's, cannot say that the space is the same.
+        new_space = bool(self._versions) or getattr(self.memory, "new_space", True)
         count = context.population_size // 2
         self._start(leads(ledger, count, new_space) if ledger.n_generations else self._x0())
         context._earlier = None
