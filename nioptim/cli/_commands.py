@@ -1,11 +1,9 @@
-"""What each subcommand does. Each returns its exit code."""
+"""The subcommands that read or change a run. Each returns its exit code."""
 
 import math
 import re
-import signal
 import sys
 from argparse import Namespace
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +13,13 @@ from ..analysis._view import RunView
 from ..core._checks import prefixed
 from ..core._text import parse_number
 from ..core._told import read_ids
-from ..core._trial import Outcome, Trial
+from ..core._trial import Outcome
 from ..execution._progress import Progress
 from ..run._importing import add_table, tell_entries, tell_table
 from ..run.records._anomalies import warn_of_anomalies
 from ..run.records._choosing import NothingWithin, choose
 from ..run.records._history import column_name
+from ..study._study import Study
 from ..tables._numbers import NumberReader
 from ..tables._results import Entry, Results
 from ..tables._sheets import Dialect
@@ -28,60 +27,8 @@ from ..tables._sizes import MOST_BYTES
 from ..tables._table import Table, save, save_bytes, show, some_of
 from ..tables._workbooks import write_workbook
 from ._exits import NOTHING_TO_ASK, OK, NoSolution
-from ._printing import describe_trial, print_best, print_check, print_fields, to_json
-from ._study import Study, open_target, visit_target
-
-_HOPELESS = 10  # failures, with no success, after which the command is probably wrong
-
-
-def run(args: Namespace) -> int:
-    import joblib
-
-    study = Study(args.study)
-    command, workers = study.command(), args.workers or study.workers
-    optimizer = study.optimizer().set_params(n_jobs=workers, verbose=int(not args.quiet))
-    if args.max_evals:
-        optimizer.set_params(max_evals=args.max_evals)
-
-    def hopeless(optimizer: Any) -> bool:
-        return optimizer.best_x_ is None and len(optimizer._run.ledger.failures()) >= _HOPELESS
-
-    # A scheduler's or a closed terminal's Ctrl-C, unless it is ignored, as under nohup.
-    stops = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
-    stops = [stop for stop in stops if signal.getsignal(stop) == signal.SIG_DFL]
-    for stop in stops:
-        signal.signal(stop, signal.default_int_handler)
-    try:
-        with ThreadPoolExecutor(workers) as pool, joblib.parallel_config("threading"):
-            executor = None if study.reproducible else pool
-            optimizer.fit(command, executor=executor, callback=hopeless)
-    finally:
-        for stop in stops:
-            signal.signal(stop, signal.SIG_DFL)
-    view = RunView(optimizer)
-    if view.best is None and view.failed.any():
-        raise NoSolution(
-            f"All {view.failed.sum()} trials failed. The last: "
-            f"{view.notes.get(view.ids[view.failed][-1], 'an output was NaN')}. Look closer with "
-            f"`nioptim check {args.study}`. Once it is mended, `nioptim retry {args.study}` opens "
-            "them again."
-        )
-    return print_best(view, "text")
-
-
-def check(args: Namespace) -> int:
-    study = Study(args.study)
-    study.optimizer()._check_parameters()
-    space, x = study.region.space, study.first_point()
-    command = study.command()._serving(study.goal, space)
-    trial = Trial(0, x, tuple(name for name in space.names if name not in x))
-    folder, failure, readout = command._attempt(trial, "check")
-    outcome, success = command._judge(failure, readout)
-    print_check(folder, x, failure, readout, study.goal)
-    if not success:
-        raise NoSolution(f"This trial would fail: {outcome.note}")
-    print("This trial would succeed. It was not recorded.")
-    return OK
+from ._printing import describe_trial, print_best, print_fields, to_json
+from ._targets import open_target, visit_target
 
 
 def ask(args: Namespace) -> int:

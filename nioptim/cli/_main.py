@@ -5,11 +5,16 @@ import re
 import sys
 import warnings
 from collections.abc import Callable, Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import Any, NoReturn
 
 from .. import __version__
 from . import _exits
+
+_MODULES = {"run": "._running", "check": "._checking"} | dict.fromkeys(
+    ("report", "watch", "toolbox"), "._pages"
+)
 
 _EXIT_CODES = """\
 exit codes:
@@ -86,7 +91,15 @@ def _parser() -> argparse.ArgumentParser:
     add = command("init", "write a commented study file")
     add("study", type=Path, nargs="?", default=Path("study.toml"), help="default: study.toml")
 
-    command("check", "run one trial without recording it, and show how each output is read")
+    add = command("check", "run one trial without recording it, and show how each output is read")
+    add("--trial", metavar="ID|best", help="run that trial's design")
+    add(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="change a constant or a variable; may be repeated",
+    )
 
     add = command("run", "optimise a study's program, or resume doing so")
     add("-j", "--workers", type=_count, metavar="N", help="how many programs run at once")
@@ -167,14 +180,9 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _perform(args: argparse.Namespace) -> int:
-    if args.action in ("report", "watch", "toolbox"):
-        from . import _pages
-
-        return getattr(_pages, args.action)(args)
-    if args.action != "init":
-        from . import _commands  # only now, so that --help and init wait for no NumPy
-
-        return getattr(_commands, args.action)(args)
+    if args.action != "init":  # imported only now, so that --help and init wait for no NumPy
+        module = import_module(_MODULES.get(args.action, "._commands"), __package__)
+        return getattr(module, args.action)(args)
     if args.study.exists():
         raise FileExistsError(f"{args.study} exists already. Name another file.")
     args.study.write_bytes(Path(__file__).with_name("study.toml").read_bytes())

@@ -3,11 +3,12 @@
 from argparse import Namespace
 from contextlib import suppress
 
+from ..study._study import Study
 from ..web._report import report as write_report
 from ..web._server import Routes, open_server
 from ..web._watch import Watch
 from ._exits import OK
-from ._study import Study, is_study, visit_target
+from ._targets import is_study, visit_target
 
 
 def report(args: Namespace) -> int:

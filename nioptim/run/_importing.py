@@ -11,7 +11,7 @@ from ..space._axes import Choice
 from ..space._description import retired_values
 from ..space._packing import pack_space, unpack_space
 from ..space._space import Space
-from ..space.region._formula import Formula
+from ..space.region._formula import inputs_of
 from ..tables._columns import Layout
 from ..tables._results import Entry, Results, read_results
 from ..tables._sheets import Dialect
@@ -87,7 +87,7 @@ def _layout(run: Run, **options: Any) -> Layout:
     with run.reading():
         space, question = run.space, run.question
         stored = dict.fromkeys(name for row in run.ledger.outputs.values() for name in row)
-    inputs = [name for text in question.formulas.values() for name in sorted(Formula(text).names)]
+    inputs = [name for text in question.formulas.values() for name in sorted(inputs_of(text))]
     needed = list(dict.fromkeys(run.goal.names + [n for n in inputs if n not in space.names]))
     outputs = {name: output_column(name, space) for name in [*needed, *stored]}
     return Layout(

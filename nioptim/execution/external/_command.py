@@ -5,7 +5,6 @@ import json
 import os
 import re
 import shutil
-import time
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -23,17 +22,14 @@ from ...space._space import Space
 from ...space.region._formula import check_formulas
 from ._folders import (
     last_attempt,
-    new_folder,
     place_templates,
-    prepare,
     read_template,
     remove_stale,
     trial_name,
     unfilled_files,
 )
-from ._logs import explain_failure
 from ._output import compile_pattern
-from ._process import describe_exit, run_program
+from ._plan import Plan, carry_out
 from ._readout import (
     Readout,
     check_outputs,
@@ -272,15 +268,16 @@ class Command:
         steps = [[step[0], *(fill(arg, x, absent) for arg in step[1:])] for step in self._steps]
         files = {file: fill(text, x, absent) for file, text in self._templates.items()}
         files.setdefault("parameters.json", json.dumps(dict(x), default=as_json) + "\n")
-        folder = new_folder(self._folder, name)
-        prepare(
-            folder, self._case, files | {"stdout.log": "", "stderr.log": ""}, [s[0] for s in steps]
+        plan = Plan(
+            steps,
+            files,
+            self._case,
+            self._stdin,
+            self._timeout,
+            self._exit_codes,
+            self._environment,
         )
-        deadline, failure = self._timeout and time.monotonic() + self._timeout, None
-        for step in steps:
-            if failure := self._run(step, folder, deadline):
-                failure = f"{Path(step[0]).name}: {failure}" if len(steps) > 1 else failure
-                break
+        folder, failure = carry_out(plan, self._folder, name)
         remove_stale(
             folder, self._case, {self._output, *(o["file"] for o in self._outputs.values())}
         )
@@ -289,22 +286,6 @@ class Command:
             return folder, failure, read_numbers(folder / self._output, self._n_objectives)
         readout = read_folder(folder, self._output, self._outputs, self._constraints, values)
         return folder, failure, readout
-
-    def _run(self, step: list[str], folder: Path, deadline: float | None) -> str | None:
-        program = folder / step[0]
-        if not program.is_file():
-            return f"there is no program {step[0]}"
-        stdout, stderr = folder / "stdout.log", folder / "stderr.log"
-        earlier = _size(stdout), _size(stderr)
-        env = self._environment(PWD=str(folder))
-        timeout = deadline and max(deadline - time.monotonic(), 1e-3)
-        code = run_program([str(program), *step[1:]], folder, env, self._stdin, timeout)
-        if code is None:
-            return f"timeout after {self._timeout:g} s"
-        if code in self._exit_codes:
-            return None
-        reason = explain_failure(stdout, stderr, earlier)
-        return describe_exit(code) + f": {reason}" * bool(reason)
 
     def _environment(self, **more: str) -> dict[str, str]:
         """Return the program's environment. Each entry of `env` may name those before it."""
@@ -327,8 +308,3 @@ class Command:
 def _anchored(arg: str) -> str:
     is_script = os.path.splitext(arg)[1].lower() in _SCRIPTS and os.path.isfile(arg)
     return os.path.abspath(arg) if is_script else arg
-
-
-def _size(log: Path) -> int:
-    """Return a log's length, which is 0 if an earlier step has removed it."""
-    return log.stat().st_size if log.exists() else 0

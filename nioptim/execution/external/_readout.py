@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from ...core._checks import check_keys, check_number, prefixed
 from ...core._told import value_name
 from ...core._trial import Outcome
-from ...space.region._formula import Formula, check_formulas, derive
+from ...space.region._formula import check_formulas, derive, inputs_of
 from ._output import SOURCES, Reading, compile_pattern, read, read_plain
 
 
@@ -94,7 +94,7 @@ def read_folder(
 
 def _lacking_input(formula: str, values: Mapping[str, Any]) -> str:
     """Return why a formula has no value, if one of its inputs is text or unread; or else ""."""
-    for name in sorted(Formula(formula).names & values.keys()):
+    for name in sorted(inputs_of(formula) & values.keys()):
         if isinstance(value := values[name], str):
             return f"its formula needs {name}, which is the text {value!r} and not a number"
         if value is None:

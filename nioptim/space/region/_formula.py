@@ -41,6 +41,19 @@ _FUNCTIONS: dict[str, Any] = {
     **{"min": np.minimum, "max": np.maximum, "pow": np.power, "round": np.rint},
 }
 
+# What makes one number of a curve. A NaN in it spreads, except past `first` and `last`.
+REDUCTIONS: dict[str, Callable[[np.ndarray], Any]] = {
+    "last": lambda curve: curve[-1],
+    "first": lambda curve: curve[0],
+    "min": np.min,
+    "max": np.max,
+    "absmax": lambda curve: np.abs(curve).max(),
+    "mean": np.mean,
+    "std": np.std,
+    "rms": lambda curve: np.sqrt(np.mean(curve**2)),
+    "sum": np.sum,
+}
+
 Values = Mapping[str, Any]  # numbers, or arrays of them
 Term = Callable[[Values], Any]
 
@@ -48,13 +61,16 @@ Term = Callable[[Values], Any]
 class Formula:
     """Raises ValueError, with the reason, for text that is not arithmetic on the `known` names.
 
-    With `over`, the name of a vector, it may also sum along that.
+    With `over`, the name of a vector, it may also sum along that. With `curves`, an array is one
+    trial's curve and not a batch, so the `REDUCTIONS` apply.
     """
 
-    def __init__(self, text: str, known: Collection[str] | None = None, over: str = "") -> None:
+    def __init__(
+        self, text: str, known: Collection[str] | None = None, over: str = "", curves: bool = False
+    ) -> None:
         if not isinstance(text, str):
             raise ValueError(f"a formula is text, not {text!r}")
-        self._known, self._over = known, over
+        self._known, self._over, self._curves = known, over, curves
         self.mentions: set[str] = set()
         self.tree = _parse(text)
         self._term = self.compile(self.tree)
@@ -77,6 +93,9 @@ class Formula:
         match node:
             case ast.Call(ast.Name(name), [operand], []) if self._over and name in _OVER_A_POINT:
                 return partial(self._along, getattr(np, name), self.compile(operand, depth + 1))
+            case ast.Call(ast.Name(name), [operand], []) if self._curves and name in REDUCTIONS:
+                term = self.compile(operand, depth + 1)
+                return lambda values: REDUCTIONS[name](np.ravel(term(values)))
         function, operands = _operation(node)
         terms = [self.compile(operand, depth + 1) for operand in operands]
         if any(isinstance(n, ast.Name) for operand in operands for n in ast.walk(operand)):
@@ -129,15 +148,28 @@ def check_formulas(formulas: Mapping[str, str], known: Collection[str] | None) -
     _in_order(tuple(formulas.items()), None if known is None else frozenset([*known, *formulas]))
 
 
-def derive(formulas: Mapping[str, str], values: Values) -> dict[str, float]:
-    """Work out each formula for which `values` has every name. Text counts as NaN."""
+def inputs_of(formula: str) -> set[str]:
+    """Return the names that an output's formula needs."""
+    return Formula(formula, curves=True).names
+
+
+def derive(formulas: Mapping[str, str], values: Values) -> dict[str, Any]:
+    """Work out each formula for which `values` has every name, as a number or a curve.
+
+    Text counts as NaN, and so does arithmetic on curves of different lengths.
+    """
     numbers: dict[str, Any] = {
-        name: value if isinstance(value, Real) else math.nan for name, value in values.items()
+        name: value if isinstance(value, Real) or hasattr(value, "__array__") else math.nan
+        for name, value in values.items()
     }
     derived = {}
     for name, formula in _in_order(tuple(formulas.items()), None):
         if formula.names <= numbers.keys():
-            derived[name] = numbers[name] = float(formula(numbers))
+            try:
+                result = np.asarray(formula(numbers), float)
+            except ValueError:
+                result = np.array(math.nan)
+            derived[name] = numbers[name] = result if result.size > 1 else result.item()
     return derived
 
 
@@ -148,7 +180,7 @@ def _in_order(
     formulas = {}
     for name, text in texts:
         try:
-            formulas[name] = Formula(text, known)
+            formulas[name] = Formula(text, known, curves=True)
         except ValueError as error:
             raise ValueError(f"The formula of outputs.{name}: {error}.") from None
     needs = {name: sorted(f.mentions & formulas.keys()) for name, f in formulas.items()}

@@ -28,7 +28,7 @@ from ..space.region._region import Region, numeric_names
 if TYPE_CHECKING:
     from .._optimizer import Optimizer
 
-_SECTIONS = ("variables", "optimizer", "command", "outputs", "constraints")
+_SECTIONS = ("variables", "optimizer", "command", "outputs", "constraints", "cluster")
 _RUN_KEYS = ("direction", "max_evals", "storage")
 _LARGEST, _DEEPEST = 10_000_000, 50
 _OFF_CENTRE = np.sqrt(3) / 100  # in the cube [-1, 1]^d
@@ -50,7 +50,7 @@ class Study:
                 raise ValueError("it needs a [variables] section with at least one variable.")
             self.space = {name: _variable(name, spec) for name, spec in variables.items()}
             self._read_parameters(top)
-            self._command = top.get("command")
+            self._command, self.cluster = top.get("command"), top.get("cluster")
             self._read_question(top)
 
     def _read_parameters(self, top: dict[str, Any]) -> None:
@@ -151,25 +151,6 @@ class Study:
             with contextlib.chdir(self.path.parent):
                 options["folder"] = self.folder
                 return Command(**options, outputs=self._sources)
-
-
-def visit_target(path: Path, *, start: bool = False) -> Run:
-    """Open a run, given its file or its study's, to read it or to tell it results."""
-    if not is_study(path):
-        return visit_run(path)
-    study = Study(path)
-    return study.optimizer()._current() if start and not study.storage.exists() else study.visit()
-
-
-def open_target(path: Path) -> "Optimizer":
-    """Like `visit_target`, with the algorithm that it takes to hand out trials."""
-    from .._load import load
-
-    return Study(path).optimizer() if is_study(path) else load(path)
-
-
-def is_study(path: Path) -> bool:
-    return path.suffix.lower() == ".toml"
 
 
 def _parse(path: Path) -> dict[str, Any]:

@@ -1,0 +1,48 @@
+"""``nioptim run``."""
+
+import signal
+from argparse import Namespace
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from ..analysis._view import RunView
+from ..study._study import Study
+from ._exits import NoSolution
+from ._printing import print_best
+
+_HOPELESS = 10  # failures, with no success, after which the command is probably wrong
+
+
+def run(args: Namespace) -> int:
+    import joblib
+
+    study = Study(args.study)
+    command, workers = study.command(), args.workers or study.workers
+    optimizer = study.optimizer().set_params(n_jobs=workers, verbose=int(not args.quiet))
+    if args.max_evals:
+        optimizer.set_params(max_evals=args.max_evals)
+
+    def hopeless(optimizer: Any) -> bool:
+        return optimizer.best_x_ is None and len(optimizer._run.ledger.failures()) >= _HOPELESS
+
+    # A scheduler's or a closed terminal's Ctrl-C, unless it is ignored, as under nohup.
+    stops = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    stops = [stop for stop in stops if signal.getsignal(stop) == signal.SIG_DFL]
+    for stop in stops:
+        signal.signal(stop, signal.default_int_handler)
+    try:
+        with ThreadPoolExecutor(workers) as pool, joblib.parallel_config("threading"):
+            executor = None if study.reproducible else pool
+            optimizer.fit(command, executor=executor, callback=hopeless)
+    finally:
+        for stop in stops:
+            signal.signal(stop, signal.SIG_DFL)
+    view = RunView(optimizer)
+    if view.best is None and view.failed.any():
+        raise NoSolution(
+            f"All {view.failed.sum()} trials failed. The last: "
+            f"{view.notes.get(view.ids[view.failed][-1], 'an output was NaN')}. Look closer with "
+            f"`nioptim check {args.study}`. Once it is mended, `nioptim retry {args.study}` opens "
+            "them again."
+        )
+    return print_best(view, "text")

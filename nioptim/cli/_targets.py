@@ -1,0 +1,30 @@
+"""Opens the run that a command names, by its own file or by its study's."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..run._opening import visit_run
+from ..run._run import Run
+from ..study._study import Study
+
+if TYPE_CHECKING:
+    from .._optimizer import Optimizer
+
+
+def visit_target(path: Path, *, start: bool = False) -> Run:
+    """Open a run, given its file or its study's, to read it or to tell it results."""
+    if not is_study(path):
+        return visit_run(path)
+    study = Study(path)
+    return study.optimizer()._current() if start and not study.storage.exists() else study.visit()
+
+
+def open_target(path: Path) -> "Optimizer":
+    """Like `visit_target`, with the algorithm that it takes to hand out trials."""
+    from .._load import load
+
+    return Study(path).optimizer() if is_study(path) else load(path)
+
+
+def is_study(path: Path) -> bool:
+    return path.suffix.lower() == ".toml"

@@ -1,0 +1,1 @@
+"""Study files. Private: import from ``nioptim``."""
