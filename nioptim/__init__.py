@@ -40,6 +40,7 @@ __all__ = [
     "Comparison",
     "Context",
     "Integer",
+    "Match",
     "NatureFeatureSelector",
     "NatureSearchCV",
     "Optimizer",
@@ -92,6 +93,7 @@ _HOMES = {
     ".tables._table": "Table",
     ".execution.external._command": "Command",
     ".core._hooks": "Context Results State",
+    ".core._match": "Match",
     "._optimizer": "Optimizer",
     ".storage._run_file": "StorageError",
     ".core._trial": "Outcome Trial",
@@ -125,6 +127,7 @@ if _typing.TYPE_CHECKING:
     from .analysis._compare import compare
     from .analysis._comparison import Comparison
     from .core._hooks import Context, Results, State
+    from .core._match import Match
     from .core._trial import Outcome, Trial
     from .execution.external._command import Command
     from .problems import Problem

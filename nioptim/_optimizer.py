@@ -17,6 +17,7 @@ from sklearn.utils.metadata_routing import UNUSED
 from ._old_pickles import upgrade
 from ._public import public
 from .core._checks import check_number, check_option
+from .core._curve import with_arrays
 from .core._goal import Goal, make_goal
 from .core._hooks import Context, Results
 from .core._told import read_one, read_tell, read_trials
@@ -34,7 +35,14 @@ from .run._settings import SETTINGS, Settings
 from .run._snapshot import dump_run, load_run
 from .run.records._anomalies import warn_of_anomalies
 from .run.records._choosing import choose, front_volume
-from .run.records._history import best_outputs, convergence, generation_ends, history, in_order
+from .run.records._history import (
+    best_outputs,
+    convergence,
+    generation_ends,
+    history,
+    in_order,
+    read_curves,
+)
 from .run.records._ledger import Ledger
 from .space._packing import as_argument, pack_space, unpack_space
 from .space._space import make_space
@@ -76,7 +84,8 @@ class Optimizer(_Positional, _Declarative):
     direction : {"minimize", "maximize"}, list or dict, default="minimize"
         Values are always reported in your own sign. A problem that maximises overrides it. With a
         dict such as ``{"efficiency": "maximize"}``, each result is a mapping of named outputs.
-        Two to ten objectives are such a dict, or a list, for results that are sequences.
+        Two to ten objectives are such a dict, or a list, for results that are sequences. To fit
+        an output to measurements, give it a `Match`.
     limits : dict, optional
         A ``(low, high)`` pair for any of those outputs, with None for an open end. The run scales
         them, so their units do not matter.
@@ -496,11 +505,12 @@ class Optimizer(_Positional, _Declarative):
         They are ``id``, ``generation``, ``status`` ("ok", "failed", "added" or "retracted"),
         ``value``, ``violation``, one for each variable (``x0``, ``x1``, ... for a box), and one for
         each named output. Where a name is taken, a variable's gets the prefix ``x_`` and an
-        output's ``y_``. What a trial lacks is NaN, or None among text. Several objectives are
-        outputs, in place of ``value``: ``value_0``, ``value_1``, ... if they have no names.
+        output's ``y_``. What a trial lacks is NaN, or None among text and curves. Several
+        objectives are outputs, in place of ``value``: ``value_0``, ``value_1``, ... if they have no
+        names.
         """
         with self._reading() as ledger:
-            return history(ledger, with_points=self.keep_points and ledger.has_points)
+            return read_curves(history(ledger, with_points=self.keep_points and ledger.has_points))
 
     @property
     def pareto_(self) -> dict[str, np.ndarray]:
@@ -509,7 +519,7 @@ class Optimizer(_Positional, _Declarative):
         They are sorted by the first objective, best first.
         """
         with self._reading() as ledger:
-            return history(ledger, with_points=ledger.has_points, ids=in_order(ledger))
+            return read_curves(history(ledger, with_points=ledger.has_points, ids=in_order(ledger)))
 
     def hypervolume(self, reference: Any = None) -> float:
         """Measure the region that `pareto_` dominates.
@@ -550,7 +560,7 @@ class Optimizer(_Positional, _Declarative):
         """
         with self._reading() as ledger:
             best = choose(ledger, limits, by)
-            x, outputs = ledger.space.x(best.codes), dict(ledger.outputs.get(best.id, {}))
+            x, outputs = ledger.space.x(best.codes), with_arrays(ledger.outputs.get(best.id, {}))
             return {"id": best.id, "x": x, "value": best.value, "outputs": outputs}
 
     @property

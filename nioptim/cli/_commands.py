@@ -11,6 +11,7 @@ import numpy as np
 
 from ..analysis._view import RunView
 from ..core._checks import prefixed
+from ..core._curve import with_arrays
 from ..core._text import parse_number
 from ..core._told import read_ids
 from ..core._trial import Outcome
@@ -155,7 +156,10 @@ def best(args: Namespace) -> int:
             chosen = choose(run.ledger, limits, args.by)
         except NothingWithin as refusal:
             raise NoSolution(str(refusal)) from None
-        x, outputs = run.space.named(chosen.codes), run.ledger.outputs.get(chosen.id, {})
+        x, outputs = (
+            run.space.named(chosen.codes),
+            with_arrays(run.ledger.outputs.get(chosen.id, {})),
+        )
     print_fields(describe_trial(chosen, x, outputs), args.format)
     return OK
 

@@ -7,6 +7,7 @@ Of several objectives, a cost holds the first, and a table of *losses* holds the
 """
 
 import math
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,11 +16,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ._checks import check_number, check_option
+from ._curve import Curve
+from ._match import MISFIT, Match, Mismatch
 from ._told import Numbered, Outputs, Told, value_name
 
 WORST = np.complex128(complex(math.inf, math.inf))  # a failure, or a point not yet evaluated
 _EVALUATED = 1e100  # evaluated violations are capped here, so that rejected points rank behind
 _MOST_OBJECTIVES = 10
+_UNMATCHED = "does not fit its measurements: "  # in a note
 
 
 class Aim(NamedTuple):
@@ -50,6 +54,7 @@ class Goal:
     aims: tuple[Aim, ...] = (Aim(None, "minimize"),)
     limits: tuple[Limit, ...] = ()
     numbered: bool = False  # whether a result is a sequence, kept as value_0, value_1, ...
+    matches: tuple[tuple[str, Match], ...] = ()  # by output; together they make the aim MISFIT
 
     @cached_property
     def objectives(self) -> list[str]:
@@ -73,22 +78,70 @@ class Goal:
         """The outputs that every result needs, the objectives first."""
         return list(dict.fromkeys([*self.objectives, *(limit.output for limit in self.limits)]))
 
+    @cached_property
+    def needed(self) -> list[str]:
+        """Those that a result must bring: `names`, with what is matched in place of the misfit."""
+        names = [name for name in self.names if not (self.matches and name == MISFIT)]
+        return list(dict.fromkeys([*names, *self.matched]))
+
+    @cached_property
+    def matched(self) -> list[str]:
+        """The outputs that are compared with measurements, and their axes."""
+        axes = (match.axis for _, match in self.matches if match.axis is not None)
+        return list(dict.fromkeys([*dict(self.matches), *axes]))
+
     @property
     def direction(self) -> Any:
         """As a user would write it."""
         if self.numbered:
             return [aim.direction for aim in self.aims]
-        return dict(self.aims) if self.objectives else self.aims[0].direction
+        if not self.objectives:
+            return self.aims[0].direction
+        ways: dict[Any, Any] = {}
+        for output, way in self.aims:
+            ways |= dict(self.matches) if self.matches and output == MISFIT else {output: way}
+        return ways
 
     def describe(self) -> dict[str, Any]:
         """Return the arguments of `make_goal`, as JSON data."""
-        limits = {output: [low, high] for output, low, high in self.limits}
-        return {"direction": self.direction, "limits": limits}
+        direction, limits = self.direction, {name: [low, high] for name, low, high in self.limits}
+        if self.matches:
+            direction |= {name: match._describe() for name, match in self.matches}
+        return {"direction": direction, "limits": limits}
 
     def arguments(self) -> dict[str, Any]:
         """Return them as a user would write them."""
         limits = {output: (low, high) for output, low, high in self.limits}
-        return self.describe() | {"limits": limits or None}
+        return {"direction": self.direction, "limits": limits or None}
+
+    def residuals(self, outputs: Outputs) -> np.ndarray:
+        """Return those of all the matches. Raise Mismatch if an output cannot be compared."""
+        parts = []
+        for name, match in self.matches:
+            try:
+                parts.append(match._residuals(name, outputs))
+            except Mismatch as error:
+                raise Mismatch(f"{name!r} {_UNMATCHED}{error}") from None
+        return np.concatenate(parts)
+
+    def with_misfits(self, told: Told) -> Told:
+        """Give each result that has the matched outputs its misfit, or NaN and a note."""
+        if not self.matches:
+            return told
+        judged, notes = {}, dict(told.notes)
+        for row, given in told.outputs.items():
+            outputs = judged[row] = {name: v for name, v in given.items() if name != MISFIT}
+            # Other measurements may have left a reason of their own.
+            reasons = [re.sub(rf"(^|; )[^;]* {_UNMATCHED}.*", "", notes.pop(row, ""))]
+            if all(isinstance(outputs.get(name), float | Curve) for name in self.matched):
+                try:
+                    outputs[MISFIT] = _root_mean_square(self.residuals(outputs))
+                except Mismatch as error:
+                    outputs[MISFIT] = math.nan
+                    reasons.append(str(error))
+            if note := "; ".join(filter(None, reasons)):
+                notes[row] = note
+        return told._replace(outputs=judged, notes=notes)
 
     def read(self, told: Told, excused: Collection[int] = ()) -> Told:
         """Check that results have the form that this goal needs, and take their values.
@@ -102,24 +155,32 @@ class Goal:
         notes = dict(told.notes)
         for row in np.flatnonzero(~np.isnan(told.violations)).tolist():
             self._check_form(told.outputs.get(row))
-            for name in self.names:
-                if (number := told.outputs[row].get(name)) is None:
-                    if row in excused:
-                        notes.setdefault(
-                            row, f"it lacks {name!r}, which a revision has asked for since"
-                        )
-                        continue
-                    raise ValueError(
-                        f"A result lacks the output {name!r}: it has {[*told.outputs[row]]}."
-                    )
-                if isinstance(number, str):
-                    raise TypeError(f"The output {name!r} must be a number, not {number!r}.")
-                if math.isnan(number) or (name in self.objectives and math.isinf(number)):
-                    notes.setdefault(row, f"the output {name!r} was {number}")
+            if note := self._check_outputs(told.outputs[row], row in excused):
+                notes.setdefault(row, note)
         rows = [told.outputs.get(row, {}) for row in range(len(told.values))]
         return told._replace(
             values=self.table(rows)[:, 0] + 0 * np.sign(told.violations), notes=notes
         )
+
+    def _check_outputs(self, outputs: Outputs, is_excused: bool) -> str:
+        """Return why a result has failed, or "". Raise if it lacks an output, or one's form."""
+        reasons = []
+        for name in dict.fromkeys([*self.needed, *self.names]):
+            if (value := outputs.get(name)) is None:
+                if not is_excused:
+                    raise ValueError(f"A result lacks the output {name!r}: it has {[*outputs]}.")
+                reasons.append(f"it lacks {name!r}, which a revision has asked for since")
+            elif isinstance(value, str):
+                raise TypeError(f"The output {name!r} must be a number, not {value!r}.")
+            elif isinstance(value, Curve):
+                if name in self.names:
+                    raise TypeError(
+                        f"The output {name!r} is a curve, and a goal or a limit needs one number, "
+                        "such as its largest value. To fit it to data, use nioptim.Match."
+                    )
+            elif math.isnan(value) or (name in self.objectives and math.isinf(value)):
+                reasons.append(f"the output {name!r} was {value}")
+        return next(iter(reasons), "")
 
     def _check_form(self, outputs: Outputs | None) -> None:
         is_sequence = isinstance(outputs, Numbered)
@@ -141,7 +202,7 @@ class Goal:
                 )
         elif outputs is None or (is_sequence and self.objectives[0] not in outputs):
             form = "a sequence" if is_sequence else "a plain number"
-            raise TypeError(f"A result needs the outputs {self.names}, not {form}.")
+            raise TypeError(f"A result needs the outputs {self.needed}, not {form}.")
 
     def can_judge(self, outputs: Outputs) -> bool:
         return all(isinstance(outputs.get(name), float) for name in self.names)
@@ -179,6 +240,12 @@ class Goal:
 
 def make_goal(direction: Any, limits: Any = None) -> Goal:
     """Check a user's `direction` and `limits`."""
+    matches = _matches(direction)
+    if matches:
+        direction = dict(
+            (MISFIT, "minimize") if name in matches else (name, way)
+            for name, way in direction.items()
+        )
     aims, numbered = _aims(direction)
     checked = check_limits(limits)
     if checked and aims[0].output is None:
@@ -186,7 +253,7 @@ def make_goal(direction: Any, limits: Any = None) -> Goal:
             "limits apply to named outputs, so direction must name the objective, "
             f"as in direction={{'mass': {aims[0].direction!r}}}."
         )
-    goal = Goal(aims, checked, numbered)
+    goal = Goal(aims, checked, numbered, tuple(matches.items()))
     if numbered and len(goal.names) > len(aims):
         raise ValueError(
             f"With a list as direction, the only outputs are {goal.objectives}. To limit "
@@ -195,12 +262,25 @@ def make_goal(direction: Any, limits: Any = None) -> Goal:
     return goal
 
 
+def _matches(direction: Any) -> dict[str, Match]:
+    """Return those in a direction, which may be as `Goal.describe` gives it."""
+    ways = direction if isinstance(direction, list | tuple) else [direction]
+    if any(isinstance(way, Match) for way in ways):
+        raise TypeError("A Match needs its output's name, as in direction={'voltage': Match(...)}.")
+    matches = {}
+    for name, way in direction.items() if isinstance(direction, Mapping) else ():
+        if not (isinstance(name, str) and name):
+            raise TypeError(f"direction must name an output by text, not {name!r}.")
+        if isinstance(way, Match) or (isinstance(way, dict) and "data" in way):
+            matches[name] = way if isinstance(way, Match) else Match(**way)
+    if matches and MISFIT in direction:
+        raise ValueError(f"{MISFIT!r} is what the matches make. Give your output another name.")
+    return matches
+
+
 def _aims(direction: Any) -> tuple[tuple[Aim, ...], bool]:
     """Also say whether they are numbered."""
     if isinstance(direction, Mapping):
-        for name in direction:
-            if not (isinstance(name, str) and name):
-                raise TypeError(f"direction must name an output by text, not {name!r}.")
         aims, numbered = [Aim(*item) for item in direction.items()], False
     else:
         ways = direction if isinstance(direction, list | tuple) else [direction]
@@ -241,8 +321,13 @@ def _limit(output: Any, pair: Any) -> Limit:
     return Limit(output, low, high)
 
 
+def _root_mean_square(values: np.ndarray) -> float:
+    scale = float(np.abs(values).max())  # the squares themselves could overflow
+    return scale * math.sqrt(np.mean((values / scale) ** 2)) if 0 < scale < math.inf else scale
+
+
 def numbers_of(name: str, rows: Sequence[Outputs]) -> np.ndarray:
-    """Return one output of each row, with NaN where it is missing or text."""
+    """Return one output of each row, with NaN where it is missing or no number."""
     cells = (row.get(name) for row in rows)
     return np.array([cell if isinstance(cell, float) else math.nan for cell in cells])
 

@@ -98,6 +98,8 @@ class Context:
     _excess: Callable[[np.ndarray], np.ndarray] | None = None  # of the cheap constraints, if any
     _running: Callable[[], np.ndarray] | None = None  # the latest points that are yet to be told
     _one_by_one: bool = False  # whether each trial is asked for only when a worker is free
+    # If the one objective is a misfit: the residuals of trials that succeeded, by `Results._ids`.
+    _residuals: Callable[[np.ndarray], np.ndarray] | None = None
 
     @property
     def progress(self) -> float:
@@ -135,6 +137,7 @@ class Results:
     constraints: np.ndarray
     generation: int
     _losses: np.ndarray | None = None  # if there are several
+    _ids: np.ndarray | None = None  # of the trials; -1 for a point that was never evaluated
 
     @property
     def losses(self) -> np.ndarray:
@@ -144,8 +147,8 @@ class Results:
     def __getitem__(self, rows: np.ndarray) -> "Results":
         columns = (self.points, self.costs, self.slots, self.proposed, self.constraints)
         points, costs, slots, proposed, constraints = (column[rows] for column in columns)
-        losses = None if self._losses is None else self._losses[rows]
-        return Results(points, costs, slots, proposed, constraints, self.generation, losses)
+        losses, ids = (None if more is None else more[rows] for more in (self._losses, self._ids))
+        return Results(points, costs, slots, proposed, constraints, self.generation, losses, ids)
 
 
 class Algorithm(Protocol):

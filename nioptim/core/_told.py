@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..space._rows import MISSING, unmasked
+from ._curve import LONGEST_CURVE, Curve
 from ._trial import Outcome, Trial
 
-Outputs = dict[str, float | str]
+Outputs = dict[str, float | str | Curve]
 _LONGEST_TEXT = 1000
 
 
@@ -122,14 +124,33 @@ def _rows_of_columns(told: Any, count: int) -> list[Outcome] | None:
     if not (isinstance(batch.value, Mapping) or hasattr(batch.value, "columns")):
         return None
     columns = {name: batch.value[name] for name in batch.value}
-    if not any(map(np.ndim, columns.values())):
+    if not any(map(_is_array, columns.values())):
         return None
     for name, column in columns.items():
-        if np.ndim(column) and len(column) != count:
+        if _is_array(column) and len(column) != count:
             raise ValueError(f"Expected {count} values of the output {name!r}, not {len(column)}.")
-    cells = (list(column) if np.ndim(column) else [column] * count for column in columns.values())
+    cells = (list(column) if _is_array(column) else [column] * count for column in columns.values())
     table = np.reshape(batch.constraints, (count, -1 if np.size(batch.constraints) else 0))
     return [Outcome(dict(zip(columns, row)), g, batch.note) for row, g in zip(zip(*cells), table)]
+
+
+def _is_array(value: Any) -> bool:
+    return isinstance(value, list | tuple) or np.ndim(value) > 0  # a list's rows may be ragged
+
+
+def read_curve(values: Any, role: str) -> np.ndarray | None:
+    """Return a copy of a 1-D array of real numbers, with NaN for what is missing; or else None."""
+    try:
+        array = unmasked(values)
+        if array.dtype == object and array.ndim == 1:
+            array = np.array([_number(item, role) for item in array])
+    except (TypeError, ValueError):
+        return None
+    if array.ndim != 1 or array.dtype.kind not in "biuf":
+        return None
+    if len(array) > LONGEST_CURVE:
+        raise ValueError(f"{role} has {len(array):,} values; a curve may have {LONGEST_CURVE:,}.")
+    return array.astype(float)
 
 
 def _outputs(given: Any) -> Outputs:
@@ -137,14 +158,30 @@ def _outputs(given: Any) -> Outputs:
     for name, value in given.items():
         if not isinstance(name, str) or not name:
             raise TypeError(f"An output's name must be text, not {name!r}.")
-        if not isinstance(value, str):
-            flag = isinstance(value, np.bool_)
-            outputs[_text(name)] = float(value) if flag else _number(value, f"The output {name!r}")
-        elif len(value) <= _LONGEST_TEXT:
-            outputs[_text(name)] = _text(value)
-        else:
-            raise ValueError(f"The output {name!r} is longer than {_LONGEST_TEXT} characters.")
+        outputs[_text(name)] = _output(value, f"The output {name!r}")
     return outputs
+
+
+def _output(value: Any, role: str) -> float | str | Curve:
+    if isinstance(value, float | np.bool_):
+        return float(value)
+    if isinstance(value, str):
+        if len(value) > _LONGEST_TEXT:
+            raise ValueError(f"{role} is longer than {_LONGEST_TEXT} characters.")
+        return _text(value)
+    if isinstance(value, Curve):
+        return value
+    if not _is_array(value) or len(value) == 1:  # an array of one value is a number
+        with suppress(TypeError):
+            return _number(value, role)
+    if (values := read_curve(value, role)) is None:
+        shape = getattr(value, "shape", ())
+        shown = f"an array of shape {tuple(shape)}" if len(shape) > 1 else f"{value!r:.200}"
+        raise TypeError(
+            f"{role} must be one real number, a 1-D array of them, short text, or None for a "
+            f"failure, not {shown}."
+        )
+    return Curve.of(values)
 
 
 def _several(value: Any) -> Outputs | None:

@@ -46,14 +46,21 @@ def fact_changes(recorded: dict[str, str], facts: dict[str, str]) -> list[str]:
 def question_changes(old: Question, new: Question) -> list[str]:
     found = [] if old.space is new.space else _space_changes(old.space, new.space)
     before, after = old.describe_aims(), new.describe_aims()
-    for name in ("direction", "constraints"):
-        found += _change(name, before[name], after[name])
-    if before["direction"] == after["direction"]:  # dicts are equal in any order
+    ways = _direction_changes(old.goal.direction, new.goal.direction)
+    found += ways + _change("constraints", before["constraints"], after["constraints"])
+    if not ways:  # dicts are equal in any order
         found += _change("the objectives' order", old.goal.objectives, new.goal.objectives)
     for name in ("limits", "formulas"):
         for key in before[name] | after[name]:
             found += _change(f"{name}.{key}", before[name].get(key), after[name].get(key))
     return found
+
+
+def _direction_changes(old: Any, new: Any) -> list[str]:
+    if old != new and repr(old) == repr(new):  # which leaves out a match's arrays
+        changed = (name for name in old if old[name] != new[name])
+        return [f"the measurements of {name}, or their sigmas, have changed" for name in changed]
+    return _change("direction", old, new)
 
 
 def _space_changes(old: Space, new: Space) -> list[str]:

@@ -88,7 +88,7 @@ def _layout(run: Run, **options: Any) -> Layout:
         space, question = run.space, run.question
         stored = dict.fromkeys(name for row in run.ledger.outputs.values() for name in row)
     inputs = [name for text in question.formulas.values() for name in sorted(inputs_of(text))]
-    needed = list(dict.fromkeys(run.goal.names + [n for n in inputs if n not in space.names]))
+    needed = list(dict.fromkeys(run.goal.needed + [n for n in inputs if n not in space.names]))
     outputs = {name: output_column(name, space) for name in [*needed, *stored]}
     return Layout(
         variables={name: column_name(name, space) for name in space.names},

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..core._curve import with_curves
 from ..core._goal import Goal, make_goal
 from ..core._told import Told
 from ..space._description import describe_space, restore_retired, restore_space
@@ -34,7 +35,7 @@ class Question:
 
     def read(self, codes: np.ndarray, told: Told) -> Told:
         """Complete and check the results of these points."""
-        return self.goal.read(self.with_formulas(codes, told))
+        return self.goal.read(self.goal.with_misfits(self.with_formulas(codes, told)))
 
     def with_formulas(self, codes: np.ndarray, told: Told) -> Told:
         if not self.formulas:
@@ -43,7 +44,7 @@ class Question:
         for row, given in told.outputs.items():
             # A variable that is not part of the point counts as 0.
             x = dict.fromkeys(self.space.names, 0) | self.space.named(codes[row])
-            outputs[row] = given | derive(self.formulas, x | given)
+            outputs[row] = given | with_curves(derive(self.formulas, x | given))
         return told._replace(outputs=outputs)
 
     def describe(self) -> dict[str, Any]:
@@ -65,7 +66,7 @@ class Wish(NamedTuple):
     rules: tuple[str, ...] | None = None
 
     def over(self, base: Question) -> Question:
-        aims = base.goal.describe()
+        aims = base.goal.arguments()
         goal = make_goal(
             aims["direction"] if self.direction is None else self.direction,
             aims["limits"] if self.limits is None else self.limits,

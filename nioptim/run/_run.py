@@ -217,7 +217,9 @@ class Run:
             for row in filter(refusals.__contains__, rows.tolist()):
                 raise refusals[row]
             retire(retired, space)
-            whole, completed = _amending.completed(known, told, twins, self.goal.names)
+            whole, completed = _amending.completed(
+                known, told, twins, self.goal.names + self.goal.matched
+            )
             if len(completed):
                 self._replace(whole, completed)
                 self._record("add_table", f"more columns for {_listed(completed)}")
@@ -248,7 +250,7 @@ class Run:
                     for n, v in fill.items()
                     if n not in self.space.names
                 ]
-                if question.goal.aims != self.goal.aims:
+                if question.goal.direction != self.goal.direction:
                     self.configure(replace(self.settings, target=None))  # it was for the old one
                 if question_changes(Question(self.space), Question(question.space)):
                     self.breeder.memory.new_space = True

@@ -1,11 +1,13 @@
 """Trials on their way to or from a file."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..core._curve import Curve
 from ..core._told import Told, padded
 
 # A withdrawn trial is one that a revision no longer wants. Its result is still welcome.
@@ -60,7 +62,7 @@ def to_table(rows: Rows) -> Iterator[tuple[Any, ...]]:
         [told.notes.get(row, "") for row in range(len(rows.ids))],
         rows.owner.tolist(),
         [
-            json.dumps(told.outputs[row]) if row in told.outputs else ""
+            json.dumps(told.outputs[row], default=_reference) if row in told.outputs else ""
             for row in range(len(rows.ids))
         ],
         [_STANDINGS[standing] for standing in rows.standing],
@@ -68,13 +70,22 @@ def to_table(rows: Rows) -> Iterator[tuple[Any, ...]]:
     )
 
 
-def from_table(*columns: Any, dim: int) -> Rows:
+def _reference(curve: Curve) -> list[Any]:
+    return [curve.digest, curve.size]
+
+
+def from_table(*columns: Any, dim: int, read_curve: Callable[[str, int], bytes]) -> Rows:
     ids, generations, stages, xs, values, violations, constraints, notes, owners, *added = columns
     outputs, standings, losses = added
     named = [row for row, text in enumerate(outputs) if text]
     parsed = json.loads(f"[{','.join(outputs[row] for row in named)}]", parse_int=float)
     if len(parsed) != len(named) or not all(isinstance(item, dict) for item in parsed):
         raise ValueError("outputs are not objects")
+    for row, item in zip(named, parsed):
+        for name, value in item.items() if "[" in outputs[row] else ():
+            if isinstance(value, list):
+                digest, size = str(value[0]), int(value[1])
+                item[name] = Curve(digest, size, partial(read_curve, digest, size))
     numbers = {name: number for number, name in _STAGES.items()}
     told = Told(
         np.array(values, dtype=float),

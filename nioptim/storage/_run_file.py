@@ -13,6 +13,7 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from .._public import public
+from ..core._curve import Curve
 from ._locks import lock_refusal
 from ._rows import COLUMNS, LATER, Revision, Rows, from_table, to_table
 from ._schema import APPLICATION_ID, FORMAT_VERSION, migrate
@@ -138,9 +139,25 @@ class RunFile:
 
     def parse(self, records: list[tuple[Any, ...]], dim: int) -> Rows | None:
         try:
-            return from_table(*zip(*sorted(records)), dim=dim) if records else None
-        except (KeyError, TypeError, ValueError, RecursionError) as error:
+            columns = list(zip(*sorted(records)))
+            return from_table(*columns, dim=dim, read_curve=self._curve) if records else None
+        except (LookupError, OverflowError, TypeError, ValueError, RecursionError) as error:
             raise self.damaged("a trial is unreadable") from error
+
+    def _curve(self, digest: str, size: int) -> bytes:
+        """Read one, inside a transaction or not: a curve that is stored never changes."""
+
+        def select() -> list[Any]:
+            query = "SELECT data FROM curves WHERE digest = ?"
+            return self._connect(False, False).execute(query, (digest,)).fetchall()
+
+        try:
+            found = self._patiently(select)
+        except sqlite3.Error as error:
+            raise StorageError(self._explain(error)) from error
+        if not (found and isinstance(data := found[0][0], bytes) and len(data) == 8 * size):
+            raise self.damaged("a curve is missing")
+        return data
 
     @contextmanager
     def reading_settings(self) -> Iterator[None]:
@@ -261,6 +278,11 @@ class Transaction:
     def save_rows(self, rows: Rows, serial: int) -> None:
         now = time.time()
         self._write(_SAVE, *((*row, serial, now) for row in to_table(rows)))
+        outputs = (value for row in rows.told.outputs.values() for value in row.values())
+        for curve in dict.fromkeys(value for value in outputs if isinstance(value, Curve)):
+            query = "SELECT 1 FROM curves WHERE digest = ?"
+            if not self._db.execute(query, (curve.digest,)).fetchall():
+                self._write("INSERT INTO curves VALUES (?, ?)", (curve.digest, curve.read()))
 
 
 _NAMES = [*COLUMNS, "revision"]

@@ -25,6 +25,10 @@ _STEPS = (
         "ALTER TABLE trials ADD COLUMN lost INTEGER NOT NULL DEFAULT 0",
         "ALTER TABLE trials ADD COLUMN time REAL",
     ),
+    (
+        "ALTER TABLE trials ADD COLUMN model INTEGER NOT NULL DEFAULT 0",
+        "CREATE TABLE curves (digest TEXT NOT NULL UNIQUE, data BLOB NOT NULL)",
+    ),
 )
 FORMAT_VERSION = len(_STEPS)
 

@@ -42,6 +42,8 @@ class Breeder:
         self.ledger = ledger
         self.context = context
         context.repair, context._running = self._repair, self._running
+        if ledger.goal.matches and not ledger.goal.several:
+            context._residuals = ledger.residuals
         self._versions = self._own_versions()  # of the release that made the memory
 
     @cached_property

@@ -86,7 +86,13 @@ def _results(batch: Batch, ledger: Ledger) -> Results:
         costs[told], limits[told] = ledger.cost[batch.ids[told]], known
     proposed = ledger.space.without_fixed(batch.points)
     results = Results(
-        proposed.clip(-1.0, 1.0), costs, batch.slots, proposed, limits, batch.generation
+        proposed.clip(-1.0, 1.0),
+        costs,
+        batch.slots,
+        proposed,
+        limits,
+        batch.generation,
+        _ids=batch.ids,
     )
     if ledger.goal.several:
         results._losses = np.full((len(costs), len(ledger.goal.aims)), np.inf)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...core._curve import Curve
 from ...core._told import Told, widened
 from ...space._recoding import recode
 from ...storage._rows import (
@@ -28,13 +29,14 @@ def revised(rows: Rows, old: Question, new: Question, fill: Mapping[str, Any]) -
     stored = dict.fromkeys(name for outputs in rows.told.outputs.values() for name in outputs)
     if measured := sorted((new.formulas.keys() - old.formulas.keys()) & stored.keys()):
         raise ValueError(f"A formula would overwrite the results {measured}. Give it a new name.")
-    told = new.with_formulas(codes, rows.told)
+    told = new.goal.with_misfits(new.with_formulas(codes, rows.told))
     results = np.flatnonzero(~np.isnan(told.violations) & (rows.standing != RETRACTED))
     if len(results) and bool(old.goal.objectives) != bool(new.goal.objectives):
         had = "named outputs" if old.goal.objectives else "a plain value"
         raise ValueError(f"This run's results have {had}, so direction must keep its form.")
-    for name in new.goal.names if len(results) else ():
-        if not any(isinstance(outputs.get(name), float) for outputs in told.outputs.values()):
+    for name in new.goal.needed if len(results) else ():
+        kinds = float if name in new.goal.names else (float, Curve)
+        if not any(isinstance(outputs.get(name), kinds) for outputs in told.outputs.values()):
             raise ValueError(f"No result has a number for {name!r}. The outputs are {[*stored]}.")
 
     inside = new.admits(codes)

@@ -26,6 +26,6 @@ def show_result(told: Told, row: int) -> str:
     if math.isnan(value := float(told.values[row])):
         return "a failure"
     outputs = sorted(told.outputs.get(row, {}).items())
-    named = {k: v if isinstance(v, str) else v + 0.0 for k, v in outputs if v == v}
+    named = {k: v + 0.0 if isinstance(v, float) else v for k, v in outputs if v == v}
     listed = (told.constraints[row][~np.isnan(told.constraints[row])] + 0.0).tolist()
     return repr(named or value + 0.0) + (f" with constraints {listed}" if listed else "")

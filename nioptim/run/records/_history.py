@@ -1,10 +1,12 @@
 """The ledger as users read it."""
 
+from typing import Any
+
 import numpy as np
 
+from ...core._curve import Curve, as_array, with_arrays
 from ...core._fronts import volume_curve
 from ...core._goal import WORST, numbers_of
-from ...core._told import Outputs
 from ...space._space import Space
 from ...storage._rows import ADDED, RETRACTED
 from ._ledger import Ledger
@@ -15,6 +17,7 @@ OWN_COLUMNS = ("id", "generation", "status", "value", "violation")
 def history(
     ledger: Ledger, *, with_points: bool, ids: np.ndarray | None = None
 ) -> dict[str, np.ndarray]:
+    """Return the columns of `history_`, with its curves not yet read."""
     ids = ledger.finished() if ids is None else ids
     status = np.where(ledger.stage[ids] == ADDED, "added", "ok")
     status = np.where(np.isin(ids, ledger.failures()), "failed", status)
@@ -34,13 +37,22 @@ def history(
     rows = [ledger.outputs.get(key, {}) for key in ids.tolist()] if ledger.outputs else []
     for name in dict.fromkeys([*(name for row in rows for name in row), *ledger.goal.names]):
         cells = [row.get(name) for row in rows] or [None] * len(ids)
-        is_text = any(isinstance(cell, str) for cell in cells)
-        columns[output_column(name, ledger.space)] = np.array(cells, object if is_text else float)
+        is_plain = not any(isinstance(cell, str | Curve) for cell in cells)
+        column = np.array(cells, float) if is_plain else np.fromiter(cells, object)
+        columns[output_column(name, ledger.space)] = column
     if ledger.goal.objectives:  # or the violation could not be parted from the limits'
         columns |= {
             name: g for name, g in constraint_columns(ledger, ids).items() if name not in columns
         }
     return columns
+
+
+def read_curves(columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Return the columns with an array in place of each curve."""
+    return {
+        name: np.fromiter(map(as_array, column), object) if column.dtype == object else column
+        for name, column in columns.items()
+    }
 
 
 def in_order(ledger: Ledger) -> np.ndarray:
@@ -53,18 +65,22 @@ def constraint_columns(ledger: Ledger, ids: np.ndarray) -> dict[str, np.ndarray]
     return {f"g{number}": column for number, column in enumerate(ledger.constraints[ids].T, 1)}
 
 
-def best_outputs(ledger: Ledger) -> Outputs:
+def best_outputs(ledger: Ledger) -> dict[str, Any]:
     if (best := ledger.leader()) is None:
         return {}
-    outputs = dict(ledger.outputs.get(best.id, {}))
+    outputs = with_arrays(ledger.outputs.get(best.id, {}))
     if ledger.noisy and ledger.has_points:
         ids = np.flatnonzero(ledger.cost[: ledger.size] < WORST)
         rows = [
             ledger.outputs.get(key, {})
             for key in ids[(ledger.codes(ids) == best.codes).all(axis=1)].tolist()
         ]
-        for name in outputs:
-            if len(numbers := [n for n in numbers_of(name, rows).tolist() if n == n]):
+        for name, first in outputs.items():
+            if isinstance(first, np.ndarray):
+                curves = (row.get(name) for row in rows)
+                alike = [c.values for c in curves if isinstance(c, Curve) and c.size == len(first)]
+                outputs[name] = np.mean(alike, axis=0)
+            elif len(numbers := [n for n in numbers_of(name, rows).tolist() if n == n]):
                 outputs[name] = sum(numbers) / len(numbers)
     return outputs
 

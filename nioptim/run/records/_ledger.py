@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...core._curve import with_arrays, with_curves
 from ...core._fronts import knee, nondominated
 from ...core._goal import WORST, is_feasible, loss_of, numbers_of
-from ...core._told import Outputs, Told, renumbered, widened
+from ...core._told import Outputs, Told, padded, renumbered, widened
 from ...storage._rows import ADDED, COUNTED, NOBODY, OUTSIDE, PENDING, QUEUED, TOLD, WITHDRAWN, Rows
 from .._question import Question
 from ._conflicts import first_tellings, show_result
@@ -142,6 +143,10 @@ class Ledger:
         """Return a column for each objective, to be minimised."""
         return self._losses[ids] if self.goal.several else loss_of(self.cost[ids])[:, None]
 
+    def residuals(self, ids: np.ndarray) -> np.ndarray:
+        """Return a row of the matches' residuals for each trial. All must have succeeded."""
+        return padded([self.goal.residuals(self.outputs[key]) for key in ids.tolist()])
+
     def front(self) -> np.ndarray:
         """Return the feasible trials that none dominates. It is sorted only when it is read."""
         if news := self._unsorted if self.goal.several else [self.finished()]:
@@ -219,7 +224,9 @@ class Ledger:
 
     def read(self, ids: np.ndarray, told: Told) -> Told:
         question = self.question
-        told = question.with_formulas(self.codes(ids), told) if question.formulas else told
+        if question.formulas:  # only then are the points sure to be kept
+            told = question.with_formulas(self.codes(ids), told)
+        told = self.goal.with_misfits(told)
         # A result that was under way when the question changed must not be lost.
         return self.goal.read(
             told, set(np.flatnonzero(ids < question.since).tolist()) if question.since else ()
@@ -257,7 +264,7 @@ class Ledger:
         return {name: getattr(self, name)[: self.size].copy() for name in columns} | {
             "codes": self._codes[: self.size - self.first_kept].copy(),
             "notes": dict(self.notes),
-            "outputs": dict(self.outputs),
+            "outputs": {key: with_arrays(outputs) for key, outputs in self.outputs.items()},
             "best_codes": self.best_codes,
             "seen": None if self.seen is None else set(self.seen),
         }
@@ -267,7 +274,8 @@ class Ledger:
         self._make_room(size)
         for name in data.keys() & {*_MARKS, *_NUMBERS}:
             getattr(self, name)[:size] = data[name]
-        self.size, self.notes, self.outputs = size, data["notes"], data["outputs"]
+        self.size, self.notes = size, data["notes"]
+        self.outputs = {key: with_curves(outputs) for key, outputs in data["outputs"].items()}
         self._codes, self.first_kept = data["codes"], size - len(data["codes"])
         self.seen, self.best_codes = data["seen"], data["best_codes"]
         self._judge(self.finished())

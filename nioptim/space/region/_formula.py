@@ -167,6 +167,8 @@ def derive(formulas: Mapping[str, str], values: Values) -> dict[str, Any]:
         if formula.names <= numbers.keys():
             try:
                 result = np.asarray(formula(numbers), float)
+            except OSError:  # a stored curve cannot be read
+                raise
             except ValueError:
                 result = np.array(math.nan)
             derived[name] = numbers[name] = result if result.size > 1 else result.item()

@@ -1,0 +1,168 @@
+"""Measurements that an output is to match."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .._public import public
+from ._checks import check_option
+from ._told import read_curve
+
+MISFIT = "rms_misfit"  # the output, and the objective, that all of a run's matches make
+# Of a squared residual, as in scipy's least_squares.
+_LOSSES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "linear": lambda z: z,
+    "soft_l1": lambda z: 2 * np.expm1(np.log1p(z) / 2),
+    "huber": lambda z: np.where(z <= 1, z, 2 * np.sqrt(z) - 1),
+    "cauchy": np.log1p,
+    "arctan": np.arctan,
+}
+_ROUNDING = 1e-5  # the share of a position by which a printed axis may fall short of it
+
+
+class Mismatch(ValueError):
+    """An output cannot be compared with its measurements."""
+
+
+@public
+class Match:
+    """Measurements that an output is to match, as a value in the dict ``direction``.
+
+    All of a run's matches make one objective, the output ``rms_misfit``: the root mean square of
+    the residuals over their sigmas. It is near 1 when a fit is as good as the noise allows.
+
+    Parameters
+    ----------
+    data : float or array-like of shape (n,)
+        The measurements. NaN marks a gap. A number applies to every value of the output, so 0 suits
+        an output that is already the residuals.
+    sigma : float or array-like of shape (n,), optional
+        The standard deviation of each measurement. By default all have the same weight, of 1.
+    at : array-like of shape (n,), optional
+        Where each was taken, such as its time.
+    axis : str, optional
+        The output that holds the simulator's own positions. Its curve is then interpolated linearly
+        to `at`, which it must cover. By default the curve has one value for each measurement.
+    loss : {"linear", "soft_l1", "huber", "cauchy", "arctan"}, default="linear"
+        As in `scipy.optimize.least_squares`. All but the first give less weight to residuals
+        beyond one sigma.
+    """
+
+    def __init__(
+        self,
+        data: Any,
+        *,
+        sigma: Any = None,
+        at: Any = None,
+        axis: str | None = None,
+        loss: str = "linear",
+    ) -> None:
+        check_option("loss", loss, list(_LOSSES))
+        if not isinstance(axis, str | None):
+            raise TypeError("axis must be the name of an output. The measured positions go in at.")
+        if axis is not None and at is None:
+            raise ValueError("With axis, at must give the measured positions.")
+        self.data, self.axis, self.loss = _numbers("data", data), axis, loss
+        self.sigma = None if sigma is None else _numbers("sigma", sigma)
+        self.at = None if at is None else _numbers("at", at)
+
+        if np.isinf(self.data).any() or np.isnan(self.data).all():
+            raise ValueError("data must be finite numbers, with NaN only for gaps.")
+        for name, given in (("sigma", self.sigma), ("at", self.at)):
+            if given is not None and given.ndim and self.data.ndim and len(given) != len(self.data):
+                raise ValueError(f"{name} has {len(given)} values, and data has {len(self.data)}.")
+        if self.at is not None and self.at.size != self.data.size > 1:
+            raise ValueError("at needs a position for each measurement.")
+        measured, sigmas, places = self._columns()
+        if not (np.isfinite(sigmas) & (sigmas > 0))[~np.isnan(measured)].all():
+            raise ValueError("sigma must be positive and finite for every measurement.")
+        if not np.isfinite(places)[~np.isnan(measured)].all():
+            raise ValueError("at must be finite for every measurement.")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Match) and self._describe() == other._describe()
+
+    def __hash__(self) -> int:
+        return hash((self.data.size, self.axis, self.loss))
+
+    def __repr__(self) -> str:
+        given = {"": self.data, "sigma=": self.sigma, "at=": self.at}
+        parts = [
+            f"{name}<{values.size:,} values>" if values.ndim else f"{name}{values:g}"
+            for name, values in given.items()
+            if values is not None
+        ]
+        parts += [f"axis={self.axis!r}"] * (self.axis is not None)
+        parts += [f"loss={self.loss!r}"] * (self.loss != "linear")
+        return f"Match({', '.join(parts)})"
+
+    def _describe(self) -> dict[str, Any]:
+        """Return its arguments as JSON data, with None for NaN."""
+        arrays = {"data": self.data, "sigma": self.sigma, "at": self.at}
+        return {
+            name: None if values is None else np.where(np.isnan(values), None, values).tolist()  # type: ignore[call-overload]
+            for name, values in arrays.items()
+        } | {"axis": self.axis, "loss": self.loss}
+
+    def _columns(self) -> tuple[np.ndarray, ...]:
+        """Return the data, the sigmas and the positions, all of one shape."""
+        sigma, at = 1.0 if self.sigma is None else self.sigma, 0.0 if self.at is None else self.at
+        return tuple(np.broadcast_arrays(self.data, sigma, at))
+
+    def _compare(self, name: str, outputs: Mapping[str, Any]) -> tuple[np.ndarray, ...]:
+        """Return the positions, data, sigmas and simulated values of the measurements, less gaps.
+
+        Raise Mismatch, with the reason, if the output `name` cannot be compared with them.
+        """
+        simulated = np.ravel(np.asarray(outputs[name], float))
+        data, sigma, at = columns = self._columns()
+        if self.axis is None and data.ndim and len(data) != len(simulated):
+            raise Mismatch(f"it has {len(simulated):,} values, and the data have {len(data):,}")
+        if not len(simulated):
+            raise Mismatch("it has no values")
+        shape = simulated.shape if self.axis is None else data.size
+        data, sigma, at = (np.broadcast_to(column, shape) for column in columns)
+        kept = ~np.isnan(data)
+        at = np.flatnonzero(kept) if self.at is None else at[kept]
+        if self.axis is None:
+            simulated = simulated[kept]
+        else:
+            simulated = _interpolated(simulated, outputs[self.axis], at, self.axis)
+        if not (finite := np.isfinite(simulated)).all():
+            raise Mismatch(f"it is {simulated[~finite][0]} at {at[~finite][0]:g}")
+        return at, data[kept], sigma[kept], simulated
+
+    def _residuals(self, name: str, outputs: Mapping[str, Any]) -> np.ndarray:
+        """Return those whose squares add up to the loss."""
+        _, data, sigma, simulated = self._compare(name, outputs)
+        with np.errstate(over="ignore"):
+            plain = (simulated - data) / sigma
+            if self.loss == "linear":
+                return plain
+            return np.sign(plain) * np.sqrt(_LOSSES[self.loss](plain**2))
+
+
+def _numbers(name: str, given: Any) -> np.ndarray:
+    is_number = np.isscalar(given) or getattr(given, "ndim", 1) == 0
+    if (values := read_curve([given] if is_number else given, name)) is None:
+        raise TypeError(f"{name} must be a number or a 1-D array of numbers, not {given!r:.80}.")
+    values = values.reshape(()) if is_number else values
+    values.flags.writeable = False
+    return values
+
+
+def _interpolated(curve: np.ndarray, positions: Any, at: np.ndarray, name: str) -> np.ndarray:
+    axis = np.ravel(np.asarray(positions, float))
+    if len(axis) != len(curve):
+        raise Mismatch(f"it has {len(curve):,} values, and its axis {name!r} has {len(axis):,}")
+    if axis[0] > axis[-1]:
+        axis, curve = axis[::-1], curve[::-1]
+    if not (np.isfinite(axis).all() and (np.diff(axis) >= 0).all()):
+        raise Mismatch(f"its axis {name!r} is not numbers in order")
+    low, high = at.min(), at.max()
+    if axis[0] > low + _ROUNDING * abs(low) or axis[-1] < high - _ROUNDING * abs(high):
+        raise Mismatch(
+            f"it covers {axis[0]:g} to {axis[-1]:g}, and the data cover {low:g} to {high:g}"
+        )
+    return np.interp(at, axis, curve)
