@@ -27,7 +27,7 @@ from .execution._progress import Progress
 from .execution._tally import Tally
 from .execution.external._command import Command
 from .run._identity import question_changes
-from .run._importing import add_table
+from .run._importing import add_table, enqueue
 from .run._opening import CannotGoOn, open_run
 from .run._question import Question, Wish
 from .run._run import Run
@@ -331,6 +331,23 @@ class Optimizer(_Positional, _Declarative):
         add_table(self._current(), table, dialect, keep_outside=keep_outside)
         return self._after_amending()
 
+    def enqueue(self, x: Any) -> Self:
+        """Make your own designs the next trials. They use budget like any other.
+
+        Parameters
+        ----------
+        x : point, list of points, DataFrame, dict of columns or path
+            Points that lie in the space and meet the cheap constraints: if one does not, none is
+            taken. A table is read as by `add_table`, and its other columns are passed over.
+
+        Returns
+        -------
+        self : Optimizer
+            The optimiser. Its next `fit` goes on with this run.
+        """
+        enqueue(self._current(), x, Dialect())
+        return self._after_amending()
+
     def revise(
         self,
         *,
@@ -338,6 +355,8 @@ class Optimizer(_Positional, _Declarative):
         limits: Mapping[str, Any] | None = None,
         direction: Any = None,
         fill: Mapping[str, Any] | None = None,
+        new_model: bool = False,
+        same_model: bool = False,
     ) -> Self:
         """Change the question, and keep every result. Each argument replaces the old one whole.
 
@@ -355,6 +374,12 @@ class Optimizer(_Positional, _Declarative):
             A dict may name any stored outputs. A change clears `target`.
         fill : dict, optional
             The value that each new variable had in the earlier trials.
+        new_model : bool, default=False
+            Whether the simulator has changed, as to a finer mesh. Earlier results then cannot be
+            best, and `Auto` uses them as an approximation. If a `Command` has been reported to
+            have changed, the new model begins with that change; otherwise, with the next trial.
+        same_model : bool, default=False
+            Whether the changes of a `Command` that have been reported are harmless.
 
         Returns
         -------
@@ -363,6 +388,10 @@ class Optimizer(_Positional, _Declarative):
         """
         if not isinstance(fill, Mapping | None):
             raise TypeError(f"fill must map variables to values, not {fill!r}.")
+        check_option("new_model", new_model, (False, True))
+        check_option("same_model", same_model, (False, True))
+        if new_model and same_model:
+            raise ValueError("A model is new or the same, not both.")
         wish = Wish(None if space is None else make_space(space), direction, limits)
         with _OPENING:
             if not self.__sklearn_is_fitted__() or wish == Wish():
@@ -370,7 +399,7 @@ class Optimizer(_Positional, _Declarative):
                 wish = Wish._make(old if new is None else new for old, new in zip(own, wish))
             run = self._open(None, keep=True, wish=Wish() if self.__sklearn_is_fitted__() else wish)
             self._check_direction(wish.direction)
-            run.revise(wish, fill or {})
+            run.revise(wish, fill or {}, "new" if new_model else "same" if same_model else None)
         if space is None and self.space is not None:
             stale = question_changes(Question(make_space(self.space)), Question(run.space))
             space = as_argument(run.space) if stale else self.space
@@ -507,7 +536,7 @@ class Optimizer(_Positional, _Declarative):
         each named output. Where a name is taken, a variable's gets the prefix ``x_`` and an
         output's ``y_``. What a trial lacks is NaN, or None among text and curves. Several
         objectives are outputs, in place of ``value``: ``value_0``, ``value_1``, ... if they have no
-        names.
+        names. Once the simulator has changed, ``model_version`` says which made each trial.
         """
         with self._reading() as ledger:
             return read_curves(history(ledger, with_points=self.keep_points and ledger.has_points))
@@ -571,7 +600,10 @@ class Optimizer(_Positional, _Declarative):
 
     @property
     def outside_(self) -> np.ndarray:
-        """The ids of the finished trials that the revised question leaves outside."""
+        """The ids of the finished trials that the revised question leaves outside.
+
+        Those of an earlier model are among them.
+        """
         with self._reading() as ledger:
             return ledger.outside()
 

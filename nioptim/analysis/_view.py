@@ -42,8 +42,9 @@ class RunView:
             self.front = np.searchsorted(ids, in_order(ledger))  # rows, best first
             value = ledger.value[ids]
             outliers = find_outliers(ledger)
-            self.warnings = describe_anomalies(ledger, outliers)
-            self.n_pending = ledger.n_pending
+            self.warnings = run.model_warnings() + describe_anomalies(ledger, outliers)
+            self.n_pending, self.n_enqueued = ledger.n_pending, len(ledger.enqueued)
+            self.superseded = np.isin(ids, ledger.superseded())
             self.budget, self.stop_reason = max(run.stops.budget, ledger.n_asked), run.stop_reason()
             self._codes = ledger.codes(ids) if self.has_points else None
         self.failed = self.history["status"] == "failed"
@@ -117,7 +118,9 @@ class RunView:
             "front": len(self.front) * goal.several,
             "added": int(np.sum(~self.asked)),
             "retracted": int(np.sum(self.history["status"] == "retracted")),
-            "outside": int(np.sum(self.standing == OUTSIDE)),
+            "outside": int(np.sum(self.standing == OUTSIDE) - self.superseded.sum()),
+            "earlier_model": int(self.superseded.sum()),
+            "enqueued": self.n_enqueued,
             "revisions": len(self.revisions),
             "warnings": self.warnings,
         }

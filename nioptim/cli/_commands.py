@@ -3,6 +3,7 @@
 import math
 import re
 import sys
+import warnings
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from ..core._told import read_ids
 from ..core._trial import Outcome
 from ..execution._progress import Progress
 from ..run._importing import add_table, tell_entries, tell_table
+from ..run._importing import enqueue as enqueue_designs
 from ..run.records._anomalies import warn_of_anomalies
 from ..run.records._choosing import NothingWithin, choose
 from ..run.records._history import column_name
@@ -100,7 +102,20 @@ def add(args: Namespace) -> int:
     return OK
 
 
+def enqueue(args: Namespace) -> int:
+    run = visit_target(args.target, start=True)
+    with prefixed(f"Nothing was enqueued from {args.source}"):
+        ids, results = enqueue_designs(run, *_table(args))
+    assert results is not None
+    print(f"Enqueued {_counted(len(ids), 'design')}: {some_of(ids.tolist())}.{_left_out(results)}")
+    if (needed := run.ledger.n_asked + len(run.ledger.enqueued)) > run.stops.budget:
+        print(f"To run them all, raise max_evals to {needed}.")
+    return OK
+
+
 def revise(args: Namespace) -> int:
+    if args.new_model and args.same_model:
+        raise ValueError("Give --new-model or --same-model, not both.")
     study = Study(args.study)
     run, fill = study.visit(any_question=True), {}
     if study.goal.several:
@@ -112,12 +127,15 @@ def revise(args: Namespace) -> int:
         choices = getattr(study.space.get(name), "choices", ())
         spelt = [choice for choice in choices if str(choice).casefold() == text.casefold()]
         fill[name] = text if text in choices else spelt[0] if spelt else _number_or_text(text)
-    if not (changes := run.revise(study.wish, fill)):
-        print("The run has this question already.")
+    model = "new" if args.new_model else "same" if args.same_model else None
+    if not (changes := run.revise(study.wish, fill, model)):
+        print(f"The run has this question{' and model' * bool(model)} already.")
         return OK
     status = RunView(run).status()
     print("Revised:", *(f"  {show(change)}" for change in changes), sep="\n")
     print(f"Every result is kept. Outside the new question: {status.get('outside', 0)}.")
+    if earlier := status.get("earlier_model"):
+        print(f"From an earlier model, and now only a guide: {earlier}.")
     if status["done"]:
         print("The run has ended. To go on, raise max_evals.")
     return OK
@@ -142,6 +160,8 @@ def status(args: Namespace) -> int:
 
 def best(args: Namespace) -> int:
     run = visit_target(args.target)
+    for message in run.model_warnings():
+        warnings.warn(message, stacklevel=1)
     warn_of_anomalies(run.ledger)
     if not (args.within or args.by):
         return print_best(RunView(run), args.format)
@@ -174,7 +194,8 @@ def export(args: Namespace) -> int:
             raise ValueError("A workbook needs a file: pass -o trials.xlsx.")
         save_bytes(write_workbook([list(table), *table._rows()]), args.output)
     elif form == "json":
-        text = save(to_json([dict(zip(table, row)) for row in table._rows()]) + "\n", args.output)
+        rows = [with_arrays(dict(zip(table, row))) for row in table._rows()]
+        text = save(to_json(rows) + "\n", args.output)
     else:
         text = table.to_csv(args.output)
     if args.output is None:

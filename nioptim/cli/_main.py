@@ -62,6 +62,10 @@ def _output(text: str) -> Path:
 def _table_options(add: Callable[..., Any]) -> None:
     add("--value-column", default="value", metavar="NAME", help="the heading of the values")
     add("--constraint-column", action="append", default=[], metavar="NAME", help="may be repeated")
+    _file_options(add)
+
+
+def _file_options(add: Callable[..., Any]) -> None:
     add("--decimal", choices=(".", ","), metavar="MARK", help=". or , where the file leaves doubt")
     add("--encoding", help="the file's code page, if it is not Unicode or cp1252")
     add("--sheet", metavar="NAME", help="of a workbook in which several hold results")
@@ -139,6 +143,14 @@ def _parser() -> argparse.ArgumentParser:
         metavar="NAME=VALUE",
         help="a new variable's old value",
     )
+    add(
+        "--new-model", action="store_true", help="earlier results only guide the search from now on"
+    )
+    add("--same-model", action="store_true", help="the change of the model is harmless")
+
+    add = command("enqueue", "make your own designs the next trials")
+    add("source", metavar="file", help="CSV, JSON or xlsx with the variables; - is standard input")
+    _file_options(add)
 
     add = command("retract", "mark results as wrong, so that they count for nothing")
     add("ids", nargs="+", type=int, metavar="id")

@@ -1,6 +1,8 @@
 """Puts users' tables into a run."""
 
 import math
+import os
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -69,6 +71,23 @@ def add_table(
     return results, *run.add_new(space, table, told, refusals, retired)
 
 
+def enqueue(run: Run, designs: Any, dialect: Dialect) -> tuple[np.ndarray, Results | None]:
+    """Enqueue a point, several or a table: all, or none. Return their ids, and any table."""
+    space = run.space
+    is_columns = isinstance(designs, Mapping) and any(
+        isinstance(designs.get(name), list | tuple | np.ndarray)
+        and not any(isinstance(c, list | tuple | np.ndarray) for c in getattr(axis, "choices", ()))
+        for name, axis in zip(space.names, space.axes)
+    )
+    if not (is_columns or isinstance(designs, str | bytes | os.PathLike)):
+        return run.enqueue(space, space.many_codes(designs)), None
+    results, codes = read_results(designs, _layout(run, by_id=False, value=None), dialect), []
+    for entry in results.entries:
+        with prefixed(entry.label):
+            codes.append(space.codes(entry.x))
+    return run.enqueue(space, np.reshape(codes, (-1, space.dim))), results
+
+
 def _outside_codes(space: Space, entry: Entry, refusal: ValueError) -> np.ndarray:
     """Return the codes of a point outside the space. Raise `refusal` if it is no point at all."""
     takes_none = {
@@ -87,8 +106,11 @@ def _layout(run: Run, **options: Any) -> Layout:
     with run.reading():
         space, question = run.space, run.question
         stored = dict.fromkeys(name for row in run.ledger.outputs.values() for name in row)
+        models = run.ledger.models
+    known = {*space.names, *models.constants(models.in_use)}
     inputs = [name for text in question.formulas.values() for name in sorted(inputs_of(text))]
-    needed = list(dict.fromkeys(run.goal.needed + [n for n in inputs if n not in space.names]))
+    needed = list(dict.fromkeys(run.goal.needed + [n for n in inputs if n not in known]))
+    needed = needed if options.get("value", True) else []
     outputs = {name: output_column(name, space) for name in [*needed, *stored]}
     return Layout(
         variables={name: column_name(name, space) for name in space.names},
@@ -108,7 +130,9 @@ def _layout(run: Run, **options: Any) -> Layout:
 def _told(run: Run, entries: list[Entry], codes: np.ndarray, ids: np.ndarray | None = None) -> Told:
     def read(rows: slice) -> Told:
         told = read_many([entry.outcome for entry in entries[rows]], len(entries[rows]))
-        return run.question.read(codes[rows], told) if ids is None else run.check(ids[rows], told)
+        return (
+            run.ledger.read_added(codes[rows], told) if ids is None else run.check(ids[rows], told)
+        )
 
     try:
         return read(slice(None))

@@ -13,6 +13,7 @@ from ..space._description import describe_space, restore_retired, restore_space
 from ..space._space import Space, make_space
 from ..space.region._formula import derive
 from ..space.region._region import Region
+from ._models import Models
 
 
 @dataclass(frozen=True)
@@ -33,18 +34,18 @@ class Question:
         admitted[admitted] = self._region.violations(codes[admitted]) == 0
         return admitted
 
-    def read(self, codes: np.ndarray, told: Told) -> Told:
-        """Complete and check the results of these points."""
-        return self.goal.read(self.goal.with_misfits(self.with_formulas(codes, told)))
-
-    def with_formulas(self, codes: np.ndarray, told: Told) -> Told:
+    def with_formulas(
+        self, codes: np.ndarray, told: Told, models: Models, versions: np.ndarray
+    ) -> Told:
+        """Return the results with the formulas' values, each by its own version's constants."""
         if not self.formulas:
             return told
         outputs = {}
         for row, given in told.outputs.items():
             # A variable that is not part of the point counts as 0.
             x = dict.fromkeys(self.space.names, 0) | self.space.named(codes[row])
-            outputs[row] = given | with_curves(derive(self.formulas, x | given))
+            known = models.constants(versions[row]) | x | given
+            outputs[row] = given | with_curves(derive(self.formulas, known))
         return told._replace(outputs=outputs)
 
     def describe(self) -> dict[str, Any]:

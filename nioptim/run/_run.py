@@ -22,6 +22,7 @@ from ..space._space import Named, Space
 from ..space.region._region import Region
 from ..storage._rows import Revision, Rows
 from ._identity import describe_method, question_changes
+from ._models import Models, Parts, warning_of
 from ._question import Question, Wish
 from ._settings import Settings
 from ._stops import Stops
@@ -36,6 +37,7 @@ _MOST_COORDINATES = 10**8
 class Run:
     storage: str | os.PathLike[str] | None = None
     folder: Path | None = None  # of the trials of the program that it is fit to
+    study_parts: Parts | None = None  # the version in its study file, which may not have run yet
 
     def __init__(
         self,
@@ -55,7 +57,7 @@ class Run:
         self.population_size = population_size
         self._lock = threading.RLock()
         self._warned_of_gaps = False
-        self._clear()
+        self._clear(Models())
 
     @staticmethod
     def begin(algorithm: Algorithm, settings: Settings, question: Question) -> "Run":
@@ -82,11 +84,11 @@ class Run:
     def goal(self) -> Goal:
         return self.question.goal
 
-    def _clear(self) -> None:
+    def _clear(self, models: Models) -> None:
         settings, space = self.settings, self.space
         # On a box a repeat is the algorithm's own business: replacing it would change the papers'.
         distinct = not settings.noisy and (space.size > 0 or isinstance(space, Named))
-        self.ledger = Ledger(self.question, distinct=distinct, noisy=bool(settings.noisy))
+        self.ledger = Ledger(self.question, models, distinct=distinct, noisy=bool(settings.noisy))
         context = Context(
             rng=np.random.default_rng(0),  # until the breeder starts, or loads
             dim=len(space.free),
@@ -137,6 +139,9 @@ class Run:
     def _owner(self) -> int:
         return 0
 
+    def _check_followed(self) -> None:
+        """Raise if another process has made a revision that this one cannot evaluate."""
+
     def _unattended(self) -> np.ndarray:
         return self.ledger.pending()
 
@@ -154,7 +159,7 @@ class Run:
             if count and min(count, self.stops.budget - ledger.n_asked) > MOST_TRIALS:
                 raise ValueError(f"Ask for at most {MOST_TRIALS:,} trials at a time.")
             while not self.stops.at_once() and not self._closing():
-                if not ledger.queue:
+                if not (ledger.queue or len(ledger.enqueued)):
                     self._breed()
                 room = self.stops.budget - ledger.n_asked
                 if count is None:
@@ -236,15 +241,45 @@ class Run:
         violations = Region(self.settings.constraints, self.space).violations(codes)
         self.ledger.add(codes, told._replace(violations=told.violations + violations))
 
-    def revise(self, wish: Wish, fill: Mapping[str, Any]) -> list[str]:
-        """Change the question, and return how it differs."""
+    def enqueue(self, space: Space, codes: np.ndarray) -> np.ndarray:
+        """Put the user's designs before all others, and return their ids."""
+        with self._writing():
+            if space is not self.space:
+                raise ValueError("The run was revised while the designs were read. Try again.")
+            region = Region(self.settings.constraints, space, self.question.rules)
+            for row in np.flatnonzero(region.violations(codes) > 0).tolist():
+                raise ValueError(f"The design {space.named(codes[row])} breaks a constraint.")
+            self.ledger.enqueue(codes)
+            return np.arange(self.ledger.size - len(codes), self.ledger.size)
+
+    def use_model(self, parts: Parts, ids: np.ndarray = NO_IDS) -> None:
+        """Record that these open trials, and later ones, are evaluated with this version."""
+        with self._lock:
+            models = self.ledger.models
+            if models.using(parts) == models and (self.ledger.version[ids] == models.in_use).all():
+                return
+            with self._writing():
+                self._check_followed()
+                ledger, ids = self.ledger, self.ledger.still_open(ids)
+                ledger.models = ledger.models.using(parts)
+                ledger.version[ids] = ledger.models.in_use
+                ledger.changed.append(ids)
+
+    def model_warnings(self) -> list[str]:
+        models = self.ledger.models
+        wanted = models if self.study_parts is None else models.using(self.study_parts)
+        return warning_of(self.ledger.model_changes(wanted))
+
+    def revise(self, wish: Wish, fill: Mapping[str, Any], model: str | None = None) -> list[str]:
+        """Change the question, or declare the `model` "new" or the "same". Return what differs."""
         with self._amending() as rows:
-            question = wish.over(self.question)
-            if changes := question_changes(self.question, question):
+            question, (models, declared) = wish.over(self.question), self._declared(model)
+            changes = question_changes(self.question, question)
+            if changes or models.current != self.ledger.models.current:
                 replace(self.settings, target=None).check_for(question.goal)
                 question.space.facts = self.space.facts
                 Region(self.settings.constraints, question.space)  # they must still fit it
-                rows = _amending.revised(rows, self.question, question, fill)
+                rows = _amending.revised(rows, self.question, question, models, fill)
                 changes += [
                     f"{n} was {v!r} in earlier trials"
                     for n, v in fill.items()
@@ -254,10 +289,25 @@ class Run:
                     self.configure(replace(self.settings, target=None))  # it was for the old one
                 if question_changes(Question(self.space), Question(question.space)):
                     self.breeder.memory.new_space = True
-                self.question = replace(question, since=len(rows.ids))
+                self.question, self.ledger.models = replace(question, since=len(rows.ids)), models
                 self._replace(rows, rows.ids)
+            if changes := changes + declared:
+                self.ledger.models = models
                 self._record("revise", "; ".join(changes))
             return changes
+
+    def _declared(self, model: str | None) -> tuple[Models, list[str]]:
+        """Return the models after a declaration, and words for it; none if it changes nothing."""
+        ledger = self.ledger
+        models = (
+            ledger.models if self.study_parts is None else ledger.models.using(self.study_parts)
+        )
+        changes = "; ".join(ledger.model_changes(models))
+        if model == "same" and changes:
+            return models.as_same(), [f"a harmless change of the model: {changes}"]
+        if model == "new" and (ledger.best is not None or ledger.n_pending):
+            return models.as_new(bool(changes)), ["a new model" + f": {changes}" * bool(changes)]
+        return models, []
 
     def retract(self, ids: np.ndarray, marks: Mapping[int, int] = {}) -> np.ndarray:
         """Return those that were not retracted before."""
@@ -280,7 +330,7 @@ class Run:
     def _replace(self, rows: Rows, changed: np.ndarray) -> None:
         """Start again from these rows, which the algorithm is to learn anew."""
         saved = self.breeder.dump()
-        self._clear()
+        self._clear(self.ledger.models)
         self.ledger.merge(rows)
         self.ledger.changed.append(changed)
         self.breeder.load(saved)

@@ -6,6 +6,7 @@ from typing import Any
 from ..core._hooks import Algorithm
 from ..space._packing import pack_space, unpack_space
 from ..storage._rows import Revision
+from ._models import load_models
 from ._question import restore_question
 from ._run import Run
 from ._settings import Settings
@@ -22,6 +23,7 @@ def dump_run(run: Run) -> dict[str, Any]:
             "began_as": run.began_as,
             "started": run.stops.started,
             "called_off": run.stops.called_off,
+            "models": run.ledger.models.dump(),
             "ledger": run.ledger.dump(),
             "breeder": copy.deepcopy(run.breeder.dump()),
         }
@@ -33,6 +35,7 @@ def load_run(data: dict[str, Any], algorithm: Algorithm, settings: Settings) -> 
     run.began_as = run.began_as | data["began_as"]
     run.revisions = [Revision(*revision) for revision in data["revisions"]]
     run.stops.started, run.stops.called_off = data["started"], data["called_off"]
+    run.ledger.models = load_models(data.get("models"))
     run.ledger.load(data["ledger"])
     run.breeder.load(data["breeder"])
     return run

@@ -36,7 +36,7 @@ class Stops:
         """Name a stop that lets the generation finish, so that workers change no history."""
         target, patience = self.settings.target, self.settings.patience
         spent = ledger.n_asked >= self.budget
-        if ledger.queue and not spent:
+        if (ledger.queue or len(ledger.enqueued)) and not spent:
             return None
         best = None if target is None else ledger.leader()
         if best and target is not None and ledger.goal.reaches(best.value, best.violation, target):

@@ -19,6 +19,7 @@ from ..storage._presence import Presence
 from ..storage._rows import Rows
 from ..storage._run_file import RunFile, StorageError, Transaction
 from ._identity import question_changes
+from ._models import load_models
 from ._question import Question, Wish, restore_question, stored_question
 from ._run import Run
 from ._settings import Settings
@@ -49,6 +50,7 @@ class StoredRun(Run):
         self.serial = -1  # up to which memory agrees with the file; -1 if it does not at all
         self._n_saved = 0  # of the revisions
         self._obstacle: str | None = None  # a revision that this process cannot evaluate trials of
+        self._model: int | None = None  # the current one, when the file was last read or written
         with self.reading():
             pass
 
@@ -71,7 +73,7 @@ class StoredRun(Run):
                     except BaseException:
                         self.question = question
                         raise
-                self.serial = serial
+                self.serial, self._model = serial, self.ledger.models.current
                 self.ledger.changed.clear()
                 self._n_saved = len(self.revisions)
             except BaseException:
@@ -89,9 +91,9 @@ class StoredRun(Run):
             with super()._amending() as rows:
                 yield rows
 
-    def revise(self, wish: Wish, fill: Mapping[str, Any]) -> list[str]:
-        changes = super().revise(wish, fill)
-        self._obstacle = None if wish.space else self._obstacle
+    def revise(self, wish: Wish, fill: Mapping[str, Any], model: str | None = None) -> list[str]:
+        changes = super().revise(wish, fill, model)
+        self._obstacle = None if wish.space or model else self._obstacle
         return changes
 
     def _add(self, codes: np.ndarray, told: Told) -> None:
@@ -120,10 +122,18 @@ class StoredRun(Run):
             self.configure(replace(self.settings, target=None))
         self.question = stored
 
+    def _follow_models(self, data: dict[str, Any] | None) -> None:
+        with self.file.reading_settings():
+            self.ledger.models = models = load_models(data)
+        if self._model not in (None, models.current):
+            self._obstacle = "it has a new model"
+        self._model = models.current
+
     def _pull(self, stored: Transaction) -> dict[str, Any]:
         options = stored.options()
         self.stops.default_budget = options["max_evals"]
         self.needs_constraints = options["cheap_constraints"]
+        self._follow_models(options.get("models"))
         latest = stored.serial()
         if latest != self.serial:
             known, self.serial = self.serial, -1
@@ -134,12 +144,19 @@ class StoredRun(Run):
             if afresh:
                 self.revisions, self._n_saved = revisions, len(revisions)
                 self._follow(identity)
-                self._clear()
+                self._clear(self.ledger.models)
                 self.breeder.prepare()
             if rows := self.file.parse(records, self.space.dim):
                 new = rows.ids[rows.ids >= self.ledger.size]
                 if rows.ids[0] < 0 or (len(new) and new[-1] != self.ledger.size + len(new) - 1):
                     raise self.file.damaged("a trial is missing")
+                if (
+                    not 0
+                    <= rows.version.min()
+                    <= rows.version.max()
+                    < len(self.ledger.models.versions)
+                ):
+                    raise self.file.damaged("a trial's model is missing")
                 self.ledger.merge(rows)
             if state is not None or not known:
                 try:
@@ -155,8 +172,9 @@ class StoredRun(Run):
             stored.save_identity(stored.identity() | self.question.describe())
         if not (self.ledger.changed or self._bred or revisions):
             return self.serial
-        serial = self.serial + 1
-        stored.save_rows(self.ledger.changes(), serial)
+        rows = self.ledger.changes()
+        serial = self.serial + bool(len(rows.ids) or self._bred or revisions)
+        stored.save_rows(rows, serial)
         if self._bred or revisions:
             stored.save_state(dump_state(self.breeder.dump()), serial)
         if (mine := _options(self, options)) != options:
@@ -173,12 +191,15 @@ class StoredRun(Run):
         super()._breed()
 
     def _owner(self) -> int:
+        self._check_followed()
+        return self.presence.token()
+
+    def _check_followed(self) -> None:
         if self._obstacle:
             raise StorageError(
                 f"Another process has revised the run in {self.file.path}, and {self._obstacle}. "
                 "Results can still be told here. For more trials, restart with the new question."
             )
-        return self.presence.token()
 
     def _unattended(self) -> np.ndarray:
         ids = super()._unattended()
@@ -238,4 +259,5 @@ def _options(run: Run, stored: dict[str, Any]) -> dict[str, Any]:
         "patience": None if settings.patience is None else int(settings.patience),
         "on_error": settings.on_error,
         "folder": folder,
+        "models": run.ledger.models.dump(),
     }

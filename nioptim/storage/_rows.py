@@ -11,8 +11,10 @@ from ..core._curve import Curve
 from ..core._told import Told, padded
 
 # A withdrawn trial is one that a revision no longer wants. Its result is still welcome.
-WITHDRAWN, QUEUED, PENDING, TOLD, ADDED = range(-1, 4)
+# An enqueued one is the user's own design, and is handed out before those that are queued.
+ENQUEUED, WITHDRAWN, QUEUED, PENDING, TOLD, ADDED = range(-2, 4)
 _STAGES = {
+    ENQUEUED: "enqueued",
     WITHDRAWN: "withdrawn",
     QUEUED: "queued",
     PENDING: "pending",
@@ -20,12 +22,13 @@ _STAGES = {
     ADDED: "added",
 }
 NOBODY = -1  # the owner of one that was withdrawn before it was handed out
-# A trial is outside if the revised question does not admit it, or needs an output that it lacks.
+# A trial is outside if the revised question does not admit it, or needs an output that it lacks,
+# or if an earlier model made it.
 COUNTED, OUTSIDE, RETRACTED = range(3)
 _STANDINGS = ("counted", "outside", "retracted")
 COLUMNS = ["id", "generation", "stage", "x", "value", "violation", "constraints", "note", "owner"]
 # Those that came later, with the format that brought each and what it is in an older file.
-LATER = {"outputs": (2, "''"), "standing": (2, "'counted'"), "lost": (3, "0")}
+LATER = {"outputs": (2, "''"), "standing": (2, "'counted'"), "lost": (3, "0"), "version": (4, "0")}
 COLUMNS += LATER
 
 
@@ -36,6 +39,7 @@ class Rows(NamedTuple):
     owner: np.ndarray
     standing: np.ndarray
     lost: np.ndarray  # how often a process has died while it held the trial
+    version: np.ndarray  # of the simulator that it was, or is being, evaluated with
     codes: np.ndarray
     told: Told
 
@@ -67,6 +71,7 @@ def to_table(rows: Rows) -> Iterator[tuple[Any, ...]]:
         ],
         [_STANDINGS[standing] for standing in rows.standing],
         rows.lost.tolist(),
+        rows.version.tolist(),
     )
 
 
@@ -76,7 +81,7 @@ def _reference(curve: Curve) -> list[Any]:
 
 def from_table(*columns: Any, dim: int, read_curve: Callable[[str, int], bytes]) -> Rows:
     ids, generations, stages, xs, values, violations, constraints, notes, owners, *added = columns
-    outputs, standings, losses = added
+    outputs, standings, losses, versions = added
     named = [row for row, text in enumerate(outputs) if text]
     parsed = json.loads(f"[{','.join(outputs[row] for row in named)}]", parse_int=float)
     if len(parsed) != len(named) or not all(isinstance(item, dict) for item in parsed):
@@ -101,6 +106,7 @@ def from_table(*columns: Any, dim: int, read_curve: Callable[[str, int], bytes])
         np.array(owners, dtype=np.int64),
         np.array([_STANDINGS.index(standing) for standing in standings]),
         np.array(losses, dtype=np.int64),
+        np.array(versions, dtype=np.int64),
         np.frombuffer(b"".join(xs), "<f8").reshape(len(ids), dim),
         told,
     )

@@ -26,7 +26,7 @@ _STEPS = (
         "ALTER TABLE trials ADD COLUMN time REAL",
     ),
     (
-        "ALTER TABLE trials ADD COLUMN model INTEGER NOT NULL DEFAULT 0",
+        "ALTER TABLE trials ADD COLUMN version INTEGER NOT NULL DEFAULT 0",
         "CREATE TABLE curves (digest TEXT NOT NULL UNIQUE, data BLOB NOT NULL)",
     ),
 )

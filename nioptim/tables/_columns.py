@@ -9,6 +9,7 @@ from typing import Any
 
 from ._units import is_unit, split_heading, without_unit
 
+VERSION = "model_version"  # a column of a history, once its run has had several
 _ID_NAMES = ("id", "trial", "trialid")
 _SPREAD = re.compile(r"std|stdd?ev|sd|sem?|err(or)?|var(iance)?|sigma|\u03c3|unc(ertainty)?|ci\d*")
 
@@ -24,7 +25,7 @@ class Layout:
     outputs: Mapping[str, str]  # those that are known; none if the value is a plain number
     needed: Collection[str]  # the outputs that must be numbers
     renamed: Mapping[str, str] = field(default_factory=dict)  # outputs, by an export's headings
-    value: str = "value"
+    value: str | None = "value"  # None for a table of designs alone
     constraints: Sequence[str] = ()
 
     @cached_property
@@ -58,13 +59,13 @@ class Columns:
         # Each column is claimed once, so the order decides between two readings of a heading.
         ids = [self._claim(name) for name in _ID_NAMES if layout.by_id and self._may_be_id(name)]
         self.ids = [index for index in ids if index is not None]
-        self.value = None if named else self._claim(layout.value, required=True)
-        self.constraints = self._constraints(layout)
+        self.value = None if named or not layout.value else self._claim(layout.value, required=True)
+        self.constraints = self._constraints(layout) if layout.value else []
         wanted = () if layout.by_id else layout.variables.keys() - set(layout.conditional)
         self.variables = self._claim_all(layout.variables, wanted)
         self.outputs = self._claim_all(layout.outputs, ())
         keyed = bool(self.ids if layout.by_id else self.variables)
-        valued = self.value is not None or bool(self.outputs)
+        valued = self.value is not None or bool(self.outputs) or not layout.value
         self.score = (keyed and valued) * (count - len(self._free))
         if not strict:
             return
@@ -89,7 +90,10 @@ class Columns:
             for name in ("status", "violation", "outside", "value")
         )
         self._claim("id")
-        if self.status is None:  # with named outputs, it is one of them too
+        self.version = self._claim(VERSION) if is_ours else None
+        if not layout.value:  # a design is worth running whatever became of it
+            self.status = None
+        elif self.status is None:  # with named outputs, it is one of them too
             others = set(self._whole.get("status", ())) - set(self.variables.values())
             self.status = min(others, default=None)
         if is_ours and self.note is not None and value is None:  # exported, with several objectives

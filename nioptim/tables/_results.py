@@ -1,5 +1,6 @@
 """Reads a table of results as an engineer keeps it."""
 
+import json
 import math
 import re
 import warnings
@@ -9,8 +10,12 @@ from itertools import zip_longest
 from numbers import Real
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from ..core._curve import Curve
+from ..core._told import read_curve
 from ..core._trial import Outcome
-from ._columns import Columns, Layout, simple
+from ._columns import VERSION, Columns, Layout, simple
 from ._numbers import AmbiguousNumber, NumberReader
 from ._sheets import ABSENT, Dialect, Sheet, read_sheet
 from ._sizes import check_size
@@ -45,8 +50,9 @@ def read_results(source: Any, layout: Layout, dialect: Dialect) -> Results:
     )
     if sheet is None:
         keys = ["id"] if layout.by_id else list(layout.variables)
-        hint = "" if layout.outputs else " If the values have another heading, pass --value-column."
-        names = [*keys, *(layout.needed or [layout.value])]
+        is_plain = bool(layout.value and not layout.outputs)
+        hint = " If the values have another heading, pass --value-column." * is_plain
+        names = [*keys, *layout.needed, *[layout.value] * is_plain]
         raise ValueError(f"no header with the columns {names} was found.{hint}")
     rows = [(n, row) for n, row in sheet.rows if not _is_filler(row, sheet.header)]
     if not rows:
@@ -78,6 +84,12 @@ def read_results(source: Any, layout: Layout, dialect: Dialect) -> Results:
         warnings.warn(
             f"The column {heading[:100]!r} is taken for {name!r}. If it is something else, "
             "retract these results.",
+            stacklevel=4,
+        )
+    if layout.value and len({_text(_at(row, reader.columns.version)) for _, row in rows[:end]}) > 1:
+        warnings.warn(
+            f"The table's {VERSION} shows results of several models, which are now ranked "
+            "together. Retract those of any but this run's.",
             stacklevel=4,
         )
     if hidden := [entry.label for entry in entries if entry.label in sheet.hidden]:
@@ -113,7 +125,7 @@ class _Reader:
 
         def reader(indices: Iterable[int]) -> NumberReader:
             cells = [_at(row, index) for index in indices for _, row in sheet.rows]
-            texts = (cell for cell in cells if isinstance(cell, str))
+            texts = (cell for cell in cells if isinstance(cell, str) and cell[:1] != "[")
             return NumberReader(texts, sheet.delimiter, dialect.decimal)
 
         # A label such as "2.1" must not settle the decimal mark of what matters. A sheet that
@@ -139,7 +151,8 @@ class _Reader:
         keys = [_text(_at(row, index)) for index in self.columns.ids or variables.values()]
         has_words = any(re.search(r"[^\W\d]|%", text) for text in cells)
         is_ratio = set(numbers) == {"1"} and "1" not in keys and has_words
-        return not is_chosen and (is_ratio or not numbers)
+        has_curve = any(_curve(_at(row, index), "") for index in self.numeric)
+        return not (is_chosen or has_curve) and (is_ratio or not numbers)
 
     def sums_up(self, row: list[Any], above: list[tuple[str, list[Any]]]) -> bool:
         """Tell whether a row begins with a word such as "Total" that is no value of its column."""
@@ -172,7 +185,7 @@ class _Reader:
         columns = self.columns
         if self.is_text and not all(map(_is_blank, row[self.width :])):
             raise ValueError("it has more cells than the header; is a decimal comma unquoted?")
-        if self.is_text and len(row) <= max(self.numeric):
+        if self.is_text and len(row) <= max(self.numeric, default=-1):
             raise ValueError("it has fewer cells than the header; was the file cut short?")
         ids = [cell for index in columns.ids if (cell := _at(row, index)) is not ABSENT]
         key = self._id(next(iter(ids), None)) if columns.ids else None
@@ -192,7 +205,7 @@ class _Reader:
         if not isinstance(outputs := outcome.value, dict):
             return outputs is None
         needed = [outputs[name] for name in self.layout.needed if name in outputs]
-        return any(number is None or not math.isfinite(number) for number in needed)
+        return any(n is None or (isinstance(n, float) and not math.isfinite(n)) for n in needed)
 
     def _outcome(self, row: list[Any]) -> Outcome:
         columns = self.columns
@@ -211,7 +224,9 @@ class _Reader:
         outputs: dict[str, Any] = {}
         for name, index in self.columns.outputs.items():
             cell = _at(row, index)
-            if name in self.layout.needed and cell is not ABSENT:
+            if (curve := _curve(cell, name)) is not None:
+                outputs[name] = curve
+            elif name in self.layout.needed and cell is not ABSENT:
                 try:
                     outputs[name] = self._number(cell)
                 except ValueError as error:
@@ -252,6 +267,17 @@ class _Reader:
             return self._number(cell)
         except ValueError:
             return None
+
+
+def _curve(cell: Any, name: str) -> Curve | None:
+    """Return the curve in a cell that holds a list of numbers, or such a list as JSON text."""
+    if isinstance(cell, str) and cell.lstrip().startswith("["):
+        with suppress(ValueError, RecursionError):
+            cell = json.loads(cell)
+    if isinstance(cell, list | tuple | np.ndarray) and np.iterable(cell) and len(cell) > 1:
+        values = read_curve(cell, f"the output {name!r}")
+        return None if values is None else Curve.of(values)
+    return None
 
 
 def _number_or_text(cell: Any, read: NumberReader) -> Any:

@@ -140,10 +140,13 @@ def _from_text(text: str, score: Score) -> Sheet | None:
     top, delimiter, header = found
     body = "\n".join(lines[top:])
     reader = read_rows(io.StringIO(body), delimiter)
+    usual = csv.field_size_limit(max(csv.field_size_limit(), len(body)))  # a cell may hold a curve
     try:
         rows = [(f"line {top + reader.line_num}", row) for row in reader]
     except csv.Error as error:
         raise ValueError(f"line {top + reader.line_num}: {error}") from None
+    finally:
+        csv.field_size_limit(usual)
     if body.count('"') % 2 and any("\n" in cell for _, row in rows for cell in row):
         raise ValueError("a quotation mark is never closed.")
     kept = [(label, row) for label, row in rows if not re.match(r"#(\s|$)", "".join(row[:1]))]

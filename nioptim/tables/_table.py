@@ -3,6 +3,7 @@
 import csv
 import html
 import io
+import json
 import math
 import os
 import re
@@ -13,9 +14,11 @@ from typing import Any
 import numpy as np
 
 from .._public import public
+from ..core._curve import Curve
 from ..core._text import parse_number
 
 FilePath = str | os.PathLike[str] | None
+_MOST_SHOWN = 4  # values of an array
 _LATEX = {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -135,6 +138,8 @@ def show(cell: Any) -> str:
     """Put a value on one printable line."""
     if isinstance(cell, float):
         return "-" if math.isnan(cell) else f"{cell:.7g}"
+    if isinstance(cell, Curve) or (isinstance(cell, np.ndarray) and cell.size > _MOST_SHOWN):
+        return f"{cell.size:,} values"
     return re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", str(cell))
 
 
@@ -143,10 +148,15 @@ def some_of(items: Sequence[Any], most: int = 10) -> str:
     return ", ".join(map(str, items[:most])) + ", ..." * (len(items) > most)
 
 
+def cell_text(cell: Any) -> str:
+    """Return all of a value as text: a curve as a JSON list."""
+    return json.dumps(cell.values.tolist()) if isinstance(cell, Curve) else str(cell)
+
+
 def _csv_cell(cell: Any) -> Any:
     if isinstance(cell, int | float):
         return "" if math.isnan(cell) else cell
-    text = str(cell).replace("\r\n", "\n").replace("\r", "\n")
+    text = cell_text(cell).replace("\r\n", "\n").replace("\r", "\n")
     if parse_number(text) is not None and not re.search("[a-df-z]", text, re.IGNORECASE):
         return text
     # Where the list separator is a semicolon or a tab, a new cell starts after those too.

@@ -12,9 +12,11 @@ from typing import Any, NamedTuple
 
 from ..core._checks import require
 from ._sizes import TOP, TooLarge, check_size
+from ._table import cell_text, show
 
 UNCALCULATED = "(a formula that was saved without its result)"
 _CELL_BYTES = 8  # that a blank cell takes, once rows are filled out to one length
+_LONGEST_CELL = 32_767  # characters that Excel keeps
 
 Cells = dict[int, dict[int, Any]]  # those with a value, by row and then by column
 
@@ -141,12 +143,17 @@ def write_workbook(rows: Iterable[Sequence[Any]]) -> bytes:
         if isinstance(value, int) or value != value:
             return value if value == value else None
         is_number = isinstance(value, float) and math.isfinite(value)
-        text = re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]", " ", str(value))
+        text = re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]", " ", cell_text(value))
+        if len(text) > _LONGEST_CELL:
+            raise ValueError(
+                f"A workbook's cell holds {_LONGEST_CELL:,} characters, too few for "
+                f"{show(value):.80}. Export as CSV or JSON."
+            )
         written = openpyxl.cell.WriteOnlyCell(sheet, text)
         written.data_type = "n" if is_number else "s"
         return written
 
-    for row in rows:
-        sheet.append(list(map(cell, row)))
+    for row in [list(map(cell, row)) for row in rows]:  # a refusal must leave no file open
+        sheet.append(row)
     book.save(buffer := io.BytesIO())
     return buffer.getvalue()

@@ -203,7 +203,7 @@ class Breeder:
         if not len(codes := codes[self.region.violations(codes) == 0]):
             return False
         note_strays(self.memory, ledger)
-        ledger.enqueue(np.resize(codes, (min(due, context.population_size), space.dim)))
+        ledger.propose(np.resize(codes, (min(due, context.population_size), space.dim)))
         self.memory.next_id = ledger.size  # the algorithm need not learn them
         return True
 
@@ -261,7 +261,7 @@ class Breeder:
         if self.region or ledger.seen is not None:
             batch = self._sift(points, codes, room)
         else:
-            ids = ledger.enqueue(codes[:room])
+            ids = ledger.propose(codes[:room])
             batch = Batch(ids, np.arange(len(ids)), points[:room], None, memory.proposals)
         memory.batches.append(batch)
         memory.x0, memory.next_id = memory.x0[count:], ledger.size
@@ -278,7 +278,7 @@ class Breeder:
             )
             wanted[repeats] = False
         ids = np.full(len(points), -1)
-        ids[wanted] = self.ledger.enqueue(codes[wanted])
+        ids[wanted] = self.ledger.propose(codes[wanted])
         slots = np.flatnonzero(wanted | rejected)
         costs = rejected_costs(violations[slots])
         return Batch(ids[slots], slots, points[slots], costs, self.memory.proposals)

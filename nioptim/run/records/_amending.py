@@ -11,6 +11,7 @@ from ...core._told import Told, widened
 from ...space._recoding import recode
 from ...storage._rows import (
     COUNTED,
+    ENQUEUED,
     NOBODY,
     OUTSIDE,
     PENDING,
@@ -20,16 +21,19 @@ from ...storage._rows import (
     WITHDRAWN,
     Rows,
 )
+from .._models import Models
 from .._question import Question
 from ._ledger import Ledger, point_key
 
 
-def revised(rows: Rows, old: Question, new: Question, fill: Mapping[str, Any]) -> Rows:
+def revised(
+    rows: Rows, old: Question, new: Question, models: Models, fill: Mapping[str, Any]
+) -> Rows:
     codes = recode(rows.codes, old.space, new.space, fill)
     stored = dict.fromkeys(name for outputs in rows.told.outputs.values() for name in outputs)
     if measured := sorted((new.formulas.keys() - old.formulas.keys()) & stored.keys()):
         raise ValueError(f"A formula would overwrite the results {measured}. Give it a new name.")
-    told = new.goal.with_misfits(new.with_formulas(codes, rows.told))
+    told = new.goal.with_misfits(new.with_formulas(codes, rows.told, models, rows.version))
     results = np.flatnonzero(~np.isnan(told.violations) & (rows.standing != RETRACTED))
     if len(results) and bool(old.goal.objectives) != bool(new.goal.objectives):
         had = "named outputs" if old.goal.objectives else "a plain value"
@@ -39,14 +43,14 @@ def revised(rows: Rows, old: Question, new: Question, fill: Mapping[str, Any]) -
         if not any(isinstance(outputs.get(name), kinds) for outputs in told.outputs.values()):
             raise ValueError(f"No result has a number for {name!r}. The outputs are {[*stored]}.")
 
-    inside = new.admits(codes)
-    stage = np.where(
-        (rows.stage == QUEUED) | (rows.stage == PENDING) & ~inside, WITHDRAWN, rows.stage
-    )
+    is_waiting = np.isin(rows.stage, (QUEUED, ENQUEUED))
+    inside = new.admits(codes) & (is_waiting | (models.of(rows.version) == models.current))
+    unwanted = (rows.stage == QUEUED) | np.isin(rows.stage, (PENDING, ENQUEUED)) & ~inside
+    stage = np.where(unwanted, WITHDRAWN, rows.stage)
     for row, outputs in told.outputs.items():  # without an output, a result cannot be judged
         inside[row] &= new.goal.can_judge(outputs)
     standing = np.where(rows.standing == RETRACTED, RETRACTED, np.where(inside, COUNTED, OUTSIDE))
-    owner = np.where(rows.stage == QUEUED, NOBODY, rows.owner)
+    owner = np.where(is_waiting & unwanted, NOBODY, rows.owner)
     return rows._replace(codes=codes, told=told, stage=stage, standing=standing, owner=owner)
 
 

@@ -9,6 +9,7 @@ from ...core._fronts import volume_curve
 from ...core._goal import WORST, numbers_of
 from ...space._space import Space
 from ...storage._rows import ADDED, RETRACTED
+from ...tables._columns import VERSION
 from ._ledger import Ledger
 
 OWN_COLUMNS = ("id", "generation", "status", "value", "violation")
@@ -44,6 +45,8 @@ def history(
         columns |= {
             name: g for name, g in constraint_columns(ledger, ids).items() if name not in columns
         }
+    if len(ledger.models.versions) > 1:
+        columns.setdefault(VERSION, ledger.version[ids].astype(int))
     return columns
 
 

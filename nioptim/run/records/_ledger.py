@@ -11,13 +11,25 @@ from ...core._curve import with_arrays, with_curves
 from ...core._fronts import knee, nondominated
 from ...core._goal import WORST, is_feasible, loss_of, numbers_of
 from ...core._told import Outputs, Told, padded, renumbered, widened
-from ...storage._rows import ADDED, COUNTED, NOBODY, OUTSIDE, PENDING, QUEUED, TOLD, WITHDRAWN, Rows
+from ...storage._rows import (
+    ADDED,
+    COUNTED,
+    ENQUEUED,
+    NOBODY,
+    OUTSIDE,
+    PENDING,
+    QUEUED,
+    TOLD,
+    WITHDRAWN,
+    Rows,
+)
+from .._models import Models
 from .._question import Question
 from ._conflicts import first_tellings, show_result
 from ._estimates import Estimates, estimate
 
 NO_IDS = np.empty(0, dtype=np.int64)
-_MARKS = ("generation", "stage", "owner", "standing", "lost")
+_MARKS = ("generation", "stage", "owner", "standing", "lost", "version")
 _NUMBERS = ("value", "breach", "violation", "constraints", "margins", "_losses")
 _YARDSTICKS = 4  # the first results, which give a scale to a limit of zero
 NEEDS_POINTS = "This needs every point, so the run must have keep_points=True."
@@ -44,8 +56,8 @@ def point_mark(codes: np.ndarray) -> int:
 class Ledger:
     """Columns have spare room beyond `size`, and hold a result only once it is finished."""
 
-    def __init__(self, question: Question, *, distinct: bool, noisy: bool) -> None:
-        self.question = question
+    def __init__(self, question: Question, models: Models, *, distinct: bool, noisy: bool) -> None:
+        self.question, self.models = question, models
         self.space, self.goal = space, goal = question.space, question.goal
         self.noisy = noisy
         self.size = self.n_pending = self.n_told = self.n_generations = 0
@@ -54,6 +66,7 @@ class Ledger:
         self.owner = np.zeros(0, np.int32)  # the process that holds a pending trial
         self.standing = np.zeros(0, np.int8)
         self.lost = np.zeros(0, np.int8)
+        self.version = np.zeros(0, np.int32)
         # As told: the constraints, and their total breach, which is NaN if the trial gave nothing.
         self.constraints, self.breach = np.zeros((0, 0)), np.zeros(0)
         self.notes: dict[int, str] = {}
@@ -67,6 +80,7 @@ class Ledger:
         # A result up to this id may change the sizes.
         self._sized_by = -1 if all(limit.size for limit in goal.limits) else math.inf
         self.queue = range(0)  # proposed, and not yet handed out
+        self.enqueued = NO_IDS  # the user's designs, which go before those
         self.best: int | None = None  # the best single result, by the first objective
         self.best_codes = np.zeros(0)
         self.seen: set[bytes] | None = set() if distinct else None
@@ -101,6 +115,16 @@ class Ledger:
 
     def outside(self) -> np.ndarray:
         return np.flatnonzero(((self.stage >= TOLD) & (self.standing == OUTSIDE))[: self.size])
+
+    def superseded(self) -> np.ndarray:
+        """Return those of the trials outside that an earlier model made."""
+        ids = self.outside()
+        return ids[self.models.of(self.version[ids]) < self.models.current]
+
+    def model_changes(self, models: Models | None = None) -> list[str]:
+        """Say how the versions that made the results differ, unless that has been declared."""
+        ids = np.flatnonzero(self.cost[: self.size] < WORST)
+        return (models or self.models).changes(ids, self.version[ids])
 
     def failures(self) -> np.ndarray:
         """Return the finished trials that have no value, other than for lack of a later output."""
@@ -169,27 +193,38 @@ class Ledger:
         told = Told(self.value[ids], self.violation[ids], self.limits(ids), {})
         return estimate(ids, self._points[ids], told, self.goal)
 
-    def enqueue(self, codes: np.ndarray) -> np.ndarray:
-        """Enter a new generation and return its ids."""
+    def propose(self, codes: np.ndarray) -> np.ndarray:
+        """Queue a new generation and return its ids."""
         ids = self._append(codes, self.n_generations)
         self.queue = range(self.size - len(ids), self.size)
         self.n_generations += len(ids) > 0
         return ids
 
+    def enqueue(self, codes: np.ndarray) -> None:
+        """Enter the user's designs, as a generation of their own."""
+        ids = self._append(codes, self.n_generations)
+        self.stage[ids] = ENQUEUED
+        self.recount()
+
     def hand_out(self, count: int, owner: int) -> np.ndarray:
-        taken, self.queue = self.queue[:count], self.queue[count:]
-        self.stage[taken.start : taken.stop] = PENDING
-        self.n_pending += len(taken)
-        return self.hold(np.arange(taken.start, taken.stop), owner)
+        if len(self.enqueued):
+            ids, self.enqueued = self.enqueued[:count], self.enqueued[count:]
+        else:
+            taken, self.queue = self.queue[:count], self.queue[count:]
+            ids = np.arange(taken.start, taken.stop)
+        self.stage[ids] = PENDING
+        self.n_pending += len(ids)
+        return self.hold(ids, owner)
 
     def hold(self, ids: np.ndarray, owner: int) -> np.ndarray:
-        self.owner[ids] = owner
+        self.owner[ids], self.version[ids] = owner, self.models.in_use
         self.changed.append(ids)
         return ids
 
     def check_handed_out(self, keys: list[int]) -> None:
         for key in keys:
-            if not 0 <= key < self.size or self.stage[key] == QUEUED or self.owner[key] == NOBODY:
+            is_known = 0 <= key < self.size and self.stage[key] not in (QUEUED, ENQUEUED)
+            if not is_known or self.owner[key] == NOBODY:
                 raise ValueError(f"Unknown trial id {key}: this run has not handed it out.")
 
     def check_points(self, marks: Mapping[int, int]) -> None:
@@ -225,17 +260,24 @@ class Ledger:
     def read(self, ids: np.ndarray, told: Told) -> Told:
         question = self.question
         if question.formulas:  # only then are the points sure to be kept
-            told = question.with_formulas(self.codes(ids), told)
+            told = question.with_formulas(self.codes(ids), told, self.models, self.version[ids])
         told = self.goal.with_misfits(told)
         # A result that was under way when the question changed must not be lost.
         return self.goal.read(
             told, set(np.flatnonzero(ids < question.since).tolist()) if question.since else ()
         )
 
+    def read_added(self, codes: np.ndarray, told: Told) -> Told:
+        """Like `read`, for results from elsewhere."""
+        versions = np.full(len(codes), self.models.in_use)
+        told = self.question.with_formulas(codes, told, self.models, versions)
+        return self.goal.read(self.goal.with_misfits(told))
+
     def add(self, codes: np.ndarray, told: Told) -> None:
-        told, admitted = self.question.read(codes, told), self.question.admits(codes)
+        told, admitted = self.read_added(codes, told), self.question.admits(codes)
         ids = self._append(codes, max(self.n_generations - 1, 0), admitted)
         self.standing[ids] = np.where(admitted, COUNTED, OUTSIDE)
+        self.version[ids] = self.models.in_use
         self._enter(ids, told)
         self.stage[ids] = ADDED
 
@@ -287,6 +329,7 @@ class Ledger:
         self.n_generations = int(self.generation[: self.size][stage != ADDED].max(initial=-1)) + 1
         queued = np.flatnonzero(stage == QUEUED).tolist()
         self.queue = range(queued[0], queued[-1] + 1) if queued else range(0)
+        self.enqueued = np.flatnonzero(stage == ENQUEUED)
 
     def _make_room(self, size: int) -> None:
         if size > len(self.stage):
