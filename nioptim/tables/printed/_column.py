@@ -1,16 +1,17 @@
 """Reads a column of a printed table, by its heading or its number."""
 
-import itertools
 from collections import deque
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple, cast
 
 from .._numbers import AmbiguousNumber, NumberReader, is_number, printed_number
 from .._rows import BLANKS, split_row
-from ._header import find_header
-from ._numbered import last_by_number
-from ._shapes import TAIL, Start, is_prose, start_of, table_rows
+from ._extent import first_table, last_table
+from ._header import Header, find_headers
+from ._numbered import last_by_number, numbered_cell
+from ._shapes import TAIL, Row, is_prose, table_rows
 from ._splits import blanked, quoted
+from ._stretches import backwards, width_of
 
 
 class Cell(NamedTuple):
@@ -24,33 +25,63 @@ def last_cell(blocks: Iterable[str], column: str | int) -> Cell:
     `blocks` are the whole lines of a text, a block at a time from its end.
     """
     if isinstance(column, int):
-        lines = (line for text in blocks for line in reversed(text.split("\n")))
-        cell, rows = last_by_number(lines, column)
+        cell, rows = last_by_number(backwards(blocks), column)
     else:
         cell, rows = _last_by_heading(blocks, column)
-    return Cell(_value(cell, rows), rows[-1])
+    return Cell(_value(cell, rows[-1], "".join(rows[-2:-1]), rows), rows[-1])
+
+
+def column_cells(
+    blocks: Iterable[str], column: str | int, *, heading: str | None = None, first: bool = False
+) -> Iterator[Cell]:
+    """Yield a column's cells from the last row up, and raise ValueError on reaching one in doubt.
+
+    The table is the last in the `blocks`, or with `first` the one that their first line announces.
+    It is found by a `heading`, which by default is the column's.
+    """
+    key = heading or column
+    header, table = first_table(blocks, key) if first else last_table(blocks, key)
+    if header and isinstance(column, str) and column != key:
+        header = Header(header.line, column)
+        if not header.ways:
+            raise ValueError(f"the table of {key!r} has no column {column!r}")
+    width = 0
+    tail: list[str] = []
+    for stretch in table:
+        lines = [row.line for row in stretch.rows]
+        tail = tail or lines[-TAIL:]
+        # A last row that was cut short must not set the table's width.
+        width = width or max(map(width_of, lines[-2:]))
+        for index in reversed(range(len(lines))):
+            line, above = _undoubted(stretch.rows[index]), lines[max(index - 1, 0) : index]
+            if isinstance(column, str):
+                cell = cast(Header, header).cell(line)
+            elif width_of(line) == width:
+                cell = numbered_cell(line, above, tail, column)
+            else:
+                raise ValueError(f"a row has {width_of(line)} cells, not {width}: {quoted(line)}")
+            yield Cell(_value(cell, line, "".join(above), tail), line)
 
 
 def _last_by_heading(blocks: Iterable[str], column: str) -> tuple[str, list[str]]:
     """Return the cell in the last row below the column's header, and the last few rows."""
-    header, below = find_header(blocks, column)
-    if header.is_title:  # its block ends at the next title
-        below = itertools.takewhile(
-            lambda line: start_of(line) is not Start.WORD or not line.strip(), below
-        )
-    rows = deque(table_rows(below, header.fits, header.wanted), maxlen=TAIL)
+    header, below = next(find_headers(blocks, column))
+    rows = deque(table_rows(header.own_lines(below), header.fits, header.wanted), maxlen=TAIL)
     if not rows:
         raise ValueError(f"the table has no rows below {quoted(header.line)}")
-    line, doubt = rows[-1]
-    if doubt:
-        raise ValueError(f"{doubt}. Use a pattern, or a file with one table")
-    return header.cell(line), [row.line for row in rows]
+    return header.cell(_undoubted(rows[-1])), [row.line for row in rows]
 
 
-def _value(cell: str, rows: list[str]) -> float | str:
-    """Return the number of a cell in the last of the `rows`, or else its text."""
-    text, line = cell.removesuffix("%"), rows[-1]
-    if is_number(text) and is_prose(line, "".join(rows[-2:-1])):  # such as "100 iterations done"
+def _undoubted(row: Row) -> str:
+    if row.doubt:
+        raise ValueError(f"{row.doubt}. Use a pattern, or a file with one table")
+    return row.line
+
+
+def _value(cell: str, line: str, above: str, rows: list[str]) -> float | str:
+    """Return the number of a cell in a `line` that is one of the `rows`, or else its text."""
+    text = cell.removesuffix("%")
+    if is_prose(line, above) and is_number(text):  # such as "100 iterations done"
         raise ValueError(f"{quoted(line)} may be a row or a footer")
     if (number := printed_number(text)) is not None:
         return number

@@ -74,10 +74,18 @@ class Header:
         except ValueError:
             return ""
 
+    def own_lines(self, below: Iterable[str]) -> Iterable[str]:
+        """Return the lines below it that may be its table's. A title's end at the next title."""
+        if not self.is_title:
+            return below
+        return itertools.takewhile(
+            lambda line: start_of(line) is not Start.WORD or not line.strip(), below
+        )
+
     def cell(self, line: str) -> str:
         if (pair := self.pair(line)) is None:
             raise ValueError(
-                f"its last row has {len(cells_of(line))} cells for {len(self.ways[0])} headings: "
+                f"a row has {len(cells_of(line))} cells for {len(self.ways[0])} headings: "
                 f"{quoted(line)}"
             )
         named = _with_components(*pair)
@@ -89,23 +97,47 @@ class Header:
         return found.pop()
 
 
-def find_header(blocks: Iterable[str], column: str) -> tuple[Header, Iterator[str]]:
-    """Return the last line that has the column among its headings, and the lines below it."""
+def is_title(line: str) -> bool:
+    """Tell whether a line announces a block of CalculiX's."""
+    return bool(_TITLE.search(line)) or " for set " in line
+
+
+def find_headers(blocks: Iterable[str], column: str) -> Iterator[tuple[Header, Iterator[str]]]:
+    """Yield each line with the column among its headings, the last first, and the lines below it.
+
+    Raise ValueError if there is none.
+    """
     later: list[str] = []
-    # All that a heading such as forces_pressure_x must show of itself in "forces(pressure ...)".
-    clue = _stem(column).rpartition("_")[2] or column
+    header = None
     for text in blocks:
         end = len(text)
-        while (place := text.rfind(clue, 0, end)) >= 0:
+        while (place := text.rfind(_clue(column), 0, end)) >= 0:
             end = text.rfind("\n", 0, place) + 1
             line = next(_lines(text, end, []))
-            if len(line) > LONGEST_HEADER or (_is_numeric(line) and column not in line):
-                continue
-            below = partial(_lines, text, end + len(line) + 1, later)
-            if (header := Header(line, column)).heads(below()):
-                return header, below()
+            below = partial(_lines, text, end + len(line) + 1, [*later])
+            if found := as_header(line, column, below()):
+                yield (header := found), below()
         later.append(text)
-    raise ValueError(f"no header has the column {column!r}{_list_headings(''.join(later[:1]))}")
+    if header is None:
+        raise no_header(column, "".join(later[:1]))
+
+
+def as_header(line: str, column: str, below: Iterable[str]) -> Header | None:
+    """Return the line as a header, if it is one with that column."""
+    if len(line) > LONGEST_HEADER or _clue(column) not in line:
+        return None
+    if _is_numeric(line) and column not in line:
+        return None
+    return header if (header := Header(line, column)).heads(below) else None
+
+
+def no_header(column: str, text: str) -> ValueError:
+    return ValueError(f"no header has the column {column!r}{_list_headings(text)}")
+
+
+def _clue(column: str) -> str:
+    """Return all that forces_pressure_x, say, must show of itself in "forces(pressure ...)"."""
+    return _stem(column).rpartition("_")[2] or column
 
 
 def _lines(text: str, start: int, later: list[str]) -> Iterator[str]:

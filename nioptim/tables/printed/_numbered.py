@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from .._rows import BLANKS, split_row
 from ._shapes import TAIL, Start, fills_gap, is_rule, is_value, start_of
@@ -17,30 +17,39 @@ def last_by_number(backwards: Iterable[str], column: int) -> tuple[str, list[str
         if (worded := worded + bool(re.search(r"\w", line))) == TAIL:
             break
     tail.reverse()
-    rows = _numeric_rows(tail) or [line for line in tail if re.search(r"\w", line)][-1:] or [""]
-    *above, line = rows
+    rows = list(numeric_rows(tail, kind_of_rows(tail)))
+    rows = rows or [line for line in tail if re.search(r"\w", line)][-1:] or [""]
+    return numbered_cell(rows[-1], rows[:-1], tail, column), rows
+
+
+def numbered_cell(line: str, above: list[str], tail: list[str], column: int) -> str:
+    """Return a row's cell. The rows `above` and the lines of the `tail` show how to split it."""
     cells = _numbered_cells(line, above, tail, column)
     if column > len(cells):
-        raise ValueError(f"its last row has no column {column}: {quoted(line)}")
-    return cells[column - 1], rows
+        raise ValueError(f"a row has no column {column}: {quoted(line)}")
+    return cells[column - 1]
 
 
-def _numeric_rows(lines: list[str]) -> list[str]:
-    """Return the lines that begin with a number or else, if more do so, with a time."""
+def numeric_rows(lines: Iterable[str], kind: Start, neighbour: str = "") -> Iterator[str]:
+    """Yield the lines that begin with that `kind` of cell, or with a gap in its place.
+
+    A gap needs the shape of the row before it, which at first is the `neighbour`.
+    """
+    for line in lines:
+        start = start_of(line)
+        is_gap = start is Start.GAP and neighbour and not is_rule(line, neighbour)
+        if start is kind or (is_gap and fills_gap(line, neighbour)):
+            yield (neighbour := line)
+
+
+def kind_of_rows(lines: list[str]) -> Start:
+    """Return what the rows among the lines begin with: a number or, if more do so, a time."""
     starts = list(map(start_of, lines))
     counts = Counter(
         start for start, line in zip(starts, lines) if any(map(is_value, cells_of(line)[1:]))
     )
     by_clock = counts[Start.CLOCK] > counts[Start.NUMBER] or Start.NUMBER not in starts
-    rows: list[str] = []
-    for start, line in zip(starts, lines):
-        above = "".join(rows[-1:])
-        is_gap = start is Start.GAP and above and not is_rule(line, above)
-        if start is (Start.CLOCK if by_clock else Start.NUMBER) or (
-            is_gap and fills_gap(line, above)
-        ):
-            rows.append(line)
-    return rows
+    return Start.CLOCK if by_clock else Start.NUMBER
 
 
 def _numbered_cells(line: str, above: list[str], tail: list[str], column: int) -> list[str]:

@@ -21,6 +21,7 @@ _START = re.compile(
     r"|(?P<GAP>[-+]?inf(?:inity)?\b|\*+|[,;]|(?:-+|n/?a)(?![^\s,;|])))",
     re.IGNORECASE,
 )
+_WORD = re.compile(r"[^\W\d](?<!\d.)(?<!\d\..)")  # a letter that is no exponent's
 _DIVERGED = re.compile(DIVERGED, re.IGNORECASE)
 
 
@@ -45,7 +46,11 @@ def start_of(line: str) -> Start:
 
 def is_value(cell: str) -> bool:
     """Tell whether a cell is a number, or what a diverged solver prints for one."""
-    return is_number(cell.removesuffix("%")) or bool(_DIVERGED.fullmatch(cell))
+    return is_number(cell.removesuffix("%")) or is_diverged(cell)
+
+
+def is_diverged(cell: str) -> bool:
+    return bool(_DIVERGED.fullmatch(cell))
 
 
 def is_rule(line: str, above: str) -> bool:
@@ -67,6 +72,8 @@ def is_prose(line: str, above: str) -> bool:
     One that begins with a number must be a count with only words after it, since a row may hold
     a remark or a unit.
     """
+    if not _WORD.search(line):  # as in most rows, which this spares the splitting
+        return False
     rest, known = cells_of(line)[1:], cells_of(above)[1:]
     if start_of(line) is Start.NUMBER:
         is_count = cells_of(line)[0].isdigit() and not is_unit(" ".join(rest))
@@ -92,7 +99,7 @@ def table_rows(
     yield from filter(None, map(scan.take, lines))
     if scan.kind in (None, Start.WORD) and not scan.foreign:
         # Where rows begin with words, nothing tells a footer from a broken row.
-        yield from [Row(line) for line in scan.between if not _is_comment(line)][-1:]
+        yield from [Row(line) for line in scan.between if not is_comment(line)][-1:]
 
 
 class _Scan:
@@ -136,7 +143,7 @@ class _Scan:
         """Tell whether a line begins as the rows do. If that is with a word, it needs a value."""
         if start is Start.NUMBER or (start is Start.CLOCK and self.kind is not Start.NUMBER):
             return True
-        if self.kind not in (None, Start.WORD) or _is_comment(line):
+        if self.kind not in (None, Start.WORD) or is_comment(line):
             return False
         cell = self._wanted(line)
         return is_value(cell) if start is Start.WORD else is_number(cell)
@@ -144,16 +151,16 @@ class _Scan:
     def _may_be_row(self, line: str, start: Start) -> bool:
         """Tell whether a line that begins otherwise is more than a footer such as "Total 0.9"."""
         is_suspect = start in (Start.CLOCK, *self._kinds) or _DIVERGED.search(line)
-        if not is_suspect or start is Start.GAP or _is_comment(line):
+        if not is_suspect or start is Start.GAP or is_comment(line):
             return False
         if not is_value(cell := self._wanted(line)):
             return False
         is_second = start is Start.CLOCK and start in map(start_of, self.between)
-        return start in self._kinds or is_second or bool(_DIVERGED.fullmatch(cell))
+        return start in self._kinds or is_second or is_diverged(cell)
 
     def _weigh_break(self, line: str) -> None:
         """Decide whether the lines since the last row have begun another table, or may have."""
-        header, set_off = _header_among(self.between, line), self._set_off
+        header, set_off = header_among(self.between, line), self._set_off
         goes_on = not self._last or _goes_on(self._first, self._last, line)
         if goes_on and not (header or self.foreign):
             return
@@ -162,30 +169,30 @@ class _Scan:
         # A count that begins again, or a new label, is a sign of another table; a measure is none.
         restarts = not (goes_on or re.match(r"\W*\d*[.,]\d", "".join(cells_of(line)[:1])))
         if not self._fits(line):
-            if header and not any(map(_DIVERGED.fullmatch, cells_of(line))):
+            if header and not any(map(is_diverged, cells_of(line))):
                 self.foreign = width
         elif header and set_off and restarts and not (is_alike or _is_sentence(header)):
             self.foreign = width
         elif self.foreign == width:
             if goes_on:  # so it may be the first table again
-                self.foreign, self._doubt = 0, _two_tables(line)
+                self.foreign, self._doubt = 0, two_tables(line)
         elif header:
             carries_on = goes_on or (not restarts and (is_alike or _is_sentence(header)))
             if not carries_on or (set_off and not _is_sentence(header)):
-                self._doubt = _two_tables(line)
+                self._doubt = two_tables(line)
         elif set_off and restarts and not is_alike:
-            self._doubt = _two_tables(line)
+            self._doubt = two_tables(line)
 
 
-def _is_comment(line: str) -> bool:
+def is_comment(line: str) -> bool:
     return without_comment_mark(line) != line
 
 
-def _two_tables(line: str) -> str:
+def two_tables(line: str) -> str:
     return f"the rows from {quoted(line)} on may belong to another table"
 
 
-def _header_among(lines: Iterable[str], row: str) -> str:
+def header_among(lines: Iterable[str], row: str) -> str:
     """Return the line that has a heading for each of the row's cells, or ""."""
     shape = len(cells_of(row)), delimiter_of(row).strip()
     return next((text for line in lines if (text := _as_header(line, *shape))), "")
