@@ -59,6 +59,7 @@ __all__ = [
     "compare",
     "diagnostics",
     "load",
+    "load_study",
     "minimize",
     "plot",
     "problems",
@@ -69,6 +70,7 @@ __all__ = [
 _HOMES = {
     "._load": "load",
     "._minimize": "minimize",
+    ".study._loading": "load_study",
     ".algorithms.papers._aft": "AFT CAFT HAFT SAFT",
     ".algorithms.papers._alo": "ALO EALO IALO SaALO",
     ".algorithms.papers._aoa": "AOA",
@@ -135,6 +137,7 @@ if _typing.TYPE_CHECKING:
     from .search._selector import NatureFeatureSelector
     from .space._variables import Categorical, Integer, Real
     from .storage._run_file import StorageError
+    from .study._loading import load_study
     from .tables._table import Table
     from .web._report import report
 else:

@@ -59,6 +59,19 @@ def upgrade(state: dict[str, Any], optimizer: Any) -> dict[str, Any]:
 
 
 def upgrade_command(state: dict[str, Any]) -> dict[str, Any]:
+    """Return a pickled command's attributes, with those that 0.1.0 or 0.2.0 lacked."""
+    from pathlib import Path
+
+    state = _first_command(state) if "_program" in state else state
+    lacking: dict[str, Any] = {
+        "_sources": {name: Path(name) for name in state["_templates"]},
+        "_constants": {},
+        **{name: [] for name in ("_scripts", "_own_files", "_require", "_fail_if")},
+    }
+    return lacking | state
+
+
+def _first_command(state: dict[str, Any]) -> dict[str, Any]:
     value = state["_value"] and {
         "value": {"pattern": state["_value"].pattern, "file": state["_output"]}
     }

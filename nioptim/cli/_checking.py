@@ -1,8 +1,19 @@
 """``nioptim check``."""
 
 from argparse import Namespace
+from typing import Any
 
+import numpy as np
+
+from ..core._checks import prefixed
+from ..core._goal import Goal, numbers_of
+from ..core._match import MISFIT
+from ..core._text import parse_number
+from ..core._told import read_one
 from ..core._trial import Trial
+from ..execution.external._output import Reading
+from ..execution.external._readout import Readout
+from ..space._space import Space
 from ..study._study import Study
 from ._exits import OK, NoSolution
 from ._printing import print_check
@@ -11,13 +22,78 @@ from ._printing import print_check
 def check(args: Namespace) -> int:
     study = Study(args.study)
     study.optimizer()._check_parameters()
-    space, x = study.region.space, study.first_point()
+    space = study.region.space
+    x = study.first_point() if args.trial is None else _design(study, args.trial.strip())
+    changes = dict(_change(word, study) for word in args.set)
+    study.constants |= {name: v for name, v in changes.items() if name in study.constants}
+    x = _moved(x, {name: v for name, v in changes.items() if name in space.names}, space)
     command = study.command()._serving(study.goal, space)
     trial = Trial(0, x, tuple(name for name in space.names if name not in x))
     folder, failure, readout = command._attempt(trial, "check")
     outcome, success = command._judge(failure, readout)
-    print_check(folder, x, failure, readout, study.goal)
-    if not success:
-        raise NoSolution(f"This trial would fail: {outcome.note}")
+    extents = command._extents(folder, readout)
+    objection = _judge_curves(readout, study.goal)
+    print_check(folder, x | study.constants, failure, readout, extents, study.goal)
+    if not success or objection:
+        raise NoSolution(f"This trial would fail: {objection if success else outcome.note}")
     print("This trial would succeed. It was not recorded.")
     return OK
+
+
+def _design(study: Study, which: str) -> dict[str, Any]:
+    """Return the variables of the trial that --trial names."""
+    if which != "best" and not which.isdecimal():
+        raise ValueError(f"--trial takes a trial's id or best, not {which!r}.")
+    run = study.visit(any_question=True)
+    with run.reading():
+        if which != "best":
+            run.ledger.check_handed_out([int(which)])
+            return run.space.named(run.ledger.codes(np.array([int(which)]))[0])
+        if (best := run.ledger.leader()) is None:
+            raise ValueError("No trial is best yet. Give --trial an id.")
+        return run.space.named(best.codes)
+
+
+def _change(word: str, study: Study) -> tuple[str, Any]:
+    """Return the name and the value that one --set gives."""
+    name, equals, text = (part.strip() for part in word.partition("="))
+    if not equals:
+        raise ValueError(f"--set takes NAME=VALUE, not {word!r}.")
+    if name not in (names := [*study.constants, *study.space]):
+        raise ValueError(f"--set: {name!r} is no constant or variable. They are {names}.")
+    if isinstance(old := study.constants.get(name), str):
+        return name, text
+    choices = {str(choice): choice for choice in getattr(study.space.get(name), "choices", ())}
+    number = parse_number(text)
+    if choices:
+        if text not in choices and number not in choices.values():
+            raise ValueError(f"--set: {name} must be one of {list(choices)}, not {text!r}.")
+        return name, choices.get(text, number)
+    if number is None or not np.isfinite(number):
+        raise ValueError(f"--set: {name} must be a number, not {text!r}.")
+    return name, int(number) if isinstance(old, int) and number.is_integer() else number
+
+
+def _moved(x: dict[str, Any], changes: dict[str, Any], space: Space) -> dict[str, Any]:
+    """Return the design with its variables changed. It may lie beyond their bounds."""
+    with prefixed("That design does not suit the study (see --set)"):
+        moved = space.named(space.codes(x | changes, anywhere=True))
+    if idle := sorted(changes.keys() - moved.keys()):
+        raise ValueError(f"--set: {idle[0]} is no part of this design, by its `when`.")
+    return moved
+
+
+def _judge_curves(readout: Readout, goal: Goal) -> str:
+    """Add any misfit to the readout. Return why a run would not take its curves, or ""."""
+    values = {name: reading.value for name, reading in readout.found.items()}
+    if curves := [name for name in goal.names if isinstance(values.get(name), np.ndarray)]:
+        return f"{curves[0]} is a curve, and a goal, a min or a max needs one number"
+    if not goal.matches or any(isinstance(values.get(name, ""), str) for name in goal.matched):
+        return ""
+    judged = goal.with_misfits(read_one({name: values[name] for name in goal.matched}))
+    if reason := judged.notes.get(0, ""):
+        readout.missing[MISFIT] = reason
+    else:
+        misfit = float(numbers_of(MISFIT, [judged.outputs[0]])[0])
+        readout.found[MISFIT] = Reading(misfit, f"the match of {', '.join(dict(goal.matches))}")
+    return reason

@@ -2,6 +2,8 @@
 
 import json
 import operator
+import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +11,9 @@ import numpy as np
 
 from ..analysis._view import RunView
 from ..core._goal import Goal
+from ..execution.external._folders import last_attempt, trial_name
 from ..execution.external._readout import Readout
+from ..run._opening import FilePath, read_header
 from ..run.records._history import column_name, output_column
 from ..run.records._ledger import Leader
 from ..space._literals import as_json
@@ -20,26 +24,33 @@ _MOST_ROWS = 20
 
 
 def print_check(
-    folder: Path, x: dict[str, Any], failure: str | None, readout: Readout, goal: Goal
+    folder: Path,
+    x: dict[str, Any],
+    failure: str | None,
+    readout: Readout,
+    extents: dict[str, str],
+    goal: Goal,
 ) -> None:
     print(f"Ran one trial in {folder}, with")
     print_fields({"x": x}, "text")
     rows = []
     for name, (value, source) in readout.found.items():
         aims = [way for output, way in goal.aims if name == (output or "value")]
+        aims += ["match"] * (name in dict(goal.matches))
         for _, low, high in (limit for limit in goal.limits if limit.output == name):
             ends: list[Any] = [(low, ">=", operator.ge), (high, "<=", operator.le)]
             for end, sign, holds in (end for end in ends if end[0] is not None):
                 met = isinstance(value, float) and holds(value, end)
                 aims.append(f"{sign} {end:g} ({'met' if met else 'not met'})")
-        shown = f"{value!r} (text)" if isinstance(value, str) else str(value)
-        rows.append(
-            {"output": name, "value": shown, "aim": ", ".join(aims), "read from": source[:150]}
-        )
+        shown = f"{value!r} (text)" if isinstance(value, str) else _shown(value, digits=12)
+        line = " ".join(source.split())
+        place = f"{extents[name]}: {line[:60]}" if extents.get(name) else line[:150]
+        rows.append({"output": name, "value": shown, "aim": ", ".join(aims), "read from": place})
     for name, reason in readout.missing.items():
         rows.append({"output": name, "value": "not found", "aim": "", "read from": reason})
-    print(f"\n{Table._from_rows(rows)!r}\n")
-    if failure and "exit code" in failure and not readout.missing:
+    if rows:
+        print(f"\n{Table._from_rows(rows)!r}\n")
+    if failure and re.match(r"(\S+: )?exit code", failure) and not readout.missing:
         print("Every output is there. If that exit code is harmless, list it in exit_codes.")
 
 
@@ -50,7 +61,7 @@ def print_best(view: RunView, form: str) -> int:
             + " within the question as it stands" * bool(view.revisions)
             + "."
         )
-    fields = describe_trial(best, view.best_x, view.best_outputs)
+    fields = describe_trial(best, view.best_x, view.best_outputs, view.storage)
     if view.goal.several and len(view.front):
         front = _front_table(view)
         if form == "json":
@@ -64,11 +75,25 @@ def print_best(view: RunView, form: str) -> int:
     return NO_SOLUTION if best.violation else OK
 
 
-def describe_trial(trial: Leader, x: dict[str, Any], outputs: dict[str, Any]) -> dict[str, Any]:
+def describe_trial(
+    trial: Leader, x: dict[str, Any], outputs: dict[str, Any], storage: FilePath | None = None
+) -> dict[str, Any]:
+    """Return the fields to print. With the run's `storage`, they include the trial's folder."""
     value = np.asarray(trial.value).tolist()
     fields = {"id": trial.id, "value": value, "feasible": not trial.violation}
     fields |= {"standard_error": trial.error} if trial.error > 0 else {}
+    if storage is not None and (folder := _folder_of(trial.id, storage)):
+        fields["folder"] = folder
     return fields | {"x": x} | ({"outputs": outputs} if outputs else {})
+
+
+def _folder_of(key: int, storage: FilePath) -> str | None:
+    """Return the path of a trial's folder, if it is still there."""
+    file, _, options = read_header(storage)
+    if options.get("folder") is None:
+        return None
+    folder = last_attempt(file.path.parent / str(options["folder"]), trial_name(key))
+    return os.path.normpath(folder) if folder else None
 
 
 def _front_table(view: RunView) -> Table:
@@ -89,7 +114,20 @@ def print_fields(fields: dict[str, Any], form: str) -> None:
         lines += [("outputs", ""), *((f"  {name}", value) for name, value in outputs.items())]
     width = max((len(name) for name, _ in lines), default=0)
     for name, value in lines:
-        print(f"{show(name):{width}}  {'-' if value is None else show(str(value))}".rstrip())
+        print(f"{show(name):{width}}  {_shown(value)}".rstrip())
+
+
+def _shown(value: Any, digits: int = 7) -> str:
+    """Return a value on one line, a number to so many `digits`, and a curve by size and range."""
+    if isinstance(value, np.ndarray):
+        finite = value[np.isfinite(value)]
+        span = f", {finite.min():.4g} to {finite.max():.4g}" if len(finite) else ""
+        return f"{value.size:,} value{'s' * (value.size != 1)}{span}"
+    if isinstance(value, list) and all(isinstance(item, float) for item in value):
+        return f"[{', '.join(map(_shown, value))}]"
+    if isinstance(value, float):
+        return f"{value:.{digits}g}"
+    return "-" if value is None else show(str(value))
 
 
 def to_json(data: Any) -> str:

@@ -3,10 +3,10 @@
 import copy as copying
 import json
 import os
-import re
 import shutil
 import warnings
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -20,6 +20,9 @@ from ...core._trial import Outcome, Trial
 from ...space._literals import as_json
 from ...space._space import Space
 from ...space.region._formula import check_formulas
+from ...space.region._region import numeric_names
+from . import _fingerprint
+from ._environment import check_scripts, environment
 from ._folders import (
     last_attempt,
     place_templates,
@@ -28,11 +31,12 @@ from ._folders import (
     trial_name,
     unfilled_files,
 )
-from ._output import compile_pattern
+from ._output import describe_extent
+from ._patterns import compile_pattern
 from ._plan import Plan, carry_out
+from ._programs import locate
 from ._readout import (
     Readout,
-    check_outputs,
     formulas_of,
     inside_folder,
     read_folder,
@@ -40,9 +44,10 @@ from ._readout import (
     to_outcome,
     to_plain_outcome,
 )
-from ._template import coarse_formats, fill
-
-_SCRIPTS = (".py", ".sh", ".jl", ".m", ".r", ".pl", ".rb", ".js", ".jar", ".ps1", ".bat")
+from ._specs import check_constants, check_distinct, check_outputs, numeric_constants
+from ._template import check_placeholders, coarse_formats, fill
+from ._verdict import check_markers, objection
+from ._wildcards import newest_match
 
 
 @public
@@ -52,7 +57,8 @@ class Command:
     In arguments and templates, ``{{chord}}`` or ``{{chord:.4f}}`` stands for a variable's value.
     With no format, a float has as many digits as fit in 20 characters. Single braces work too, but
     a misspelt name in them is left as text, as is ``${chord}``. A box's variables are ``x0``,
-    ``x1`` and so on, and an absent one is empty. The folder also gets ``parameters.json``,
+    ``x1`` and so on, and an absent one is empty. Double braces may hold a formula of variables and
+    constants, such as ``{{chord / 3:.6f}}``. The folder also gets ``parameters.json``,
     ``stdout.log`` and ``stderr.log``. A crash, a timeout or unreadable output makes a failed trial
     with its reason.
 
@@ -74,7 +80,11 @@ class Command:
     outputs : dict, optional
         Named results, in place of `value`. Each is a dict with one of ``pattern`` (as for `value`),
         ``key`` (a dotted path into JSON), ``column`` (a heading or number in a table, whose last
-        row counts) and ``formula`` (of variables and other outputs). ``file`` says where to look.
+        row counts) and ``formula`` (of variables, constants and other outputs). ``file`` says where
+        to look, and may hold ``*``. ``reduce``, such as ``"mean"`` or ``"absmax"``, makes one
+        number of all the rows or matches, or of the ``last`` so many; ``"none"`` keeps them as a
+        curve. ``after`` is a pattern that they follow. ``axis`` is another column, which becomes
+        the output ``<name>_axis``.
     output : str, optional
         The file in the trial's folder that holds the result. By default, standard output.
     value : str, optional
@@ -99,6 +109,15 @@ class Command:
     env : dict, optional
         More environment variables. ``${PATH}`` or ``$PATH`` in one stands for that variable's
         value, if it has one.
+    source : path or list of paths, optional
+        Shell scripts that set up the programs' environment, such as OpenFOAM's ``etc/bashrc``.
+        Each process sources them once, with bash. `env` applies after them.
+    constants : dict, optional
+        Numbers or text by name, for arguments, templates and formulas.
+    require : list of str, default=()
+        Regular expressions. A trial fails unless its programs print at least one of them.
+    fail_if : list of str, default=()
+        Regular expressions. A trial fails if its programs print any, with that line as its note.
     """
 
     _n_objectives = 1  # of the run that it serves
@@ -121,6 +140,10 @@ class Command:
         timeout: float | None = None,
         retries: int = 0,
         env: Mapping[str, Any] | None = None,
+        source: str | os.PathLike[str] | Sequence[Any] | None = None,
+        constants: Mapping[str, Any] | None = None,
+        require: Sequence[str] = (),
+        fail_if: Sequence[str] = (),
     ) -> None:
         if (args is None) == (steps is None):
             raise TypeError("A command needs args or steps, and not both.")
@@ -139,6 +162,10 @@ class Command:
         check_number("retries", retries, 0, whole=True)
 
         self._env = {name: str(item) for name, item in (env or {}).items()}
+        self._scripts = check_scripts(source)
+        self._constants = check_constants({} if constants is None else constants)
+        self._require = check_markers("require", require)
+        self._fail_if = check_markers("fail_if", fail_if)
         self._folder = Path(folder).expanduser().absolute()
         self._case = None if copy is None else Path(copy).expanduser().absolute()
         if self._case is not None and not self._case.is_dir():
@@ -148,14 +175,11 @@ class Command:
         placed = place_templates(templates or {}, self._case)
         self._templates = {name: read_template(path) for name, path in placed.items()}
         self._sources = {name: path.absolute() for name, path in placed.items()}
-        listed = (
-            [args]
-            if steps is None
-            else steps
-            if isinstance(steps, list | tuple) and steps
-            else [steps]
+        self._steps, self._own_files = locate(
+            [args] if steps is None else steps,
+            self._brings,
+            environment(self._scripts, self._env).get("PATH"),
         )
-        self._steps = [self._locate(step, first=not index) for index, step in enumerate(listed)]
         self._stdin = None if stdin is None else inside_folder(stdin)
         if stdin is not None and stdin != "parameters.json" and not self._brings(stdin):
             raise ValueError(f"stdin must be in the trial's folder: add {stdin!r} to templates.")
@@ -165,6 +189,7 @@ class Command:
         self._outputs = check_outputs(
             outputs or ({} if value is None else {"value": value}), self._output
         )
+        check_distinct(self._constants, self._outputs, "an output")
         self._constraints = [compile_pattern(pattern).pattern for pattern in constraints]
         self._needed: list[str] | None = None  # the outputs that a run's goal needs
         self._keep, self._exit_codes = keep, list(exit_codes)
@@ -178,8 +203,7 @@ class Command:
         )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(upgrade_command(state) if "_program" in state else state)
-        vars(self).setdefault("_sources", {name: Path(name) for name in self._templates})  # 0.2.0
+        vars(self).update(upgrade_command(state))
 
     def __call__(self, x: Any) -> Outcome:
         """Run the program.
@@ -211,9 +235,14 @@ class Command:
 
     def _serving(self, goal: Goal, space: Space, timeout: float | None = None) -> Self:
         """Return a copy that knows which outputs a run needs. Warn of inputs that would be lost."""
-        texts = [*self._templates.values(), *(arg for step in self._steps for arg in step[1:])]
-        unfilled = unfilled_files(self._case, self._sources, space.names) if self._case else []
-        for message in [*coarse_formats(texts, space), *unfilled]:
+        check_distinct(self._constants, space.names, "a variable")
+        names = [*space.names, *self._constants]
+        texts = [(str(self._sources[name]), text) for name, text in self._templates.items()]
+        texts += [("the arguments", arg) for step in self._steps for arg in step[1:]]
+        numbers = numeric_constants(self._constants)
+        check_placeholders(texts, names, [*numeric_names(space), *numbers])
+        unfilled = unfilled_files(self._case, self._sources, names) if self._case else []
+        for message in [*coarse_formats((text for _, text in texts), space), *unfilled]:
             warnings.warn(message, stacklevel=5)
         serving = copying.copy(self)
         serving._n_objectives = len(goal.aims)
@@ -225,11 +254,32 @@ class Command:
                 "Named outputs go together: give the command outputs, and name the objective among "
                 "them, as in direction={'drag': 'minimize'}."
             )
-        if lacking := [name for name in goal.names if name not in self._outputs]:
+        if lacking := [name for name in goal.needed if name not in self._outputs]:
             raise ValueError(f"The command's outputs {list(self._outputs)} lack {lacking}.")
-        check_formulas(formulas_of(self._outputs), [*space.names, *self._outputs])
-        serving._needed = goal.names
+        for name in goal.names:
+            if self._outputs.get(name, {}).get("reduce") == "none":
+                raise ValueError(f"{name!r} is a curve, and a goal or a limit needs one number.")
+        check_formulas(formulas_of(self._outputs), [*space.names, *numbers, *self._outputs])
+        serving._needed = goal.needed
         return serving
+
+    def _model(self) -> dict[str, str]:
+        """Return what defines the model, as short text or digests by labels that a user knows."""
+        settings = {
+            "the standard input": self._stdin,
+            "the patterns of require": self._require,
+            "the patterns of fail_if": self._fail_if,
+            "the patterns of the constraints": self._constraints,
+            "the output file": self._output != "stdout.log" and self._output,
+        }
+        return {
+            **_fingerprint.of_constants(self._constants),
+            **_fingerprint.of_templates(self._templates, self._sources),
+            **_fingerprint.of_case(self._case, self._sources),
+            **_fingerprint.of_steps(self._steps, self._own_files),
+            **_fingerprint.of_settings(settings),
+            **_fingerprint.of_outputs(self._outputs),
+        }
 
     def _discard(self, key: int) -> None:
         """Hear that a successful trial is not the best, or no longer."""
@@ -242,59 +292,46 @@ class Command:
         )
         return in_case or os.path.normpath(file) in map(os.path.normpath, self._templates)
 
-    def _locate(self, step: Any, *, first: bool) -> list[str]:
-        if not isinstance(step, list | tuple) or not step:
-            raise TypeError(
-                f'The command must be a list, such as ["solver", "{{{{chord}}}}"], not {step!r}: '
-                "no shell is there to split it."
-            )
-        program, *args = map(str, step)
-        is_path = bool(os.path.dirname(program))
-        if not (is_path and self._brings(program)):
-            if found := shutil.which(program, path=self._environment().get("PATH")):
-                program = os.path.abspath(found)
-            elif first or not is_path or os.path.isabs(program):  # else an earlier step may make it
-                raise FileNotFoundError(
-                    f"The program {program!r} was not found, or is not executable."
-                )
-        return [program, *(arg if self._brings(arg) else _anchored(arg) for arg in args)]
-
     def _attempt(self, point: Any, name: str) -> tuple[Path, str | None, Readout]:
         """Run every step in a new folder. Return that, why a step failed, and what can be read."""
         x, absent = (point.x, point._absent) if isinstance(point, Trial) else (point, ())
         if not isinstance(x, Mapping):
             x = {f"x{index}": value for index, value in enumerate(np.ravel(x).tolist())}
-        check_formulas(formulas_of(self._outputs), [*x, *absent, *self._outputs])
-        steps = [[step[0], *(fill(arg, x, absent) for arg in step[1:])] for step in self._steps]
-        files = {file: fill(text, x, absent) for file, text in self._templates.items()}
+        check_distinct(self._constants, [*x, *absent], "a variable")
+        values = {**x, **self._constants}
+        check_formulas(formulas_of(self._outputs), [*values, *absent, *self._outputs])
+        try:
+            steps = [[s[0], *(fill(arg, values, absent) for arg in s[1:])] for s in self._steps]
+            files = {file: fill(text, values, absent) for file, text in self._templates.items()}
+        except ArithmeticError as error:
+            return self._folder, str(error), Readout({}, {}, [])
         files.setdefault("parameters.json", json.dumps(dict(x), default=as_json) + "\n")
-        plan = Plan(
-            steps,
-            files,
-            self._case,
-            self._stdin,
-            self._timeout,
-            self._exit_codes,
-            self._environment,
-        )
+        env = partial(environment, self._scripts, self._env)
+        plan = Plan(steps, files, self._case, self._stdin, self._timeout, self._exit_codes, env)
         folder, failure = carry_out(plan, self._folder, name)
+        # After a crash, a line of `require` is bound to be missing.
+        objected = objection(folder, () if failure else self._require, self._fail_if)
+        failure = "; ".join(filter(None, (objected, failure))) or None
         remove_stale(
             folder, self._case, {self._output, *(o["file"] for o in self._outputs.values())}
         )
-        values = dict.fromkeys(absent, 0) | dict(x)
+        find = partial(self._find, folder)
         if not self._outputs:
-            return folder, failure, read_numbers(folder / self._output, self._n_objectives)
-        readout = read_folder(folder, self._output, self._outputs, self._constraints, values)
+            return folder, failure, read_numbers(find(self._output), self._n_objectives)
+        values = dict.fromkeys(absent, 0) | values
+        readout = read_folder(find, self._output, self._outputs, self._constraints, values)
         return folder, failure, readout
 
-    def _environment(self, **more: str) -> dict[str, str]:
-        """Return the program's environment. Each entry of `env` may name those before it."""
-        env = {**os.environ, **more}
-        for name, text in self._env.items():
-            env[name] = re.sub(
-                r"\$(?:\{(\w+)\}|(\w+))", lambda m: env.get(m[1] or m[2], m[0]), text
-            )
-        return env
+    def _find(self, folder: Path, file: str) -> Path:
+        return newest_match(folder, file, self._case, [*self._templates, "parameters.json"])
+
+    def _extents(self, folder: Path, readout: Readout) -> dict[str, str]:
+        """Return words for how many rows or matches each output in a folder was read from."""
+        return {
+            name: describe_extent(self._find(folder, spec["file"]), spec)
+            for name, spec in self._outputs.items()
+            if name in readout.found and "formula" not in spec
+        }
 
     def _judge(self, failure: str | None, readout: Readout) -> tuple[Outcome, bool]:
         if failure:
@@ -303,8 +340,3 @@ class Command:
             return to_plain_outcome(readout)
         # With no run to say which outputs matter, each must at least be there.
         return to_outcome(readout, self._needed or list(readout.missing), self._n_objectives)
-
-
-def _anchored(arg: str) -> str:
-    is_script = os.path.splitext(arg)[1].lower() in _SCRIPTS and os.path.isfile(arg)
-    return os.path.abspath(arg) if is_script else arg

@@ -8,7 +8,7 @@ from ...core._text import decode
 from ...tables._rows import without_colours
 
 _BLOCK = 2**24  # bytes that are read at a time
-_LONGEST_LINE = 300  # characters that a note quotes
+LONGEST_LINE = 300  # characters that a note quotes
 _ERROR = re.compile(
     r"\b(?:ERROR|FATAL)\b(?!\s*+[=:]?\s*+[-+]?\d*+\.\d)"
     r"|(?:^|: |\*|runtime )\s*+(?i:fatal|error)(?::|\s(?:on|in|at|while)\b|\serror\b)"
@@ -44,7 +44,7 @@ def explain_failure(stdout: Path, stderr: Path, skip: tuple[int, int]) -> str:
     That is the first line that names an error, and the next; or else the last of standard error.
     """
     out, err = (without_colours(next(blocks(*log))) for log in zip((stdout, stderr), skip))
-    last_words = last_line(stderr, skip[1])[-_LONGEST_LINE:]
+    last_words = last_line(stderr, skip[1])[-LONGEST_LINE:]
     if "Traceback (most recent call last)" in err:  # Python names it last
         return last_words
     return _first_error(err) or "; ".join(filter(None, (_first_error(out), last_words)))
@@ -55,6 +55,6 @@ def _first_error(text: str) -> str:
     lines = (line for line in text.split("\n") if re.search(r"\w", line))
     for line in lines:
         if _ERROR.search(line):
-            both = (" ".join(part.split())[:_LONGEST_LINE] for part in (line, next(lines, "")))
+            both = (" ".join(part.split())[:LONGEST_LINE] for part in (line, next(lines, "")))
             return " ".join(both).strip()
     return ""

@@ -1,53 +1,68 @@
 """Finds numbers in what a program wrote."""
 
+import itertools
 import json
 import math
-import re
-from collections import deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...core._text import decode
-from ...tables._numbers import DIVERGED, NAN, printed_number, read_last_line
-from ...tables._rows import without_colours
-from ...tables.printed._column import last_cell
-from ._logs import blocks, last_line
+import numpy as np
 
-_OVERLAP = 2**20  # characters by which a match may reach into the next block of a long log
-_NAN = re.compile(rf"(?<![\w.]){NAN}(?!\w)", re.IGNORECASE)
-_DIVERGED = re.compile(rf"(?<![\w.]){DIVERGED}(?!\w)", re.IGNORECASE)
-_SIGNS = ("nan", "inf", "**", "1.#")  # of those, which are far quicker to look for
+from ...core._curve import LONGEST_CURVE
+from ...core._text import decode
+from ...space.region._formula import REDUCTIONS
+from ...tables._numbers import printed_number, read_last_line
+from ...tables._rows import without_colours
+from ...tables.printed._column import column_cells, last_cell
+from ._logs import blocks, last_line
+from ._patterns import catches, compile_marker, compile_pattern, from_last_match
+
 _LONGEST_TEXT = 200
-SOURCES = ("pattern", "key", "column", "formula")
+_NOUNS = {"column": ("row", "rows"), "pattern": ("match", "matches"), "key": ("item", "items")}
+
+Spec = Mapping[str, Any]  # how an output is read
 
 
 class Reading(NamedTuple):
-    value: float | str
-    source: str  # the line, or the like, that it was read from
+    value: float | str | np.ndarray
+    source: str  # the line, or the like, that it was read from; of several, the last
 
 
-def compile_pattern(pattern: str) -> re.Pattern[str]:
-    try:
-        compiled = re.compile(pattern, re.MULTILINE)
-    except (re.error, TypeError) as error:
-        raise ValueError(f"{pattern!r} is not a regular expression: {error}.") from None
-    if compiled.groups != 1:
-        raise ValueError(
-            f"The pattern {pattern!r} needs one group around the number, as in 'drag = (\\S+)'."
-        )
-    return compiled
-
-
-def read(path: Path, spec: Mapping[str, Any]) -> Reading:
+def read(path: Path, spec: Spec) -> Reading:
     """Raise ValueError, with the reason, if what `spec` describes is not there."""
+    reduce, count = spec.get("reduce", "last"), spec.get("last")
     with _reading_file(path):
-        if "pattern" in spec:
-            return _search(path, compile_pattern(spec["pattern"]))
-        if "key" in spec:
-            return _look_up(path, spec["key"])
-        return _reading(*last_cell(map(without_colours, blocks(path)), spec["column"]))
+        if reduce == "last":
+            if "column" in spec and "after" not in spec:
+                return _reading(*last_cell(_text(path, spec), spec["column"]))
+            return next(_readings(path, spec))
+        numbers, source = [], ""
+        for value, line in itertools.islice(_readings(path, spec), count):
+            if isinstance(value, str) or not math.isfinite(value):
+                raise ValueError(f"{value!r} is not a finite number, in {line[:_LONGEST_TEXT]!r}")
+            numbers.append(value)
+            source = source or line
+        if count and len(numbers) < count:
+            raise ValueError(f"it has {_counted(len(numbers), spec)}, fewer than last = {count}")
+        if reduce == "none" and len(numbers) > LONGEST_CURVE:
+            raise ValueError(f"a curve may have {LONGEST_CURVE:,} values, not {len(numbers):,}")
+    curve = np.array(numbers[::-1])
+    with np.errstate(over="ignore", invalid="ignore"):
+        return Reading(curve if reduce == "none" else float(REDUCTIONS[reduce](curve)), source)
+
+
+def describe_extent(path: Path, spec: Spec) -> str:
+    """Return words such as "mean of the last 100 of 500 rows", or "" for a lone number."""
+    total, reduce = 0, spec.get("reduce", "last")
+    with suppress(ValueError):  # the count ends where another table may begin
+        for _ in _readings(path, spec):
+            total += 1
+    if total <= 1 and reduce == "last":
+        return ""
+    rows = f"the last {spec.get('last')} of " * ("last" in spec) + _counted(total, spec)
+    return rows if reduce == "none" else f"{reduce} of {rows}"
 
 
 def read_plain(path: Path, count: int) -> list[Reading]:
@@ -64,7 +79,9 @@ def read_plain(path: Path, count: int) -> list[Reading]:
 def _reading_file(path: Path) -> Iterator[None]:
     """Name the file in any ValueError, and raise one if it is not there."""
     if not path.is_file():
-        raise ValueError(f"the program wrote no {path.name}")
+        # A wildcard may stand for a folder, without which the name would say too little.
+        start = next((n for n, part in enumerate(path.parts) if "*" in part), -1)
+        raise ValueError(f"the program wrote no {'/'.join(path.parts[start:])}")
     try:
         yield
     except ValueError as error:
@@ -78,49 +95,45 @@ def _reading(value: float | str, source: str) -> Reading:
     return Reading(value, source.strip())
 
 
-def _search(path: Path, pattern: re.Pattern[str]) -> Reading:
-    """Return what the last match catches. A pattern may also spell out the colour codes."""
-    for clean in (without_colours, str):
-        later = ""
-        for block in map(clean, blocks(path)):
-            if match := _last(pattern.finditer(text := block + later)):
-                return _caught(match)
-            later = "\n" + text[: text.rfind("\n", 0, _OVERLAP) if text[_OVERLAP:] else None]
-    raise ValueError(f"nothing matches '{pattern.pattern}'")
+def _counted(count: int, spec: Spec) -> str:
+    return next(f"{count:,} {nouns[count != 1]}" for key, nouns in _NOUNS.items() if key in spec)
 
 
-def _last(matches: Iterable[re.Match[str]]) -> re.Match[str] | None:
-    return next(iter(deque(matches, maxlen=1)), None)
-
-
-def _caught(match: re.Match[str]) -> Reading:
-    """Return a match's group, unless a pattern for digits has missed what came after it."""
-    text, caught = match.string, match[1] or ""
-    reading = _reading(caught, _line_at(text, max(match.start(1), match.start())))
-    if isinstance(reading.value, str) or not math.isfinite(reading.value):
-        return reading
-    if match.end() == match.end(1) and re.match(r"[eEdD][-+]\d", text[match.end() :][:3]):
-        raise ValueError(
-            f"the pattern catches {caught!r} without its exponent, in {reading.source[:200]!r}"
+def _readings(path: Path, spec: Spec) -> Iterator[Reading]:
+    """Yield a column's cells, a pattern's matches or a list's items, the last first."""
+    found: Iterable[tuple[float | str, str]]
+    if "column" in spec:
+        found = column_cells(
+            _text(path, spec), spec["column"], heading=spec.get("table"), first="after" in spec
         )
-    # Would a later line have matched, with this number in place of its NaN? A pattern with no
-    # words of its own would then match any banner of stars.
-    later = text[match.end() :].lower()
-    lines = text[match.end() :].split("\n") if any(sign in later for sign in _SIGNS) else []
-    diverged = _DIVERGED if match[0].strip() != caught else _NAN
-    for line in filter(diverged.search, reversed(lines[1:])):
-        mended = match.re.search(diverged.sub(caught, line))
-        if mended and mended[1] == caught:
-            return Reading(math.nan, line.strip())
-    return reading
+    elif "pattern" in spec:
+        found = _search(path, spec)
+    else:
+        found = _look_up(path, spec["key"], may_be_list="reduce" in spec)
+    return itertools.starmap(_reading, found)
 
 
-def _line_at(text: str, place: int) -> str:
-    return text[text.rfind("\n", 0, place) + 1 :].partition("\n")[0]
+def _text(path: Path, spec: Spec, clean: Callable[[str], str] = without_colours) -> Iterable[str]:
+    """Return the blocks of a file, from its end back to any `after`."""
+    text = map(clean, blocks(path))
+    return from_last_match(text, compile_marker(spec["after"])) if "after" in spec else text
 
 
-def _look_up(path: Path, key: str) -> Reading:
-    """Follow a path such as ``forces.2.drag`` through a JSON file, or through its last line."""
+def _search(path: Path, spec: Spec) -> Iterator[tuple[str, str]]:
+    """Return what the matches catch, with their lines. A pattern may spell out the colour codes."""
+    for clean in (without_colours, str):
+        found = catches(_text(path, spec, clean), compile_pattern(spec["pattern"]))
+        if last := next(found, None):
+            return itertools.chain([last], found)
+    where = f" after '{spec['after']}'" if "after" in spec else ""
+    raise ValueError(f"nothing matches '{spec['pattern']}'{where}")
+
+
+def _look_up(path: Path, key: str, *, may_be_list: bool) -> Iterator[tuple[str, str]]:
+    """Follow a path such as ``forces.2.drag`` through a JSON file, or through its last line.
+
+    Yield what is there, or the items of a list from its end, each with words for its place.
+    """
     try:
         data = json.loads(decode(path.read_bytes()))
     except (ValueError, RecursionError) as error:
@@ -139,9 +152,17 @@ def _look_up(path: Path, key: str) -> Reading:
         except (LookupError, TypeError, ValueError):
             has = f" among {list(data)[:20]}" if isinstance(data, dict) else ""
             raise ValueError(f"{key!r} leads nowhere: there is no {part!r}{has}") from None
-    if isinstance(data, dict | list):
-        raise ValueError(
-            f"{key!r} is a {'list' if isinstance(data, list) else 'group'}, not a number"
-        )
-    text = "nan" if data is None else str(int(data) if isinstance(data, bool) else data)
-    return _reading(text, f"{key} = {json.dumps(data)}")
+    if not isinstance(data, list):
+        items = [(key, data)]
+    elif not data:
+        raise ValueError(f"{key!r} is an empty list")
+    elif may_be_list:
+        items = [(f"{key}.{index}", item) for index, item in enumerate(data)]
+    else:
+        raise ValueError(f"{key!r} is a list, not a number; say how to `reduce` it")
+    for place, item in reversed(items):
+        if isinstance(item, dict | list):
+            kind = "list" if isinstance(item, list) else "group"
+            raise ValueError(f"{place!r} is a {kind}, not a number")
+        text = "nan" if item is None else str(int(item) if isinstance(item, bool) else item)
+        yield text, f"{place} = {json.dumps(item)}"

@@ -1,15 +1,16 @@
 """Turns a finished trial's folder into its outcome."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...core._checks import check_keys, check_number, prefixed
+import numpy as np
+
 from ...core._told import value_name
 from ...core._trial import Outcome
-from ...space.region._formula import check_formulas, derive, inputs_of
-from ._output import SOURCES, Reading, compile_pattern, read, read_plain
+from ...space.region._formula import derive, inputs_of
+from ._output import Reading, read, read_plain
 
 
 class Readout(NamedTuple):
@@ -24,30 +25,6 @@ def inside_folder(name: Any) -> str:
     if Path(name).is_absolute() or ".." in Path(name).parts:
         raise ValueError(f"{str(name)!r} must lie in the trial's folder, or trials would share it.")
     return str(name)
-
-
-def check_outputs(outputs: Any, default_file: str) -> dict[str, dict[str, Any]]:
-    if not isinstance(outputs, Mapping):
-        raise TypeError(f"outputs must map names to where they are found, not {outputs!r}.")
-    checked = {}
-    for name, given in outputs.items():
-        where = f"outputs.{name}"
-        spec = check_keys(
-            {"pattern": given} if isinstance(given, str) else given, (*SOURCES, "file"), where
-        )
-        with prefixed(f"In {where}"):
-            if len(sources := spec.keys() & SOURCES) != 1:
-                raise ValueError(f"It needs exactly one of {', '.join(SOURCES)}.")
-            (source,) = sources
-            if source == "pattern":
-                compile_pattern(spec[source])
-            elif source == "column" and not isinstance(spec[source], str):
-                check_number("A column's number", spec[source], 1, whole=True)
-            elif not (isinstance(spec[source], str) and spec[source]):
-                raise ValueError(f"Its {source} must be text, not {spec[source]!r}.")
-            checked[name] = spec | {"file": inside_folder(spec.get("file", default_file))}
-    check_formulas(formulas_of(checked), None)
-    return checked
 
 
 def formulas_of(outputs: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:
@@ -66,12 +43,13 @@ def read_numbers(file: Path, count: int) -> Readout:
 
 
 def read_folder(
-    folder: Path,
+    find: Callable[[str], Path],
     file: str,
     outputs: Mapping[str, Mapping[str, Any]],
     constraints: Sequence[str],
     x: Mapping[str, Any],
 ) -> Readout:
+    """Read the outputs and constraints. `find` gives a file's path, and `x` has the constants."""
     specs = {
         f"g{n}": {"pattern": pattern, "file": file} for n, pattern in enumerate(constraints, 1)
     }
@@ -79,13 +57,13 @@ def read_folder(
     for name, spec in {**outputs, **specs}.items():
         try:
             if name not in formulas:
-                readout.found[name] = read(folder / spec["file"], spec)
+                readout.found[name] = read(find(spec["file"]), spec)
         except ValueError as error:
             readout.missing[name] = str(error)
     known = dict.fromkeys(readout.missing) | {name: r.value for name, r in readout.found.items()}
     values = {**x, **known}
     for name, number in derive(formulas, values).items():
-        if math.isnan(number) and (reason := _lacking_input(formulas[name], values)):
+        if np.isnan(number).any() and (reason := _lacking_input(formulas[name], values)):
             readout.missing[name], values[name] = reason, None
         else:
             readout.found[name] = Reading(number, formulas[name])
@@ -131,6 +109,8 @@ def _numbers(
     for name in [*needed, *readout.constraints]:
         if isinstance(value := values[name], str):
             problems[name], values[name] = f"{value!r} is not a number", math.nan
+        elif isinstance(value, np.ndarray):
+            continue  # the run compares a curve with its measurements
         elif math.isnan(value) or (math.isinf(value) and name in needed[:n_objectives]):
             problems.setdefault(name, f"the program reported {[value]}")
     constraints = [values.pop(name) for name in readout.constraints]

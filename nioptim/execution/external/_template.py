@@ -1,15 +1,22 @@
 """Fills a trial's values into arguments and input files."""
 
+import ast
+import math
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
+from ...core._checks import prefixed
 from ...space._space import Space
+from ...space.region._formula import Formula
 
+_NAME = re.compile(r"(?<![\w.])[^\W\d]\w*+")
+_ROUNDING = ("round", "floor", "ceil")
 _WIDEST = 20  # characters of a number that CalculiX and Abaqus read; they drop the rest
 _SAMPLES = 101  # values along a range, on which a format is tried
 _MOST = 0.6  # of a range; rounding it to its two ends gives each a half
@@ -20,31 +27,51 @@ _PLACEHOLDER = re.compile(
 
 
 def fill(template: str, values: Mapping[str, Any], absent: Collection[str] = ()) -> str:
-    """Replace ``{name}`` and ``{{name}}``, each with an optional ``:format``.
+    """Replace ``{name}``, ``{{name}}`` and ``{{formula}}``, each with an optional ``:format``.
 
-    Solvers' files are full of braces, so single ones around anything else are left alone, as
-    is a shell's ``${name}``.
+    Solvers' files are full of braces, so those around anything else are left alone, as is a
+    shell's ``${name}``. Raise ArithmeticError if a formula has no value at this point.
     """
+    numbers = dict.fromkeys(absent, 0) | {k: v for k, v in values.items() if isinstance(v, Real)}
+    names = {*values, *absent}
 
     def replace(match: re.Match[str]) -> str:
         name, spec = match[1] or match[3], match[2] or match[4] or ""
         if name in absent:
             return ""
-        if name not in values:
-            if match[1] and name.isidentifier():
-                raise ValueError(f"{match[0]} names no variable; there are {list(values)}.")
+        if name in values:
+            value = values[name]
+        elif formula := _formula(match, names, numbers):
+            value = _work_out(formula, numbers, match[0])
+        elif match[1] and name.isidentifier():
+            raise ValueError(f"{match[0]} names no variable; there are {list(values)}.")
+        else:
             return match[0]
         try:
-            return _spelt(values[name], spec)
+            return _spelt(value, spec)
         except (TypeError, ValueError) as error:
-            raise ValueError(f"{match[0]} cannot format {values[name]!r}: {error}.") from None
+            raise ValueError(f"{match[0]} cannot format {value!r}: {error}.") from None
 
     return _PLACEHOLDER.sub(replace, template)
 
 
+def check_placeholders(
+    texts: Iterable[tuple[str, str]], names: Collection[str], numeric: Collection[str]
+) -> None:
+    """Refuse a bad formula of the `names`. Each text comes after words for where it stands."""
+    for where, text in texts:
+        with prefixed(f"In {where}"):
+            for match in _PLACEHOLDER.finditer(text):
+                _formula(match, names, numeric)
+
+
 def names_in(text: str) -> set[str]:
-    """Return the names that stand in double braces."""
-    return {match[1] for match in _PLACEHOLDER.finditer(text) if match[1]}
+    """Return the names that stand in double braces, alone or in a formula."""
+    names = {match[1] for match in _PLACEHOLDER.finditer(text) if match[1]}
+    for inside in [*names]:
+        with suppress(ValueError):
+            names |= Formula(inside).names
+    return names
 
 
 def coarse_formats(templates: Iterable[str], space: Space) -> Iterator[str]:
@@ -65,6 +92,38 @@ def coarse_formats(templates: Iterable[str], space: Space) -> Iterator[str]:
                     f"{placeholder} gives the program {text} for {count / _SAMPLES:.0%} of the "
                     f"range of {name}. Use more digits, as in {{{{{name}:.6e}}}}, or no format."
                 )
+
+
+def _formula(
+    match: re.Match[str], names: Collection[str], numeric: Collection[str]
+) -> Formula | None:
+    """Return a placeholder's formula, or None if it is a plain name or has none of the `names`."""
+    text = match[1]
+    if not text or text in names or not any(name in names for name in _NAME.findall(text)):
+        return None
+    try:
+        return Formula(text, numeric)
+    except ValueError as error:
+        raise ValueError(f"{match[0]} is a bad formula: {error}.") from None
+
+
+def _work_out(formula: Formula, numbers: Mapping[str, Any], placeholder: str) -> float:
+    """Return a formula's value, as an integer if it is whole and comes of integers."""
+    value = float(formula(numbers)) + 0.0  # never -0.0
+    if not math.isfinite(value):
+        raise ArithmeticError(f"{placeholder} is {value}")
+    # 0.1 * 30 misses 3 by a rounding error.
+    is_whole = abs(value) < 2**53 and math.isclose(value, round(value), rel_tol=1e-15)
+    return round(value) if is_whole and _has_integers(formula.tree, numbers) else value
+
+
+def _has_integers(node: ast.AST, numbers: Mapping[str, Any]) -> bool:
+    """Tell whether each name in a formula is an integer's, or is rounded to one."""
+    if isinstance(node, ast.Name):
+        return isinstance(numbers.get(node.id, 0), Integral)
+    if isinstance(node, ast.Call) and ast.unparse(node.func) in _ROUNDING:
+        return True
+    return all(_has_integers(child, numbers) for child in ast.iter_child_nodes(node))
 
 
 def _spelt(value: Any, spec: str) -> str:

@@ -1,0 +1,113 @@
+"""Searches a log of any length for a regular expression."""
+
+import math
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from ...tables._numbers import DIVERGED, NAN, printed_number
+
+_OVERLAP = 2**20  # characters by which a match may reach into the next block of a long log
+_NAN = re.compile(rf"(?<![\w.]){NAN}(?!\w)", re.IGNORECASE)
+_DIVERGED = re.compile(rf"(?<![\w.]){DIVERGED}(?!\w)", re.IGNORECASE)
+_SIGNS = ("nan", "inf", "**", "1.#")  # of those, which are far quicker to look for
+_EXPONENT = re.compile(r"[eEdD][-+]\d")
+
+
+def compile_pattern(pattern: Any) -> re.Pattern[str]:
+    """Compile a pattern whose one group catches a number."""
+    if (compiled := _compiled(pattern)).groups != 1:
+        raise ValueError(
+            f"The pattern {pattern!r} needs one group around the number, as in 'drag = (\\S+)'."
+        )
+    return compiled
+
+
+def compile_marker(pattern: Any) -> re.Pattern[str]:
+    """Compile a pattern that only marks a line."""
+    if (compiled := _compiled(pattern)).search(""):
+        raise ValueError(f"The pattern {pattern!r} matches even where there is no text.")
+    return compiled
+
+
+def first_line(blocks: Iterable[str], pattern: re.Pattern[str]) -> str | None:
+    """Return the line of the first match. Here and below, `blocks` come from a text's end."""
+    line = None
+    for _, text in _overlapping(blocks):
+        if match := pattern.search(text):
+            line = _line_at(text, match.start())
+    return line
+
+
+def from_last_match(blocks: Iterable[str], pattern: re.Pattern[str]) -> list[str]:
+    """Return the blocks from the line on which the last match ends."""
+    later: list[str] = []
+    for block, text in _overlapping(blocks):
+        later.append(block)
+        if ends := [match.end() for match in pattern.finditer(text)]:
+            start = text.rfind("\n", 0, max(ends[-1] - 1, 0)) + 1
+            while start > len(later[-1]):  # it has reached into the next block
+                start -= len(later.pop()) + 1
+            return [*later[:-1], later[-1][start:]]
+    raise ValueError(f"nothing matches after = '{pattern.pattern}'")
+
+
+def catches(blocks: Iterable[str], pattern: re.Pattern[str]) -> Iterator[tuple[str, str]]:
+    """Yield what each match catches, with its line, the last first.
+
+    A line that a pattern for digits passes over, for its NaN, is yielded too, as "nan".
+    """
+    match, unread = None, _OVERLAP
+    for block, text in _overlapping(blocks):
+        end = len(block) + 1 + unread  # where the match that was yielded last begins
+        for match in reversed([found for found in pattern.finditer(text) if found.end() <= end]):
+            caught, line = match[1] or "", _line_at(text, max(match.start(1), match.start()))
+            if _is_finite(caught):
+                if match.end() == match.end(1) and _EXPONENT.match(text, match.end()):
+                    raise ValueError(
+                        f"the pattern catches {caught!r} without its exponent, in "
+                        f"{line.strip()[:200]!r}"
+                    )
+                yield from _passed_over(match, text[match.end() : end])
+            yield caught, line
+            end = match.start()
+        if match:
+            yield from _passed_over(match, "\n" + text[:end])
+        unread = end
+
+
+def _compiled(pattern: Any) -> re.Pattern[str]:
+    try:
+        return re.compile(pattern, re.MULTILINE)
+    except (re.error, TypeError) as error:
+        raise ValueError(f"{pattern!r} is not a regular expression: {error}.") from None
+
+
+def _overlapping(blocks: Iterable[str]) -> Iterator[tuple[str, str]]:
+    """Yield each block, and the same with the start of what follows it."""
+    later = ""
+    for block in blocks:
+        yield block, (text := block + later)
+        later = "\n" + text[: text.rfind("\n", 0, _OVERLAP) if len(text) > _OVERLAP else None]
+
+
+def _passed_over(match: re.Match[str], text: str) -> Iterator[tuple[str, str]]:
+    """Yield the text's later lines that would match, with that number in place of their NaN."""
+    lower, caught = text.lower(), match[1] or ""
+    if not any(sign in lower for sign in _SIGNS) or not _is_finite(caught):
+        return
+    # A pattern with no words of its own would match any banner of stars.
+    diverged = _DIVERGED if match[0].strip() != caught else _NAN
+    for line in filter(diverged.search, reversed(text.split("\n")[1:])):
+        mended = match.re.search(diverged.sub(caught, line))
+        if mended and mended[1] == caught:
+            yield "nan", line
+
+
+def _is_finite(text: str) -> bool:
+    return (number := printed_number(text)) is not None and math.isfinite(number)
+
+
+def _line_at(text: str, place: int) -> str:
+    end = text.find("\n", place)
+    return text[text.rfind("\n", 0, place) + 1 : None if end < 0 else end]

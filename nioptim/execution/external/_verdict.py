@@ -1,0 +1,36 @@
+"""Fails a trial for what its program printed, or did not."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ...core._checks import prefixed
+from ...tables._rows import without_colours
+from ._logs import LONGEST_LINE, blocks
+from ._patterns import compile_marker, first_line
+
+
+def check_markers(key: str, patterns: Any) -> list[str]:
+    """Return the patterns of `require` or `fail_if` as a list."""
+    listed = patterns if isinstance(patterns, list | tuple) else [patterns]
+    with prefixed(f"In {key}"):
+        return [compile_marker(pattern).pattern for pattern in listed]
+
+
+def objection(folder: Path, require: Sequence[str], fail_if: Sequence[str]) -> str | None:
+    """Return why the logs in a folder fail their trial, or None."""
+    if line := _printed(folder, fail_if):
+        return f"the program printed {line}"
+    if require and not _printed(folder, require):
+        return "the program never printed " + " or ".join(f"'{pattern}'" for pattern in require)
+    return None
+
+
+def _printed(folder: Path, patterns: Sequence[str]) -> str | None:
+    """Return, in quotes, the first line that one of the patterns matches."""
+    logs = [log for log in (folder / "stdout.log", folder / "stderr.log") if log.is_file()]
+    for pattern in map(compile_marker, patterns):
+        for log in logs:
+            if (line := first_line(map(without_colours, blocks(log)), pattern)) is not None:
+                return f"'{' '.join(line.split())[:LONGEST_LINE]}'"
+    return None

@@ -1,0 +1,164 @@
+"""Many rows of a program's table, or many matches of a pattern, as one output."""
+
+import numpy as np
+import pytest
+
+from nioptim.execution.external import _logs, _patterns
+from nioptim.execution.external._output import describe_extent, read
+
+STEPS = """
+ displacements (vx,vy,vz) for set TIP and time  0.1000000E+01
+
+         7  1.000000E-01 -2.000000E-01  0.000000E+00
+
+ stresses (elem, integ.pnt.,sxx,syy) for set WEB and time  0.1000000E+01
+
+         1   1  5.000000E+01  1.234567-100
+         1   2 -1.030000E+02  0.000000E+00
+
+ stresses (elem, integ.pnt.,sxx,syy) for set RIB and time  0.1000000E+01
+
+         2   1  9.000000E+02  0.000000E+00
+
+ displacements (vx,vy,vz) for set TIP and time  0.2000000E+01
+
+         7  3.000000E-01 -4.000000E-01  0.000000E+00
+
+ stresses (elem, integ.pnt.,sxx,syy) for set WEB and time  0.2000000E+01
+
+         1   1  7.000000E+00  0.000000E+00
+         1   2 -3.800000E+00  0.000000E+00
+"""
+PAGE = "\f\nIndex   time   v\n----------------\n"
+PAGED = f"Circuit: v in\n{PAGE}0\t0.0\t1\t\n1\t0.1\t2\t\n{PAGE}2\t0.2\t3\t\n\nTotal time = 0.01\n"
+RESTARTED = "it cd\n1 9\n2 8\n3 7\nit cd\n2 1\n3 2\n"
+CASES = "Load case 1\n1 5\n2 6\nLoad case 2\n3 7\n4 8\n"
+
+
+@pytest.fixture
+def output(tmp_path):
+    def read_text(text, way=read, **spec):
+        (path := tmp_path / "out").write_text(text)
+        found = way(path, {"reduce": "none"} | spec)
+        return np.asarray(found.value).tolist() if way is read else found
+
+    return read_text
+
+
+@pytest.mark.parametrize(
+    ("text", "spec"),
+    [
+        ("# t cd\n1 3\n2 -4\n3 1\nEnd\n", {"column": "cd"}),
+        ("# t cd\n1 3\n2 -4\n3 1\nEnd\n", {"column": 2}),
+        ("cd = 3\ncl = nan\ncd = -4\ncd = 1\n", {"pattern": r"cd = (\S+)"}),
+        ('{"cd": [3, -4, 1]}', {"key": "cd"}),
+    ],
+)
+def test_each_reduction_of_each_source(output, text, spec):
+    expected = {"none": [3, -4, 1], "last": 1, "first": 3, "min": -4, "max": 3, "absmax": 4}
+    expected |= {"mean": 0, "sum": 0, "std": (26 / 3) ** 0.5, "rms": (26 / 3) ** 0.5}
+    for reduce, value in expected.items():
+        assert output(text, **spec, reduce=reduce) == pytest.approx(value)
+    assert output(text, **spec, reduce="mean", last=2) == -1.5
+    with pytest.raises(ValueError, match=r"has 3 \w+, fewer than last = 4"):
+        output(text, **spec, last=4)
+
+
+@pytest.mark.parametrize("column", ["cd", 2])
+@pytest.mark.parametrize(
+    "row", ["2 NaN", "2 ****", "NaN NaN", "**** ****", "2 -inf", "2 diverged", "2", "oops NaN"]
+)
+def test_a_bad_row_is_never_dropped(output, row, column):
+    for rows in ([row, "3 0.5", "4 0.5"], ["1 0.5", row, "3 0.5"], ["0 0.5", "1 0.5", row]):
+        text = "Run A\nit cd\n" + "\n".join(rows)
+        # With no heading, a line of words above the rows or below them is none of them.
+        is_outside = column == 2 and row == "oops NaN" and row != rows[1]
+        for after in [] if is_outside else [{}, {"after": "Run A"}]:
+            with pytest.raises(ValueError, match=r"finite|cells|may be a row|another table"):
+                output(text, column=column, reduce="max", **after)
+    assert output(f"it cd\n1 9\n{row}\n3 1\n4 2\n5 3", column=column, last=2) == [2, 3]
+
+
+@pytest.mark.parametrize(
+    ("text", "spec", "curve"),
+    [
+        (PAGED, {"column": "v"}, [1, 2, 3]),
+        (PAGED, {"column": 3}, [1, 2, 3]),
+        (PAGED, {"column": "v", "after": "^Circuit"}, [1, 2, 3]),
+        (PAGED, {"column": 3, "after": "^Circuit"}, [1, 2, 3]),
+        (PAGED, {"column": "time", "table": "v"}, [0, 0.1, 0.2]),
+        (RESTARTED, {"column": "cd", "last": 2}, [1, 2]),
+        (RESTARTED, {"column": "cd", "after": "it cd"}, [1, 2]),
+        ("it cd\n1 5\nWarning: slow\n50 6\n\n51 7", {"column": "cd"}, [5, 6, 7]),
+        ("it cd\n1 5\nWarning: slow\n50 6\n\n51 7", {"column": 2}, [5, 6, 7]),
+        ("Writing cd to a file\n4 threads\nit cd cl\n1 5 0\n2 6 0", {"column": "cd"}, [5, 6]),
+        ("4 threads\nit cd cl\n5 5 0\n6 6 0", {"column": 2}, [5, 6]),
+        ("| x | cd |\n|--|--|\n| 2 | 5 |\n|--|--|\n| 1 | 6 |", {"column": "cd"}, [5, 6]),
+        ("t;cd\n1;1,250\n2;0,5", {"column": "cd"}, [1.25, 0.5]),
+        ("1 1\n2 0,5", {"column": 2}, [1, 0.5]),
+        ("part cd\nwing 5\ntail 6", {"column": "cd"}, [5, 6]),
+        ("t U\n1 (1 2 3)\n2 (4 5 6)", {"column": "U_y"}, [2, 5]),
+        (CASES, {"column": 2, "after": "case 1"}, [5, 6]),
+        (CASES, {"column": 2, "after": "case"}, [7, 8]),
+        ("A:\n1 5\n2 6\n\nB:\n1 7", {"column": 2, "after": "A:"}, [5, 6]),
+        (STEPS, {"column": 3, "after": "stresses"}, [7, -3.8]),
+        (STEPS, {"column": 3, "after": r"WEB.*0\.1"}, [50, -103]),
+        (STEPS, {"column": "sxx", "after": r"WEB.*0\.1"}, [50, -103]),
+        (STEPS, {"column": "syy", "after": r"WEB.*0\.1"}, [1.234567e-100, 0]),
+        (STEPS, {"column": "vy", "after": r"TIP.*0\.1"}, [-0.2]),
+        ("f = 1\nfinal\nf = 2\nf = 3", {"pattern": r"f = (\S+)", "after": "final"}, [2, 3]),
+        ("f = nan\nf = 2\nf = 3", {"pattern": r"f = (\d+)", "last": 2}, [2, 3]),
+    ],
+)
+def test_which_rows_are_read(output, text, spec, curve):
+    assert output(text, **spec) == curve
+
+
+@pytest.mark.parametrize(
+    ("text", "spec", "reason"),
+    [
+        (RESTARTED, {"column": "cd"}, "another table.*`after`"),
+        (RESTARTED, {"column": 2, "last": 3}, "another table.*`after`"),
+        (STEPS, {"column": "sxx"}, "another table.*`after`"),
+        (STEPS, {"column": "sxx", "after": r"TIP.*0\.1"}, "no header has"),
+        (STEPS, {"column": 3, "after": "strains"}, "nothing matches after"),
+        ("rank time\n0 12\n\nit cd\n1 5", {"column": 2}, "another table"),
+        ("it cd\n1 5\n2 6\nit cd\n", {"column": "cd"}, "no rows"),
+        ("1 5 0\n2\nrestarted\n3 6 0", {"column": 2}, "1 cells, not 3"),
+        ("1 5 0\n2 6 0\nWarning: slow\n3 7", {"column": 2}, "another table"),
+        ("A:\n1 5\n2 6\n\nWarning: x\n3 NaN", {"column": 2, "after": "A:"}, "another table"),
+        ("part cd\nwing failed\ntail 6", {"column": "cd"}, "may be a row"),
+        ("A:\npart cd\nwing 5\nfin failed\ntail 6", {"column": "cd", "after": "A:"}, "may be a"),
+        ("wing 5\ntail 6", {"column": 2}, "give the column's heading"),
+        (PAGED, {"column": "t", "table": "v"}, "the table of 'v' has no column 't'"),
+        ("f = 1\nf = nan\nf = 3", {"pattern": r"f = (\d+)"}, "nan is not a finite"),
+        ("f = ***\nf = 3", {"pattern": r"f = (\d+)"}, "nan is not a finite"),
+        ("f = 1e-5\nf = 3", {"pattern": r"f = (\d+)"}, "without its exponent"),
+        ('{"f": [1, null]}', {"key": "f"}, "nan is not a finite.*f.1"),
+        ('{"f": [[1]]}', {"key": "f"}, "'f.0' is a list"),
+        ('{"f": []}', {"key": "f"}, "empty"),
+    ],
+)
+def test_doubt_is_said(output, text, spec, reason):
+    with pytest.raises(ValueError, match=reason):
+        output(text, **spec)
+
+
+@pytest.mark.parametrize("spec", [{"column": "cd"}, {"column": 2}, {"pattern": r"^\d+ (\S+)"}])
+def test_rows_may_span_blocks(output, monkeypatch, spec):
+    monkeypatch.setattr(_logs, "_BLOCK", 64)
+    monkeypatch.setattr(_patterns, "_OVERLAP", 30)
+    rows = "".join("it cd\n" * (n % 15 == 0) + f"{n} {n / 8}\n" for n in range(40))
+    for pad in range(0, 12, 2):
+        text = f"Stage one\nof two\n{rows}{'.' * pad}"
+        for after in ({}, {"after": r"one\nof"}):
+            assert output(text, **spec, **after) == [n / 8 for n in range(40)]
+
+
+def test_the_extent_is_described(output):
+    assert output(PAGED, describe_extent, column="v", reduce="last") == "last of 3 rows"
+    assert output(PAGED, describe_extent, column=3, reduce="mean", last=2) == (
+        "mean of the last 2 of 3 rows"
+    )
+    assert output(RESTARTED, describe_extent, column="cd", reduce="last") == "last of 2 rows"
+    assert output("f = 1", describe_extent, pattern="f = (.*)", reduce="last") == ""
