@@ -147,8 +147,9 @@ class Optimizer(_Positional, _Declarative):
     _several_objectives: ClassVar[bool] = False  # whether the hooks read `Results.losses`
     _smallest_population: ClassVar[int] = 2
 
-    # A study file's formulas and constraints, where it is one that describes the optimiser.
+    # A study file's formulas and constraints, and its model, where one describes the optimiser.
     _texts = ()  # type: Any
+    _study_parts = None  # type: Any
     _amended = False  # whether the next fit is to go on with the run, whatever warm_start says
 
     _has_fitted = False
@@ -687,6 +688,7 @@ class Optimizer(_Positional, _Declarative):
         self._run = open_run(self, self._settings(), wish, self.storage, previous)
         self._reconfigured = False
         if self._run is not previous:
+            self._run.study_parts = self._study_parts
             self._progress = Progress(type(self).__name__, self.verbose)
         return self._run
 

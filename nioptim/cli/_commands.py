@@ -81,7 +81,7 @@ def tell(args: Namespace) -> int:
 
 
 def add(args: Namespace) -> int:
-    run = visit_target(args.target, start=True)
+    run = visit_target(args.target, start=True, with_model=True)
     with prefixed(f"Nothing was added from {args.source}"):
         results, count, completed = add_table(
             run,
@@ -117,7 +117,7 @@ def revise(args: Namespace) -> int:
     if args.new_model and args.same_model:
         raise ValueError("Give --new-model or --same-model, not both.")
     study = Study(args.study)
-    run, fill = study.visit(any_question=True), {}
+    run, fill = study.visit(any_question=True, with_model=True), {}
     if study.goal.several:
         study.optimizer()._check_parameters()  # not every algorithm takes several
     for word in args.fill:
@@ -154,12 +154,12 @@ def retry(args: Namespace) -> int:
 
 
 def status(args: Namespace) -> int:
-    print_fields(RunView(visit_target(args.target)).status(), args.format)
+    print_fields(RunView(visit_target(args.target, with_model=True)).status(), args.format)
     return OK
 
 
 def best(args: Namespace) -> int:
-    run = visit_target(args.target)
+    run = visit_target(args.target, with_model=True)
     for message in run.model_warnings():
         warnings.warn(message, stacklevel=1)
     warn_of_anomalies(run.ledger)
@@ -180,7 +180,7 @@ def best(args: Namespace) -> int:
             run.space.named(chosen.codes),
             with_arrays(run.ledger.outputs.get(chosen.id, {})),
         )
-    print_fields(describe_trial(chosen, x, outputs), args.format)
+    print_fields(describe_trial(chosen, x, outputs, run.storage), args.format)
     return OK
 
 

@@ -13,7 +13,7 @@ from ._targets import is_study, visit_target
 
 def report(args: Namespace) -> int:
     output = args.output or args.target.with_suffix(".html")
-    write_report(visit_target(args.target), output)
+    write_report(visit_target(args.target, with_model=True), output)
     print(f"Wrote {output}")
     return OK
 

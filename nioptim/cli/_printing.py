@@ -76,7 +76,7 @@ def print_best(view: RunView, form: str) -> int:
 
 
 def describe_trial(
-    trial: Leader, x: dict[str, Any], outputs: dict[str, Any], storage: FilePath | None = None
+    trial: Leader, x: dict[str, Any], outputs: dict[str, Any], storage: FilePath | None
 ) -> dict[str, Any]:
     """Return the fields to print. With the run's `storage`, they include the trial's folder."""
     value = np.asarray(trial.value).tolist()

@@ -11,12 +11,14 @@ if TYPE_CHECKING:
     from .._optimizer import Optimizer
 
 
-def visit_target(path: Path, *, start: bool = False) -> Run:
+def visit_target(path: Path, *, start: bool = False, with_model: bool = False) -> Run:
     """Open a run, given its file or its study's, to read it or to tell it results."""
     if not is_study(path):
         return visit_run(path)
     study = Study(path)
-    return study.optimizer()._current() if start and not study.storage.exists() else study.visit()
+    if start and not study.storage.exists():
+        return study.optimizer()._current()
+    return study.visit(with_model=with_model)
 
 
 def open_target(path: Path) -> "Optimizer":

@@ -35,6 +35,9 @@ class Tally:
         if isinstance(self.objective, Command):
             self.objective = self.objective._serving(run.goal, run.space, self.timeout)
             run.folder = self.objective._folder
+            run.use_model(self.objective._model())
+            for message in run.model_warnings():
+                warnings.warn(message, stacklevel=4)
         run.stops.restart()
         self.sitting = os.urandom(8).hex()
         self.fork_lock = fork_lock(self.sitting)
@@ -62,6 +65,8 @@ class Tally:
         max_time = run.settings.max_time  # which a callback may change
         terms = Terms(self.sitting, max_time and run.stops.started + max_time, self.timeout)
         is_program = isinstance(objective, Command)  # which has a process of its own already
+        if isinstance(objective, Command):  # its folder is copied anew, and may have been edited
+            run.use_model(objective._model(), ids)
         apart = (run.ledger.lost[ids] >= (0 if self.timeout else SUSPECT)) & (not is_program)
         if not self.vectorized:
             return [  # a command names each folder after its trial

@@ -106,7 +106,7 @@ def _layout(run: Run, **options: Any) -> Layout:
     with run.reading():
         space, question = run.space, run.question
         stored = dict.fromkeys(name for row in run.ledger.outputs.values() for name in row)
-        models = run.ledger.models
+        models = run.intended_models()
     known = {*space.names, *models.constants(models.in_use)}
     inputs = [name for text in question.formulas.values() for name in sorted(inputs_of(text))]
     needed = list(dict.fromkeys(run.goal.needed + [n for n in inputs if n not in known]))
@@ -130,9 +130,9 @@ def _layout(run: Run, **options: Any) -> Layout:
 def _told(run: Run, entries: list[Entry], codes: np.ndarray, ids: np.ndarray | None = None) -> Told:
     def read(rows: slice) -> Told:
         told = read_many([entry.outcome for entry in entries[rows]], len(entries[rows]))
-        return (
-            run.ledger.read_added(codes[rows], told) if ids is None else run.check(ids[rows], told)
-        )
+        if ids is None:
+            return run.ledger.read_added(codes[rows], told, run.intended_models())
+        return run.check(ids[rows], told)
 
     try:
         return read(slice(None))

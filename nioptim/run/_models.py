@@ -14,7 +14,8 @@ import numpy as np
 from ..core._text import parse_number
 from ..tables._table import show, some_of
 
-CONSTANT, DIGEST = "the constant ", "sha256:"  # how a part's label, and its text, may begin
+CONSTANT, READING = "the constant ", "the reading of "  # how a part's label may begin
+DIGEST = "sha256:"  # and its text
 Parts = Mapping[str, str]  # a text for each thing that defines a version, by its label
 
 
@@ -82,9 +83,10 @@ class Models:
         found = []
         for (old, _), (new, first) in pairwise(firsts.items()):
             before, after = self.versions[old], self.versions[new]
-            if before.group != after.group:
+            words = _differences(before.parts or {}, after.parts or {})
+            if words and before.group != after.group:
                 when = "since the last result" if first is None else f"from trial {first} on"
-                found.append(f"{when}, {_differences(before.parts or {}, after.parts or {})}")
+                found.append(f"{when}, {words}")
         return found
 
     def dump(self) -> dict[str, Any]:
@@ -116,7 +118,8 @@ def _differences(old: Parts, new: Parts) -> str:
     for label in {**old, **new}:
         before, after = old.get(label), new.get(label)
         if before is None or after is None:
-            found.append(f"{label} is {'gone' if after is None else 'new'}")
+            if not label.startswith(READING):  # one output more or less changes no other
+                found.append(f"{label} is {'gone' if after is None else 'new'}")
         elif before != after:
             is_digest = DIGEST in before + after
             found.append(f"{label} differs" if is_digest else f"{label} is {after}, not {before}")

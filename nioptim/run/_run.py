@@ -155,6 +155,7 @@ class Run:
     def ask(self, count: int | None, *, one_by_one: bool = False) -> np.ndarray:
         with self._writing():
             self.breeder.context._one_by_one = one_by_one
+            self.ledger.models = self.intended_models()
             ledger, parts = self.ledger, [NO_IDS]
             if count and min(count, self.stops.budget - ledger.n_asked) > MOST_TRIALS:
                 raise ValueError(f"Ask for at most {MOST_TRIALS:,} trials at a time.")
@@ -239,6 +240,7 @@ class Run:
     def _add(self, codes: np.ndarray, told: Told) -> None:
         # A point that breaks a cheap constraint must not pass for the best feasible one.
         violations = Region(self.settings.constraints, self.space).violations(codes)
+        self.ledger.models = self.intended_models()
         self.ledger.add(codes, told._replace(violations=told.violations + violations))
 
     def enqueue(self, space: Space, codes: np.ndarray) -> np.ndarray:
@@ -255,7 +257,7 @@ class Run:
     def use_model(self, parts: Parts, ids: np.ndarray = NO_IDS) -> None:
         """Record that these open trials, and later ones, are evaluated with this version."""
         with self._lock:
-            models = self.ledger.models
+            models, self.study_parts = self.ledger.models, self.study_parts and parts
             if models.using(parts) == models and (self.ledger.version[ids] == models.in_use).all():
                 return
             with self._writing():
@@ -265,10 +267,13 @@ class Run:
                 ledger.version[ids] = ledger.models.in_use
                 ledger.changed.append(ids)
 
-    def model_warnings(self) -> list[str]:
+    def intended_models(self) -> Models:
+        """Return the models, with any study file's version in use."""
         models = self.ledger.models
-        wanted = models if self.study_parts is None else models.using(self.study_parts)
-        return warning_of(self.ledger.model_changes(wanted))
+        return models if self.study_parts is None else models.using(self.study_parts)
+
+    def model_warnings(self) -> list[str]:
+        return warning_of(self.ledger.model_changes(self.intended_models()))
 
     def revise(self, wish: Wish, fill: Mapping[str, Any], model: str | None = None) -> list[str]:
         """Change the question, or declare the `model` "new" or the "same". Return what differs."""
@@ -298,10 +303,7 @@ class Run:
 
     def _declared(self, model: str | None) -> tuple[Models, list[str]]:
         """Return the models after a declaration, and words for it; none if it changes nothing."""
-        ledger = self.ledger
-        models = (
-            ledger.models if self.study_parts is None else ledger.models.using(self.study_parts)
-        )
+        ledger, models = self.ledger, self.intended_models()
         changes = "; ".join(ledger.model_changes(models))
         if model == "same" and changes:
             return models.as_same(), [f"a harmless change of the model: {changes}"]

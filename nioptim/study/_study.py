@@ -2,6 +2,7 @@
 
 import contextlib
 import inspect
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from ..core._checks import check_keys, check_number, check_option, prefixed
 from ..core._goal import make_goal
 from ..execution.external._command import Command
+from ..execution.external._fingerprint import of_constants
 from ..execution.external._readout import formulas_of
 from ..execution.external._specs import (
     check_constants,
@@ -17,6 +19,7 @@ from ..execution.external._specs import (
     check_outputs,
     numeric_constants,
 )
+from ..run._models import Parts
 from ..run._opening import visit_run
 from ..run._question import Wish
 from ..run._run import Run
@@ -119,16 +122,28 @@ class Study:
             allowed = optimizer.get_params().keys() - {"space", "constraints", "n_jobs"}
             params = check_keys(self._params, allowed, "[optimizer]")
             optimizer._texts = (self.wish.formulas, self.wish.rules)
+            optimizer._study_parts = self.model()
             return optimizer.set_params(space=self.space, storage=self.storage, **params)
 
-    def visit(self, *, any_question: bool = False) -> Run:
+    def visit(self, *, any_question: bool = False, with_model: bool = False) -> Run:
+        """Open the stored run. Only `with_model` is it told the model, which takes time."""
         if not self.storage.exists():
             raise FileNotFoundError(
                 f"{self._shown} has not been started: there is no {self.storage}."
             )
         settings = Settings(**{name: self._params[name] for name in SETTINGS & set(self._params)})
         settings.check()
-        return visit_run(self.storage, settings, None if any_question else self.wish)
+        run = visit_run(self.storage, settings, None if any_question else self.wish)
+        run.study_parts = self.model() if with_model else None
+        return run
+
+    def model(self) -> Parts | None:
+        """Return what defines its model; None if its program or its files are not here."""
+        if not self.has_command:
+            return of_constants(self.constants)
+        with contextlib.suppress(OSError, ValueError), warnings.catch_warnings(action="ignore"):
+            return self.command()._model()
+        return None
 
     @property
     def folder(self) -> Path:

@@ -82,9 +82,8 @@ def test_mistakes_are_caught_early(options, message):
 @pytest.mark.parametrize(
     ("script", "note"),
     [
-        ("echo converged", ""),
-        ("echo steady >&2", ""),
-        ("echo stalled", "the program never printed '^converged' or 'steady'"),
+        ("echo converged; echo steady >&2", ""),
+        ("echo converged", "the program never printed 'steady'"),
         ("echo converged; echo ' *ERROR  in a' >&2", "the program printed '*ERROR in a'"),
         ("exit 3", "exit code 3"),
     ],

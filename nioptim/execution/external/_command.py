@@ -115,7 +115,7 @@ class Command:
     constants : dict, optional
         Numbers or text by name, for arguments, templates and formulas.
     require : list of str, default=()
-        Regular expressions. A trial fails unless its programs print at least one of them.
+        Regular expressions. A trial fails unless its programs print each of them.
     fail_if : list of str, default=()
         Regular expressions. A trial fails if its programs print any, with that line as its note.
     """

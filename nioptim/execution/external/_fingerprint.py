@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ...run._models import CONSTANT, DIGEST
+from ...run._models import CONSTANT, DIGEST, READING
 
 _LONGEST = 100  # characters of a value that is kept as text
 _MOST_FILES = 100  # of a copied folder, that are listed one by one
@@ -74,7 +74,7 @@ def of_case(case: Path | None, sources: Mapping[str, Path]) -> dict[str, str]:
 def of_outputs(outputs: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:
     """Return how each output is read. A formula is part of the question, and not of the model."""
     return {
-        f"the reading of {name}": _short(
+        READING + name: _short(
             ", ".join(
                 f"{key} {value!r}" if isinstance(value, int) else f"{key} '{value}'"
                 for key, value in sorted(spec.items())

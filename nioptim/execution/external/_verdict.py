@@ -21,9 +21,8 @@ def objection(folder: Path, require: Sequence[str], fail_if: Sequence[str]) -> s
     """Return why the logs in a folder fail their trial, or None."""
     if line := _printed(folder, fail_if):
         return f"the program printed {line}"
-    if require and not _printed(folder, require):
-        return "the program never printed " + " or ".join(f"'{pattern}'" for pattern in require)
-    return None
+    lacking = (pattern for pattern in require if not _printed(folder, [pattern]))
+    return next((f"the program never printed '{pattern}'" for pattern in lacking), None)
 
 
 def _printed(folder: Path, patterns: Sequence[str]) -> str | None:

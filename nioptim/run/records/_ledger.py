@@ -121,10 +121,10 @@ class Ledger:
         ids = self.outside()
         return ids[self.models.of(self.version[ids]) < self.models.current]
 
-    def model_changes(self, models: Models | None = None) -> list[str]:
+    def model_changes(self, models: Models) -> list[str]:
         """Say how the versions that made the results differ, unless that has been declared."""
         ids = np.flatnonzero(self.cost[: self.size] < WORST)
-        return (models or self.models).changes(ids, self.version[ids])
+        return models.changes(ids, self.version[ids])
 
     def failures(self) -> np.ndarray:
         """Return the finished trials that have no value, other than for lack of a later output."""
@@ -267,14 +267,14 @@ class Ledger:
             told, set(np.flatnonzero(ids < question.since).tolist()) if question.since else ()
         )
 
-    def read_added(self, codes: np.ndarray, told: Told) -> Told:
+    def read_added(self, codes: np.ndarray, told: Told, models: Models) -> Told:
         """Like `read`, for results from elsewhere."""
-        versions = np.full(len(codes), self.models.in_use)
-        told = self.question.with_formulas(codes, told, self.models, versions)
+        versions = np.full(len(codes), models.in_use)
+        told = self.question.with_formulas(codes, told, models, versions)
         return self.goal.read(self.goal.with_misfits(told))
 
     def add(self, codes: np.ndarray, told: Told) -> None:
-        told, admitted = self.read_added(codes, told), self.question.admits(codes)
+        told, admitted = self.read_added(codes, told, self.models), self.question.admits(codes)
         ids = self._append(codes, max(self.n_generations - 1, 0), admitted)
         self.standing[ids] = np.where(admitted, COUNTED, OUTSIDE)
         self.version[ids] = self.models.in_use
