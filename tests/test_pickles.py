@@ -1,6 +1,7 @@
 """What 0.1.0 pickled still loads, and what we pickle names nothing private."""
 
 import copy
+import inspect
 import json
 import pickle
 import pickletools
@@ -95,3 +96,8 @@ def test_a_copy_goes_its_own_way(assert_same_history):
     first.tell(first.ask(), [1, 2, 3, 4])
     second = copy.copy(first)
     assert_same_history(first.fit(np.sum), second.fit(np.sum))
+
+
+@pytest.mark.parametrize("name", ["Auto", "Real", "StorageError", "load"])
+def test_a_public_name_still_shows_its_source(name):
+    assert f" {name}" in inspect.getsource(getattr(ni, name))[:100]
