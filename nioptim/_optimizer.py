@@ -145,6 +145,8 @@ class Optimizer(_Positional, _Declarative):
     # Raise it when the state changes shape: stored runs then go on from their trials.
     _state_version: ClassVar[int] = 1
     _several_objectives: ClassVar[bool] = False  # whether the hooks read `Results.losses`
+    # Whether it chooses its own first points when `_start` is given an earlier model's results.
+    _uses_approximation: ClassVar[bool] = False
     _smallest_population: ClassVar[int] = 2
 
     # A study file's formulas and constraints, and its model, where one describes the optimiser.

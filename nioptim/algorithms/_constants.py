@@ -52,6 +52,16 @@ OWN_MODELS = 5  # constraints with hyperparameters of their own; the rest share 
 FAR_INSIDE = 3  # a constraint that is met by this many of its ranges has no model
 MOST_OPTIONS, CHOICE_DISTANCE = 32, 0.5  # a choice with up to so many has an input for each
 
+# An earlier model, as an approximation
+DISCREPANCY = (-7, 3.5), (-6, 3.5)  # priors, as in `Priors`: of its share of the kernel; its slope
+DISCREPANCY_GRID = -1.33, -0.67, 0, 0.67, 1.33, 2, 2.67  # in their deviations
+OFFSET = 100  # the variance of its constant, which is as good as free
+NEAR_BEST, NEAR_RADIUS = 0.03, 0.1  # of the first points about its best; of a free trust region
+APPROXIMATE = 2  # of its results in a local surrogate, for each of NEIGHBOURS
+MISLEADING = (
+    0.35  # the discrepancy's spread, as a share of both models', beyond which it is dropped
+)
+
 # The trust region's solver
 STARTS, START_REACH = 32, 0.5  # points from which it picks its start, and their reach in radii
 CHANGED_CHOICES = 0.7  # in each of those, on average

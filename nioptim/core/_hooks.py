@@ -95,6 +95,7 @@ class Context:
     n_given: int = 0
     n_objectives: int = 1
     _earlier: Any = None  # for `_start`: the state of any version that it is to replace
+    _approximation: "Results | None" = None  # for `_start`: the results of an earlier model
     _excess: Callable[[np.ndarray], np.ndarray] | None = None  # of the cheap constraints, if any
     _running: Callable[[], np.ndarray] | None = None  # the latest points that are yet to be told
     _one_by_one: bool = False  # whether each trial is asked for only when a worker is free
@@ -156,6 +157,9 @@ class Algorithm(Protocol):
 
     @property
     def _state_version(self) -> int: ...
+
+    @property
+    def _uses_approximation(self) -> bool: ...
 
     def _describe(self) -> dict[str, Any]: ...
 

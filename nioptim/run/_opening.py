@@ -19,6 +19,7 @@ class Absent:
 
     description: Any = None
     _state_version: ClassVar[int] = 0
+    _uses_approximation: ClassVar[bool] = False
 
     def _describe(self) -> dict[str, Any]:
         return self.description

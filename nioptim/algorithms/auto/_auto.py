@@ -10,7 +10,8 @@ from ..._public import public
 from ...core._goal import WORST, half_gain, loss_of, violation_of
 from ...core._hooks import Context, Record, Results
 from .. import _constants as c
-from ..surrogate._archive import Archive, new_archive, remember
+from ..surrogate._archive import Archive, new_archive, remember, without_penalties
+from ._approximation import is_useful
 from ._design import first_generation
 from ._method import Brief, Landscape, count_digits
 from ._schedule import METHODS, Member, choose, is_modelled
@@ -29,6 +30,7 @@ class Portfolio(Record):
     fixed_size: bool  # kept here, since `load` always sets population_size
     began: int  # how much of the budget was gone when Auto took the run over
     archive: Archive
+    approximation: Archive | None
     landscape: Landscape
     members: list[Member]
     queue: np.ndarray  # points that did not fit in the last generation
@@ -49,13 +51,17 @@ class Auto(Optimizer):
     With several objectives, it tries the points that promise to add most to the Pareto front. A
     large budget goes on to evolve a population.
 
+    After ``revise(new_model=True)``, it starts from the earlier model's best point, and its
+    Gaussian processes learn how the two models differ.
+
     It takes the parameters of `Optimizer`. ``population_size`` fixes the size of every
     generation, and may be 1; by default each method uses its own, of at least four. Under an
     executor, each new trial uses all that has been told, and allows for those that are running.
     """
 
-    _state_version: ClassVar[int] = 3
+    _state_version: ClassVar[int] = 4
     _several_objectives: ClassVar[bool] = True
+    _uses_approximation: ClassVar[bool] = True
     _smallest_population: ClassVar[int] = 1
 
     @property
@@ -82,10 +88,17 @@ class Auto(Optimizer):
         return next((point for point in points if point is not None), None)
 
     def _start(self, points: np.ndarray, context: Context) -> Portfolio:
+        approximation = None
+        if context._approximation is not None:
+            remember(
+                earlier := new_archive(context), context._approximation, _capacity(context), context
+            )
+            approximation = without_penalties(earlier, context)
         return Portfolio(
             fixed_size=getattr(context._earlier, "fixed_size", self.population_size is not None),
             began=context.used,
             archive=new_archive(context),
+            approximation=approximation,
             landscape=Landscape(0, -400),
             members=[],
             queue=points[:0],
@@ -95,6 +108,8 @@ class Auto(Optimizer):
         )
 
     def _propose(self, state: Portfolio, context: Context) -> np.ndarray:
+        if state.approximation and not is_useful(state.approximation, state.archive):
+            state.approximation = None
         size = 1 if context._one_by_one else context.population_size
         while (room := size - len(state.queue)) > 0:
             _extend(state, room, context)
@@ -178,6 +193,7 @@ def _brief(state: Portfolio, context: Context, member: Member | None = None) -> 
     return Brief(
         **vars(context) | own,
         archive=state.archive,
+        approximation=state.approximation,
         landscape=state.landscape,
         is_modelled=modelled,
     )

@@ -48,8 +48,10 @@ class Bayesian(Method[Search]):
 
     def start(self, brief: Brief) -> Search:
         none = np.empty((0, brief.dim))
+        # With a change of model, an optimum moves little unless it can slide along a constraint.
+        radius = c.NEAR_RADIUS if brief.approximation and not brief.is_constrained else c.RADIUS
         return Search(
-            None, c.RADIUS, 0, 0, None, c.PENALTY, none, WORST, 0, np.eye(brief.dim), [], []
+            None, radius, 0, 0, None, c.PENALTY, none, WORST, 0, np.eye(brief.dim), [], []
         )
 
     def propose(self, state: Search, brief: Brief) -> np.ndarray:
@@ -147,23 +149,27 @@ def _local_surrogate(
 ) -> tuple[Surrogate, Archive, np.ndarray]:
     """Return it, the results that it is fitted to, and the trust region's shape."""
     scales, inverse = np.maximum(state.radius, cells), np.linalg.inv(state.frame)
-    offsets = (archive.points - centre) @ inverse
-    offsets = np.where(brief.unordered, (offsets != 0) * c.CHOICE_OFFSET, offsets / scales)
     count = c.NEIGHBOURS[0] + c.NEIGHBOURS[1] * brief.dim
     if not brief.is_constrained:  # twice the terms of a quadratic
         count = max(count, (brief.dim + 1) * (brief.dim + 2))
-    rows = neighbours(archive, offsets, min(count, c.MOST_NEIGHBOURS))
-    rows = rows[np.abs(offsets[rows]).max(axis=1) < c.REACH]
-    shape, local = np.ones(brief.dim), subset(archive, rows)
+
+    def nearest(results: Archive, count: int) -> tuple[Archive, np.ndarray]:
+        offsets = (results.points - centre) @ inverse
+        offsets = np.where(brief.unordered, (offsets != 0) * c.CHOICE_OFFSET, offsets / scales)
+        rows = neighbours(results, offsets, min(count, c.MOST_NEIGHBOURS))
+        rows = rows[np.abs(offsets[rows]).max(axis=1) < c.REACH]
+        return subset(results, rows), offsets[rows]
+
+    (local, offsets), shape, earlier = nearest(archive, count), np.ones(brief.dim), None
+    if brief.approximation is not None:
+        earlier, more = nearest(brief.approximation, c.APPROXIMATE * count)
+        offsets = np.vstack([offsets, more])
     if np.count_nonzero(inverse) == brief.dim:
         # Until it is turned, the region is narrow where the search has been, as at a bound.
-        shape = np.sqrt(np.mean(offsets[rows] ** 2, axis=0)) + 1e-100
+        shape = np.sqrt(np.mean(offsets**2, axis=0)) + 1e-100
         shape = np.maximum(shape / shape.mean(), c.NARROWEST)
-    return (
-        Surrogate(local, state.local_fits, brief, centre, inverse / (scales * shape)),
-        local,
-        shape,
-    )
+    whitener = inverse / (scales * shape)
+    return Surrogate(local, state.local_fits, brief, centre, whitener, earlier), local, shape
 
 
 def _turned(frame: np.ndarray, hessian: np.ndarray, share: float, real: np.ndarray) -> np.ndarray:

@@ -7,16 +7,18 @@ from ...core._goal import is_feasible, loss_of
 from .. import _constants as c
 from .._population import some_coordinates
 from ..surrogate._acquisition import log_expected_improvement, log_feasibility
-from ..surrogate._archive import Archive, subset
+from ..surrogate._archive import Archive, joined, spread_out
 from ..surrogate._surrogate import Fit, Surrogate
 from ._method import Brief
 
 
 def global_steps(archive: Archive, fits: list[Fit], taken: np.ndarray, brief: Brief) -> np.ndarray:
     """Return the points that a generation lacks, beside those that are `taken`."""
-    known, count = _spread_out(archive), brief.population_size - len(taken)
-    surrogate, best = Surrogate(known, fits, brief), known.costs.min(keepdims=True)
-    taken, pool = np.vstack([brief.running, taken]), _candidates(known, count, brief)
+    known, count = spread_out(archive), brief.population_size - len(taken)
+    earlier = brief.approximation and spread_out(brief.approximation)
+    surrogate = Surrogate(known, fits, brief, approximation=earlier)
+    best, parents = known.costs.min(keepdims=True), joined(known, earlier) if earlier else known
+    taken, pool = np.vstack([brief.running, taken]), _candidates(parents, count, brief)
     surrogate.believe(taken)
     gaps = cdist(pool, np.vstack([archive.points, taken]), "chebyshev").min(axis=1)
     chosen: list[int] = []
@@ -32,17 +34,6 @@ def global_steps(archive: Archive, fits: list[Fit], taken: np.ndarray, brief: Br
         chosen.append(np.lexsort([promise, gaps > 0, gaps > c.APART])[-1])
         gaps = np.minimum(gaps, np.abs(pool - pool[chosen[-1]]).max(axis=1))
     return pool[chosen]
-
-
-def _spread_out(archive: Archive) -> Archive:
-    """Return results that cover the cube, each the best of those that lie near it."""
-    order = np.argsort(archive.costs, kind="stable")
-    points, kept = archive.points[order], [0]
-    gaps = np.linalg.norm(points - points[0], axis=1)
-    while len(kept) < c.MOST_GLOBAL and gaps.max() > c.APART:
-        kept.append(int(np.argmax(gaps > max(c.APART, gaps.max() / 3))))
-        gaps = np.minimum(gaps, np.linalg.norm(points - points[kept[-1]], axis=1))
-    return subset(archive, order[kept])
 
 
 def _candidates(known: Archive, count: int, brief: Brief) -> np.ndarray:

@@ -42,6 +42,7 @@ class Brief(Context):
     """
 
     archive: Archive
+    approximation: Archive | None  # an earlier model's results, while they are of use
     landscape: Landscape
     is_modelled: bool  # whether surrogates are still worth their time
 

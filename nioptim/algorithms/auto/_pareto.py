@@ -42,8 +42,15 @@ class ParetoBayesian(Method[Pareto]):
     def propose(self, state: Pareto, brief: Brief) -> np.ndarray:
         rng, count, width = brief.rng, brief.population_size, brief.n_objectives
         archive, running = without_penalties(brief.archive, brief), brief.running
-        best = survivors(archive.costs, archive.outputs[:, :width], c.PARENTS * width, rng)
-        front, parents = _Front(archive, state.fits, brief), archive.points[best]
+        parents = np.vstack(
+            [
+                known.points[
+                    survivors(known.costs, known.outputs[:, :width], c.PARENTS * width, rng)
+                ]
+                for known in filter(None, (archive, brief.approximation))
+            ]
+        )
+        front = _Front(archive, state.fits, brief)
         luck = rng.uniform(*c.LUCK)
         candidates = _evolve(front, state.candidates, parents, luck, brief)
 
@@ -77,7 +84,8 @@ class _Front:
     """The Pareto front and the surrogate. It serves one generation, since it draws its scales."""
 
     def __init__(self, archive: Archive, fits: list[Fit], brief: Brief) -> None:
-        self._surrogate, self._width = Surrogate(archive, fits, brief), brief.n_objectives
+        self._surrogate = Surrogate(archive, fits, brief, approximation=brief.approximation)
+        self._width = brief.n_objectives
         valued = has_value(archive.costs)
         losses = archive.outputs[valued, : self._width].clip(-1e300, 1e300)
         feasible = losses[is_feasible(archive.costs[valued])]

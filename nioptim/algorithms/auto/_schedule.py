@@ -14,6 +14,7 @@ import numpy as np
 from ...core._goal import has_value, loss_of
 from ...core._hooks import Context, Record
 from .. import _constants as c
+from ._approximation import EarlierModel
 from ._bayesian import Bayesian
 from ._cmaes import GuidedCMAES
 from ._descent import Descent
@@ -26,6 +27,7 @@ from ._separable import Separable
 from ._survey import Additivity
 
 _ALL: tuple[Method[Any], ...] = (
+    EARLIER_MODEL := EarlierModel(),
     DESIGN := SpaceFilling(),
     BAYESIAN := Bayesian(),
     SURVEY := Additivity(),
@@ -74,7 +76,9 @@ def choose(members: Members, brief: Brief) -> Method[Any]:
     def ready(method: Method[Any]) -> bool:
         return method.name not in members or method.is_ready(members[method.name].state, brief)
 
-    if len(members) < 2 and not _has_design(brief):
+    if brief.approximation and brief.used < c.GENERATION:
+        return EARLIER_MODEL
+    if members.keys() <= {DESIGN.name, EARLIER_MODEL.name} and not _has_design(brief):
         return DESIGN
     if brief.n_objectives > 1:
         return PARETO if brief.is_modelled else POPULATION
@@ -109,6 +113,8 @@ def _has_design(brief: Brief) -> bool:
     )
     if known.sum() < 2 or not (np.fmax.reduce(outputs) > np.fmin.reduce(outputs)).any():
         return False
+    if brief.approximation:
+        return True
     size = min(
         brief.dim + (c.DESIGN if brief.n_objectives == 1 else c.PARETO_DESIGN), c.LARGEST_DESIGN
     )

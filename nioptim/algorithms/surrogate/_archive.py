@@ -55,6 +55,29 @@ def subset(archive: Archive, rows: np.ndarray) -> Archive:
     return Archive(points, costs, outputs, numbers, archive.count)
 
 
+def joined(first: Archive, second: Archive) -> Archive:
+    """Return the rows of both, with the count of the first."""
+    width = max(first.outputs.shape[1], second.outputs.shape[1])
+    return Archive(
+        np.vstack([first.points, second.points]),
+        np.append(first.costs, second.costs),
+        np.vstack([widened(first.outputs, width), widened(second.outputs, width)]),
+        np.append(first.numbers, second.numbers),
+        first.count,
+    )
+
+
+def spread_out(archive: Archive) -> Archive:
+    """Return results that cover the cube, each the best of those that lie near it."""
+    order = np.argsort(archive.costs, kind="stable")
+    points, kept = archive.points[order], [0]
+    gaps = np.linalg.norm(points - points[0], axis=1)
+    while len(kept) < c.MOST_GLOBAL and gaps.max() > c.APART:
+        kept.append(int(np.argmax(gaps > max(c.APART, gaps.max() / 3))))
+        gaps = np.minimum(gaps, np.linalg.norm(points - points[kept[-1]], axis=1))
+    return subset(archive, order[kept])
+
+
 def without_penalties(archive: Archive, context: Context) -> Archive:
     """Return the archive with failures in place of values, such as 1e10, that stand for them."""
     losses = archive.outputs.T[: context.n_objectives]

@@ -15,7 +15,7 @@ PRODUCTS, SQUARES, BOWL, ROUGHNESS, RANGE, NOISE, REMOTE_NOISE, POWER, LENGTHS =
 _JITTER = 1e-13  # of the diagonal, which keeps the covariance positive definite
 
 
-class _Terms(NamedTuple):
+class Terms(NamedTuple):
     """The parts of a covariance that the likelihood's gradient needs again."""
 
     covariance: np.ndarray
@@ -41,11 +41,11 @@ def _bowls(points: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return weights[SQUARES] * points.shape[-1] / 3 * squares + bowl
 
 
-def _terms(first: np.ndarray, second: np.ndarray, weights: np.ndarray) -> _Terms:
+def _terms(first: np.ndarray, second: np.ndarray, weights: np.ndarray) -> Terms:
     dots, ours, theirs = first @ second.T, first**2, second**2
     rough, decay = _matern(ours.sum(axis=1)[:, None] + theirs.sum(axis=1) - 2 * dots, weights)
     trend = 1 + dots * (1 + weights[PRODUCTS] * dots) + ours @ _bowls(second, weights).T
-    return _Terms(trend + rough, dots, rough, decay)
+    return Terms(trend + rough, dots, rough, decay)
 
 
 class GaussianProcess:
@@ -94,15 +94,21 @@ class GaussianProcess:
         self.is_quadratic = not best[0] and weights[ROUGHNESS] < weights[NOISE]
 
     def _place(self, inputs: np.ndarray) -> np.ndarray:
-        return warp_inputs(inputs, self._rates, self.hyperparameters[POWER])[0] / self._lengths
+        lengths = np.exp(self.hyperparameters)[LENGTHS:][self._variables]
+        return warp_inputs(inputs, self._rates, self.hyperparameters[POWER])[0] / lengths
 
-    def _factorise(self, known: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, _Terms]:
+    def _covariance(self, terms: Terms) -> np.ndarray:
+        """Return that of the known values, without their noise."""
+        return terms.covariance
+
+    def _factorise(self, known: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, Terms]:
         """Return the inverse of the covariance's Cholesky factor."""
         terms = _terms(known, known, weights)
         noise = weights[NOISE] + weights[REMOTE_NOISE] * self._remoteness
-        jitter, failed = _JITTER * terms.covariance.diagonal(), True
+        whole = self._covariance(terms)
+        jitter, failed = _JITTER * whole.diagonal(), True
         while failed:
-            covariance = terms.covariance.copy()
+            covariance = whole.copy()
             covariance.flat[:: len(known) + 1] += noise + jitter
             factor, failed = dpotrf(covariance.T, lower=True, overwrite_a=True)
             jitter = 100 * jitter

@@ -8,8 +8,9 @@ import numpy as np
 from ...core._goal import WORST, has_value, make_costs
 from ...core._hooks import Context, Record
 from .. import _constants as c
-from ._archive import Archive
+from ._archive import Archive, joined
 from ._gaussian_process import GaussianProcess
+from ._two_level import TwoLevelProcess
 
 _SHARED, _FAILURES = -1, -2  # the models that belong to no one output
 
@@ -52,7 +53,8 @@ class Surrogate:
     axes has made the objective round already, so then the prior is a quadratic, which is fitted
     most closely where the values are best.
 
-    The `fits` are those of earlier surrogates, and are brought up to date in place.
+    The `fits` are those of earlier surrogates, and are brought up to date in place. An
+    `approximation` holds an earlier model's results, to which the hyperparameters are then fitted.
     """
 
     def __init__(
@@ -62,7 +64,10 @@ class Surrogate:
         context: Context,
         centre: np.ndarray | None = None,
         whitener: np.ndarray | None = None,
+        approximation: Archive | None = None,
     ) -> None:
+        n_own = len(archive.costs)
+        archive = archive if approximation is None else joined(archive, approximation)
         self.context, self.n_objectives = context, context.n_objectives
         self.centre = np.zeros(context.dim) if centre is None else centre
         self._width, self._ordered = archive.outputs.shape[1], ~is_one_hot(context)
@@ -87,20 +92,26 @@ class Surrogate:
             known, values, is_noisy = inputs[rows], values[rows], context.noisy or key == _FAILURES
             # Hyperparameters change slowly once there are many points, and cost more to fit.
             due = not fit or archive.count - fit.count >= (len(known) / refit) ** 2
-            is_alone = tables.keys() <= {0, _FAILURES} and not is_noisy
+            approximate = np.flatnonzero(rows) >= n_own
+            is_alone = tables.keys() <= {0, _FAILURES} and not (is_noisy or approximate.any())
+            remoteness = _remoteness(known, values, is_alone) if is_turned else np.zeros(len(known))
+            shared: dict[str, Any] = {
+                "variables": variables,
+                "priors": priors._replace(noise=c.NOISY) if is_noisy else priors,
+                "hyperparameters": fit.hyperparameters if fit else None,
+                "rates": rates,
+                "is_margin": not 0 <= key < self.n_objectives,
+            }
+            part = approximate if approximate.any() else slice(None)
+            effort = c.EFFORT * due if fit else c.FIRST_EFFORT
             model = GaussianProcess(
-                known,
-                values,
-                variables,
-                priors._replace(noise=c.NOISY) if is_noisy else priors,
-                fit.hyperparameters if fit else None,
-                effort=c.EFFORT * due if fit else c.FIRST_EFFORT,
-                remoteness=_remoteness(known, values, is_alone) if is_turned else 0.0,
-                rates=rates,
-                is_margin=not 0 <= key < self.n_objectives,
+                known[part], values[part], effort=effort, remoteness=remoteness[part], **shared
             )
             if due:
                 kept[key] = Fit(key, model.hyperparameters, archive.count)
+            if approximate.any() and not approximate.all():
+                shared |= {"hyperparameters": model.hyperparameters, "remoteness": remoteness}
+                model = TwoLevelProcess(approximate, known, values, **shared)
             self.models.append(model)
             self.columns += columns
         fits[:] = kept.values()

@@ -17,7 +17,7 @@ from ...space.region._region import Region
 from .._settings import Settings
 from ..records._ledger import Ledger
 from ._leads import leads
-from ._memory import Batch, Memory, lessons, note_strays
+from ._memory import Batch, Memory, approximation, lessons, note_strays
 from ._novelty import replace_repeats
 from ._rechecks import rechecks_due, reserved
 
@@ -127,10 +127,13 @@ class Breeder:
         context._earlier = self.memory.algorithm
         # A state that was lost, or is an earlier release's, cannot say that the space is the same.
         new_space = bool(self._versions) or getattr(self.memory, "new_space", True)
-        count = context.population_size // 2
-        self._start(leads(ledger, count, new_space) if ledger.n_generations else self._x0())
-        context._earlier = None
-        if not len(self.memory.x0) and np.sum(ledger.cost < WORST) >= context.population_size:
+        earlier = approximation(ledger) if self.algorithm._uses_approximation else None
+        context._approximation, count = earlier, 0 if earlier else context.population_size // 2
+        has_begun = ledger.n_generations or len(ledger.superseded())
+        self._start(leads(ledger, count, new_space) if has_begun else self._x0())
+        context._earlier = context._approximation = None
+        has_enough = np.sum(ledger.cost < WORST) >= context.population_size
+        if earlier or (has_enough and not len(self.memory.x0)):
             self.memory.first, self.memory.proposals = None, 1
 
     def _breed(self) -> None:

@@ -72,6 +72,23 @@ def lessons(memory: Memory, ledger: Ledger, region: Region, settled: int) -> Ite
         memory.strays = strays[late].tolist()
 
 
+def approximation(ledger: Ledger) -> Results | None:
+    """Return the results of the latest earlier model that has enough of them to show a slope."""
+    space, goal, ids = ledger.space, ledger.goal, ledger.superseded()
+    ids = ids[ids >= ledger.first_kept]
+    ids = ids[ledger.question.admits(ledger.codes(ids))]
+    # One that only lacks an output, which a revision has asked for since, has not failed.
+    ids = ids[~np.isnan(ledger.value[ids]) | np.isin(ids, ledger.failures())]
+    models, succeeded = ledger.models.of(ledger.version[ids]), ~np.isnan(ledger.value[ids])
+    if not len(enough := np.flatnonzero(np.bincount(models[succeeded]) > len(space.free))):
+        return None
+    ids = ids[models == enough[-1]]
+    points = space.without_fixed(space.encode(ledger.codes(ids)))
+    costs, slots = goal.costs(ledger.value[ids], ledger.violation[ids]), np.full(len(ids), -1)
+    losses = np.nan_to_num(ledger.losses(ids), nan=np.inf) if goal.several else None
+    return Results(points, costs, slots, points, ledger.limits(ids), -1, losses, ids)
+
+
 def _late(ids: np.ndarray, ledger: Ledger) -> np.ndarray:
     return (ids >= 0) & (ledger.stage[ids] < TOLD)
 

@@ -1,0 +1,38 @@
+"""A Gaussian process that also learns from an approximation, such as a coarser mesh."""
+
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from .. import _constants as c
+from ._gaussian_process import GaussianProcess, Terms
+
+
+class TwoLevelProcess(GaussianProcess):
+    """The `approximate` rows are the model plus a discrepancy (Poloczek and others, 2017).
+
+    That is an offset, a slope, and a share of the model's own kernel. To the model it is noise that
+    is correlated, so predictions are made as ever. It keeps the hyperparameters that it is given,
+    and fits only the variances of the `discrepancy`.
+    """
+
+    def __init__(self, approximate: np.ndarray, *arguments: Any, **options: Any) -> None:
+        self._both = np.outer(approximate, approximate)
+        super().__init__(*arguments, **options)
+
+    def _fit(self, effort: int) -> np.ndarray:
+        weights, losses = np.exp(self.hyperparameters), {}
+        known = self._place(self._inputs)
+        means, deviations = np.transpose(c.DISCREPANCY)
+        for steps in product(c.DISCREPANCY_GRID, repeat=2):
+            self.discrepancy = np.exp(means + deviations * steps)
+            loss = self._choose_warpings(self._factorise(known, weights)[0])[3]
+            losses[steps] = loss + np.dot(steps, steps) / 2
+        self.discrepancy = np.exp(means + deviations * min(losses, key=losses.__getitem__))
+        return self.hyperparameters
+
+    def _covariance(self, terms: Terms) -> np.ndarray:
+        (share, slope), own = self.discrepancy, terms.covariance
+        line = c.OFFSET + slope * terms.dots / (terms.dots.diagonal().mean() or 1.0)
+        return own + self._both * (share * own + line * own.diagonal().mean())
