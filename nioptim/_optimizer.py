@@ -1,39 +1,19 @@
-"""The estimator that joins a space, an algorithm and a run."""
+"""The public members of every optimiser. Each passes its arguments on."""
 
 import math
-import os
-import threading
-import warnings
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import KW_ONLY, dataclass, fields
-from typing import Any, ClassVar, Self, dataclass_transform
+from collections.abc import Callable, Mapping
+from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator
-from sklearn.exceptions import NotFittedError
 from sklearn.utils.metadata_routing import UNUSED
 
-from ._old_pickles import upgrade
+from ._estimator import Estimator
 from ._public import public
 from .core._checks import check_number, check_option
 from .core._curve import with_arrays
-from .core._goal import Goal, make_goal
-from .core._hooks import Context, Results
 from .core._told import read_one, read_tell, read_trials
 from .core._trial import Trial
-from .execution._evaluation import complete
-from .execution._progress import Progress
-from .execution._tally import Tally
-from .execution.external._command import Command
-from .run._identity import question_changes
 from .run._importing import add_table, enqueue
-from .run._opening import CannotGoOn, open_run
-from .run._question import Question, Wish
-from .run._run import Run
-from .run._settings import SETTINGS, Settings
-from .run._snapshot import dump_run, load_run
-from .run.records._anomalies import warn_of_anomalies
 from .run.records._choosing import choose, front_volume
 from .run.records._history import (
     best_outputs,
@@ -43,31 +23,11 @@ from .run.records._history import (
     in_order,
     read_curves,
 )
-from .run.records._ledger import Ledger
-from .space._packing import as_argument, pack_space, unpack_space
-from .space._space import make_space
 from .tables._sheets import Dialect
-
-_OPENING = threading.RLock()  # threads that ask at once must share one run
-
-
-@dataclass_transform(kw_only_default=True, eq_default=False)
-class _Declarative(BaseEstimator):
-    """Makes each subclass a keyword-only dataclass, so that it declares just its own parameters."""
-
-    def __init_subclass__(cls, **kwargs: Any) -> None:
-        super().__init_subclass__(**kwargs)
-        dataclass(cls, kw_only=True, eq=False, repr=False)  # type: ignore[call-overload]
-
-
-@dataclass(eq=False, repr=False)
-class _Positional:
-    space: Any = None
-    _: KW_ONLY
 
 
 @public
-class Optimizer(_Positional, _Declarative):
+class Optimizer(Estimator):
     """The base of all optimisers, with the parameters and members that they share.
 
     Parameters
@@ -124,69 +84,10 @@ class Optimizer(_Positional, _Declarative):
         One seed gives one history, however the run is driven, except through an executor.
     """
 
-    max_evals: int | None = None
-    population_size: int | None = None
-    direction: Any = "minimize"
-    limits: Mapping[str, Any] | None = None
-    constraints: Any = None
-    x0: Any = None
-    noisy: bool = False
-    target: float | None = None
-    max_time: float | None = None
-    patience: int | None = None
-    on_error: str = "raise"
-    storage: str | os.PathLike[str] | None = None
-    keep_points: bool = True
-    warm_start: bool = False
-    n_jobs: int | None = None
-    verbose: int = 0
-    random_state: Any = None
-
-    # Raise it when the state changes shape: stored runs then go on from their trials.
-    _state_version: ClassVar[int] = 1
-    _several_objectives: ClassVar[bool] = False  # whether the hooks read `Results.losses`
-    # Whether it chooses its own first points when `_start` is given an earlier model's results.
-    _uses_approximation: ClassVar[bool] = False
-    _smallest_population: ClassVar[int] = 2
-
-    # A study file's formulas and constraints, and its model, where one describes the optimiser.
-    _texts = ()  # type: Any
-    _study_parts = None  # type: Any
-    _amended = False  # whether the next fit is to go on with the run, whatever warm_start says
-
-    _has_fitted = False
-
     # Or scikit-learn would take fit's arguments for metadata, and add a set_fit_request method.
     __metadata_request__fit = dict.fromkeys(
         ("objective", "vectorized", "executor", "callback", "timeout"), UNUSED
     )
-
-    def _start(self, points: np.ndarray, context: Context) -> Any:
-        """Return the state of a new run, whose first generation will be the uniform `points`."""
-        raise NotImplementedError("Optimizer is a base class. Use nioptim.Auto, for example.")
-
-    def _propose(self, state: Any, context: Context) -> np.ndarray:
-        """Return the next generation, as rows that the run will clip to the cube."""
-        raise NotImplementedError
-
-    def _update(self, state: Any, results: Results, context: Context) -> None:
-        """Change `state` to take in one or more results."""
-        raise NotImplementedError
-
-    def _default_population_size(self, dim: int, max_evals: int) -> int:
-        return min(30, max(4, max_evals // 10))
-
-    def _first_generation(self, points: np.ndarray) -> np.ndarray:
-        """Return what to evaluate first, given the uniform points that `_start` has had."""
-        return points
-
-    def _favourite(self, state: Any, context: Context) -> np.ndarray | None:
-        """Name the point that is best by a model, for a noisy run to repeat."""
-        return None
-
-    def _activity(self, state: Any) -> str:
-        """Say in a few words, for the progress bar, what the algorithm is doing."""
-        return ""
 
     def fit(
         self,
@@ -219,32 +120,7 @@ class Optimizer(_Positional, _Declarative):
         self : Optimizer
             The fitted optimiser.
         """
-        if not callable(objective):
-            raise TypeError(f"The objective must be callable, not {objective!r}.")
-        if callback is not None and not callable(callback):
-            raise TypeError(f"callback must be callable, not {callback!r}.")
-        if executor is not None and not hasattr(executor, "submit"):
-            raise TypeError(f"executor must have a submit method, which {executor!r} lacks.")
-        check_number("timeout", timeout, positive=True, optional=True)
-
-        run = self._open_to_fit(objective)
-        self._amended, self._has_fitted = False, True
-        self._progress = Progress(type(self).__name__, self.verbose)
-        tally = Tally(
-            run,
-            objective,
-            vectorized,
-            None if timeout is None or timeout > threading.TIMEOUT_MAX else float(timeout),
-            after_tell=self._show_progress,
-            after_generation=lambda: callback is not None and callback(self),
-        )
-        try:
-            complete(tally, executor, self.n_jobs)
-        finally:
-            self._progress.close()
-        if isinstance(objective, Command):  # whose numbers nobody has seen
-            warn_of_anomalies(run.ledger)
-        self._conclude()
+        self._fit(objective, vectorized, executor, callback, timeout)
         return self
 
     def ask(self, n: int | None = None) -> list[Trial]:
@@ -389,25 +265,7 @@ class Optimizer(_Positional, _Declarative):
         self : Optimizer
             The optimiser, with these parameters. Its next `fit` goes on with this run.
         """
-        if not isinstance(fill, Mapping | None):
-            raise TypeError(f"fill must map variables to values, not {fill!r}.")
-        check_option("new_model", new_model, (False, True))
-        check_option("same_model", same_model, (False, True))
-        if new_model and same_model:
-            raise ValueError("A model is new or the same, not both.")
-        wish = Wish(None if space is None else make_space(space), direction, limits)
-        with _OPENING:
-            if not self.__sklearn_is_fitted__() or wish == Wish():
-                own = self._wish(None)  # its parameters may already describe the new question
-                wish = Wish._make(old if new is None else new for old, new in zip(own, wish))
-            run = self._open(None, keep=True, wish=Wish() if self.__sklearn_is_fitted__() else wish)
-            self._check_direction(wish.direction)
-            run.revise(wish, fill or {}, "new" if new_model else "same" if same_model else None)
-        if space is None and self.space is not None:
-            stale = question_changes(Question(make_space(self.space)), Question(run.space))
-            space = as_argument(run.space) if stale else self.space
-        self.target, self.space = run.settings.target, space
-        self.direction, self.limits = run.goal.arguments().values()
+        self._revise(space, direction, limits, fill, new_model, same_model)
         return self._after_amending()
 
     def retract(self, ids: Any) -> Self:
@@ -443,10 +301,6 @@ class Optimizer(_Positional, _Declarative):
         """
         self._fitted_run().retry(*((None, {}) if ids is None else read_trials(ids)))
         return self._after_amending()
-
-    def _after_amending(self) -> Self:
-        self._amended, self._run.stops.called_off = True, False
-        return self
 
     @property
     def pending(self) -> list[Trial]:
@@ -618,150 +472,3 @@ class Optimizer(_Positional, _Declarative):
         """
         with self._reading():
             return [revision._asdict() for revision in self._run.revisions]
-
-    def __sklearn_is_fitted__(self) -> bool:
-        stored = self.storage is not None and os.path.exists(os.path.expanduser(self.storage))
-        return stored or "_run" in vars(self)
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        super().__setattr__(name, value)
-        if name in SETTINGS and "_run" in vars(self):
-            self._run.configure(self._settings())
-
-    def __getstate__(self) -> dict[str, Any]:
-        """Return public classes and plain data only, so that private ones are free to move."""
-        state = dict(super().__getstate__())
-        state["_packed_space"] = pack_space(state.pop("space", None))
-        state.pop("_progress", None)
-        run = state.pop("_run", None)
-        if run is not None and run.storage is None:  # otherwise the copy opens the file itself
-            state["_snapshot"] = dump_run(run)
-        return state
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        state = dict(state) if "_packed_space" in state else upgrade(state, self)
-        space, snapshot = unpack_space(state.pop("_packed_space")), state.pop("_snapshot", None)
-        super().__setstate__({**state, "space": space})
-        if snapshot is not None:
-            self._run = load_run(snapshot, self, self._settings())
-            self._progress = Progress(type(self).__name__, self.verbose)
-
-    def set_params(self, **params: Any) -> Self:
-        """Set parameters. New limits and stops apply to the run in progress.
-
-        Parameters
-        ----------
-        **params : dict
-            The parameters to set.
-
-        Returns
-        -------
-        self : Optimizer
-            The optimiser.
-        """
-        super().set_params(**params)
-        if "_run" in vars(self):
-            self._reconfigured = True
-        return self
-
-    @contextmanager
-    def _reading(self) -> Iterator[Ledger]:
-        run = self._fitted_run()
-        with run.reading():
-            yield run.ledger
-
-    def _fitted_run(self) -> Run:
-        if not self.__sklearn_is_fitted__():
-            raise NotFittedError(f"This {type(self).__name__} has no run yet. Call fit or ask.")
-        return vars(self).get("_run") or self._current()
-
-    def _current(self) -> Run:
-        with _OPENING:
-            if "_run" in vars(self) and not self._reconfigured:
-                return self._run
-            return self._open(None, keep=True)
-
-    def _open(self, problem: Any, *, keep: bool, wish: Wish | None = None) -> Run:
-        """Start a run, or go on with the stored one or, if `keep`, the one in memory."""
-        self._check_parameters()
-        wish = self._wish(problem) if wish is None else wish
-        self._check_direction(wish.direction)
-        previous = vars(self).get("_run") if keep else None
-        self._run = open_run(self, self._settings(), wish, self.storage, previous)
-        self._reconfigured = False
-        if self._run is not previous:
-            self._run.study_parts = self._study_parts
-            self._progress = Progress(type(self).__name__, self.verbose)
-        return self._run
-
-    def _open_to_fit(self, problem: Any) -> Run:
-        try:
-            return self._open(problem, keep=self.warm_start or self._amended)
-        except CannotGoOn:
-            if self.warm_start or self._run.revisions:
-                raise
-        warnings.warn(
-            "The parameters have changed since results were added, so fit goes without those. "
-            "Set the parameters first.",
-            stacklevel=3,
-        )
-        return self._open(problem, keep=False)
-
-    def _wish(self, problem: Any) -> Wish:
-        space = self.space if self.space is not None else getattr(problem, "space", None)
-        direction = self.direction
-        if isinstance(direction, str) and direction == "minimize":
-            # Without a space of its own, the optimiser takes the goal from the run that it joins.
-            theirs = getattr(problem, "direction", direction)
-            is_goal = theirs == "maximize" or isinstance(theirs, list | dict)
-            direction = theirs if is_goal else None if space is None else direction
-        if space is None:
-            return Wish(None, direction, self.limits)
-        return Wish(make_space(space), direction, self.limits or {}, *self._texts)
-
-    def _settings(self) -> Settings:
-        return Settings(**{name: getattr(self, name) for name in SETTINGS})
-
-    def _describe(self) -> dict[str, Any]:
-        """Name the algorithm and its own parameters."""
-        shared = {field.name for field in fields(Optimizer)}
-        own = {
-            name: value._describe() if isinstance(value, Optimizer) else value
-            for name, value in self.get_params(deep=False).items()
-            if name not in shared
-        }
-        return {"name": type(self).__name__, "parameters": own}
-
-    def _check_parameters(self) -> None:
-        self._settings().check()
-        if (self.population_size or math.inf) < self._smallest_population:
-            raise ValueError(
-                f"{type(self).__name__} needs a population_size of at least "
-                f"{self._smallest_population}. For one point at a time, use Auto."
-            )
-        make_goal(self.direction, self.limits)
-        self._check_direction(self.direction)
-        check_number("n_jobs", self.n_jobs, whole=True, optional=True)
-        check_option("warm_start", self.warm_start, (False, True))
-        if self.n_jobs == 0:
-            raise ValueError("n_jobs must not be 0. Use -1 for all cores.")
-        if not isinstance(self.storage, str | os.PathLike | None):
-            raise TypeError(f"storage must be a path, not {self.storage!r}.")
-
-    def _check_direction(self, direction: Any) -> None:
-        goal = Goal() if direction is None else make_goal(direction)
-        if goal.several and not self._several_objectives:
-            raise ValueError(
-                f"{type(self).__name__} takes one objective, not {len(goal.aims)}. Use Auto, "
-                "NSGA2, MOALO or RandomSearch; or put limits on the other objectives."
-            )
-
-    def _show_progress(self) -> None:
-        if self.verbose:
-            breeder = self._run.breeder
-            activity = "" if breeder.is_stale else self._activity(breeder.memory.algorithm)
-            self._progress.show(self._run.ledger, self._run.stops.budget, activity)
-
-    def _conclude(self) -> None:
-        if self._run.stop_reason():
-            self._progress.conclude(self._run.ledger)

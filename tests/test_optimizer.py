@@ -1,5 +1,6 @@
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -167,11 +168,21 @@ def test_threads_share_one_run():
     assert opt.history_["id"].tolist() == list(range(600))
 
 
-def test_progress_bar(capsys):
+@pytest.mark.parametrize("is_terminal", [False, True])
+def test_progress_bar(is_terminal, capsys, monkeypatch):
+    monkeypatch.setattr("sys.stderr.isatty", lambda: is_terminal)
     opt = alo(verbose=1).fit(sphere)
     shown = capsys.readouterr().err
     assert "100/100" in shown
     assert f"best={opt.best_value_:.7g}" in shown
+    assert ("\r" in shown) == is_terminal
+
+
+def test_a_long_run_writes_few_lines_to_a_log(capsys, monkeypatch):
+    clock = iter(range(0, 10**9, 300))
+    monkeypatch.setattr("nioptim.execution._bars.time", SimpleNamespace(monotonic=clock.__next__))
+    alo(verbose=1, max_evals=2000).fit(sphere)
+    assert 20 < capsys.readouterr().err.count("\n") < 100
 
 
 @pytest.mark.parametrize(

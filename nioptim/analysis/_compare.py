@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import joblib
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
-from tqdm.auto import tqdm
 
 from .._optimizer import Optimizer
 from .._public import public
 from ..algorithms._registry import make_optimizer
 from ..core._checks import check_number, check_option, make_generator
 from ..core._goal import make_goal
+from ..execution._bars import Bar, can_redraw
 from ..execution._pool import streaming_pool
 from ..problems import Problem, get
 from ._comparison import Comparison
@@ -114,8 +114,14 @@ def run_all(
     """Make each (optimiser, problem, seed) run."""
     calls = (joblib.delayed(_run)(*run, budget) for run in runs)
     pool = streaming_pool(n_jobs, "generator")
-    hidden = None if verbose is None else not verbose
-    return list(tqdm(pool(calls), total=len(runs), unit="run", disable=hidden))
+    if not (verbose or (verbose is None and can_redraw())):
+        return list(pool(calls))
+    results, bar = [], Bar("", len(runs), 0, "run")
+    for result in pool(calls):
+        results.append(result)
+        bar.advance(len(results))
+    bar.close()
+    return results
 
 
 def _run(optimizer: Optimizer, problem: Problem, seed: int, budget: int) -> Result:

@@ -1,40 +1,37 @@
 """Tells the user how a run is going, and how it ended."""
 
 import warnings
-from typing import Any
 
 from ..run.records._ledger import Ledger
+from ._bars import Bar
 
 
 class Progress:
     def __init__(self, label: str, verbose: int) -> None:
         self.label = label
         self.verbose = verbose
-        self._bar: Any = None
+        self._bar: Bar | None = None
         self._warned = False
 
     def show(self, ledger: Ledger, budget: int, activity: str) -> None:
-        if self._bar is None:
-            from tqdm.auto import tqdm
-
-            self._bar = tqdm(total=budget, initial=ledger.n_told, desc=self.label, unit="eval")
-        # Finding the best takes longer than a tell, so it is done only as often as it is drawn.
         self._latest = ledger, activity
-        if self._bar.update(ledger.n_told - self._bar.n):
-            self._remark()
+        if self._bar is None:
+            self._bar = Bar(self.label, budget, ledger.n_told, "eval", self._remark)
+        self._bar.advance(ledger.n_told)
 
-    def _remark(self) -> None:
+    def _remark(self) -> str:
         ledger, activity = self._latest
-        if best := ledger.leader():
-            several = ledger.goal.several
-            remarks = [f"front={len(ledger.front())}" if several else f"best={best.value:.7g}"]
-            remarks += ["infeasible"] if best.violation else []
-            remarks += [activity] if activity else []
-            self._bar.set_postfix_str(", ".join(remarks))
+        if not (best := ledger.leader()):
+            return ""
+        remarks = [
+            f"front={len(ledger.front())}" if ledger.goal.several else f"best={best.value:.7g}"
+        ]
+        return ", ".join(
+            remarks + ["infeasible"] * bool(best.violation) + [activity] * bool(activity)
+        )
 
     def close(self) -> None:
         if self._bar is not None:
-            self._remark()
             self._bar.close()
             self._bar = None
 

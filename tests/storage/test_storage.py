@@ -230,9 +230,10 @@ def test_every_released_format_opens_whole(version, path):
     }
     if version > 1:
         found |= {"best": opt.best_outputs_, "revisions": opt.revisions_}
-    assert json.dumps(found) == json.dumps(expected)
+    assert json.dumps(found, default=list) == json.dumps(expected)
     assert path.read_bytes() == (FORMATS / f"v{version}.db").read_bytes()
-    opt.fit(lambda x: {"cost": x["chord"], "stress": 0} if version > 1 else x["chord"])
+    more = {"stress": 0, "v": [0, 1, 2], "t": [0, 1, 2]}
+    opt.fit(lambda x: {"cost": x["chord"], **more} if version > 1 else x["chord"])
     assert (ni.load(path).n_evals_, execute(path, "PRAGMA user_version")) == (
         30,
         [(FORMAT_VERSION,)],
