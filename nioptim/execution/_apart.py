@@ -16,7 +16,8 @@ import numpy as np
 
 from ._forking import Forked
 from ._libraries import ThreadSettings, clear_after_joblib
-from .external._process import describe_exit, kill_family, supervise
+from .external._family import describe_exit, kill_family
+from .external._process import supervise
 
 FORKS = sys.platform == "linux"  # elsewhere a fork is unsafe, or there is none
 _SPAWNED = """

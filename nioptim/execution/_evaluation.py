@@ -1,24 +1,46 @@
 """The loop behind `fit`: ask, evaluate, tell."""
 
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterable
-from contextlib import ExitStack, suppress
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import ExitStack
 from typing import Any
 
 import joblib
+import numpy as np
 
 from ._in_flight import InFlight
 from ._job import Job, Report, call
 from ._pool import streaming_pool
 from ._tally import Tally
-from ._workers import dask_client, is_death
-from .external._process import interrupt_programs
+from ._workers import dask_client, interrupt_everywhere, is_death
 
 _REMEDIES = {
     "target": "change target",
     "patience": "raise patience",
     "exhausted": "revise its space",
 }
+
+
+class ByGeneration:
+    """Makes `fit` give an executor a generation at a time, for the history of a serial run."""
+
+    def __init__(self, executor: Any, workers: int) -> None:
+        self.submit, self._client, self.workers = executor.submit, dask_client(executor), workers
+
+    def restart(self) -> None:
+        """Do nothing, since the executor looks after its own workers."""
+
+    follow_cluster = restart
+
+    def execute(self, jobs: list[Job], halted: Callable[[], bool]) -> Iterable[Report]:
+        waiting, running = deque(jobs), set[Future[Report]]()
+        while running or (waiting and not halted()):
+            while waiting and len(running) < self.workers and not halted():
+                running.add(self.submit(call, waiting.popleft()))
+            ended, running = wait(running, return_when=FIRST_COMPLETED)
+            yield from (future.result() for future in ended)
 
 
 def complete(tally: Tally, executor: Any, n_jobs: int | None) -> None:
@@ -36,43 +58,45 @@ def complete(tally: Tally, executor: Any, n_jobs: int | None) -> None:
     with run.attending():
         try:
             if executor is None:
-                _by_generation(tally, n_jobs)
+                with _Pool(n_jobs) as pool:
+                    _by_generation(tally, pool)
+            elif isinstance(executor, ByGeneration):
+                _by_generation(tally, executor)
             else:
                 InFlight(tally, executor, n_jobs).complete()
         except BaseException:
             run.ledger.recount()  # Ctrl-C may have struck between a column and its count
-            interrupt_programs(tally.sitting)
-            if client := dask_client(executor):
-                with suppress(Exception):  # the cluster may be what went wrong
-                    client.run(interrupt_programs, tally.sitting)
+            interrupt_everywhere(executor, tally.sitting)
             raise
     if tally.error is not None:
         raise tally.error
 
 
-def _by_generation(tally: Tally, n_jobs: int | None) -> None:
+def _by_generation(tally: Tally, pool: "_Pool | ByGeneration") -> None:
     run = tally.run
-    with _Pool(n_jobs) as pool:
-        ids = run.adopt(pool.workers)
-        while not tally.halted():
-            if not (len(ids) or len(ids := run.ask(None)) or len(ids := run.adopt(pool.workers))):
-                break
-            if run.ledger.lost[ids].any() and not len(ids := tally.without_hopeless(ids)):
-                continue
-            batch = ids[:1] if tally.needs_solitude(ids[0]) else ids
-            try:
-                for report in pool.execute(tally.jobs(batch, pool.workers), tally.halted):
-                    tally.tell(report)
-                ids = ids[len(batch) :]
-            except Exception as error:
-                if not (pool.workers > 1 and is_death(error)):
-                    raise
-                pool.restart()
-                run.lose(run.ledger.still_open(batch)[: 2 * pool.workers])  # with those queued
-                ids = run.ledger.worst_lost_first(run.ledger.still_open(ids))
-            if not (len(ids) or run.ledger.queue):
-                tally.call_back()
-                pool.follow_cluster()
+    ids = tally.adopt(pool.workers)
+    while not tally.halted():
+        if not (len(ids) or len(ids := run.ask(None)) or len(ids := tally.adopt(pool.workers))):
+            break
+        if run.ledger.lost[ids].any() and not len(ids := tally.without_hopeless(ids)):
+            continue
+        batch = ids[:1] if tally.needs_solitude(ids[0]) else ids
+        try:
+            left = ids[len(batch) :]
+            for report in pool.execute(tally.jobs(batch, pool.workers), tally.halted):
+                tally.tell(report)
+                if not (report.ran or tally.halted()):
+                    left = np.append(report.ids, left)
+            ids = left
+        except Exception as error:
+            if not (pool.workers > 1 and is_death(error)):
+                raise
+            pool.restart()
+            run.lose(run.ledger.still_open(batch)[: 2 * pool.workers])  # with those queued
+            ids = run.ledger.worst_lost_first(run.ledger.still_open(ids))
+        if not (len(ids) or run.ledger.queue):
+            tally.call_back()
+            pool.follow_cluster()
 
 
 class _Pool(ExitStack):

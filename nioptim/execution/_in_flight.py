@@ -9,7 +9,7 @@ import numpy as np
 
 from ._job import Report, call
 from ._tally import Tally
-from ._workers import POLL_SECONDS, Capacity, check_arrival, is_death
+from ._workers import POLL_SECONDS, Capacity, ClusterError, Polled, check_arrival, is_death
 
 _UNSENT = "The workers could not be sent the objective, and no budget was spent on it."
 
@@ -33,9 +33,7 @@ class InFlight:
         since_callback = 0
         try:
             while self._fill():
-                try:
-                    key = self.ended.get(timeout=POLL_SECONDS)
-                except queue.Empty:
+                if (key := self._next_ended()) is None:
                     if self.tally.halted() and not self.capacity():
                         break  # no worker is there to finish them
                     continue
@@ -53,6 +51,16 @@ class InFlight:
         if since_callback:
             self.tally.call_back()
 
+    def _next_ended(self) -> int | None:
+        """Return a trial that has ended, or None if none does within a moment."""
+        for key, future in self.running.items():
+            if isinstance(future, Polled) and future.poll():
+                return key
+        try:
+            return self.ended.get(timeout=POLL_SECONDS)
+        except queue.Empty:
+            return None
+
     def _fill(self) -> bool:
         """Start trials while there is room, and say whether any is running."""
         # One waits even with no workers, which is what makes an adaptive cluster ask for some.
@@ -67,7 +75,7 @@ class InFlight:
         return bool(self.running)
 
     def _adopt(self) -> None:
-        self.waiting += self.run.adopt(max(self.capacity(), 1), running=self.running).tolist()
+        self.waiting += self.tally.adopt(max(self.capacity(), 1), self.running).tolist()
 
     def _next(self) -> bool:
         try:
@@ -86,23 +94,29 @@ class InFlight:
             except Exception as error:
                 self.tally.error = error
             else:
-                future.add_done_callback(lambda _, key=key: self.ended.put(key))
+                if hasattr(future, "add_done_callback"):
+                    future.add_done_callback(lambda _, key=key: self.ended.put(key))
+                else:
+                    self.running[key] = Polled(future)
 
     def _collect(self, key: int, future: Any) -> None:
         ids, tally = np.array([key]), self.tally
         try:
             report = future.result()
-        except (CancelledError, KeyboardInterrupt) as error:
+        except (CancelledError, ClusterError, KeyboardInterrupt) as error:
             tally.error = tally.error or error  # no fault of this trial, so it stays open
         except Exception as error:
             self._mishap(ids, error)
         else:
             self.arrived = True
             tally.tell(report)
+            if not report.ran:
+                self.waiting.appendleft(key)
 
     def _mishap(self, ids: np.ndarray, error: Exception) -> None:
         """A job returns the objective's errors, so this is the executor's own."""
-        if is_death(error):
+        # submitit says the same of a job that was cancelled and of one that can never start.
+        if is_death(error) or (self.arrived and type(error).__name__ == "UncompletedJobError"):
             self.run.lose(ids)
             self.waiting.appendleft(int(ids[0]))
             if isinstance(error, BrokenExecutor):

@@ -5,6 +5,7 @@ import pickle
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,8 @@ import numpy as np
 from ..run.records._losses import KILLER
 from ._apart import Died, call_apart
 from ._errors import Parcel
-from .external._process import SITTING, Interrupted
+from .external._process import SITTING, Interrupted, is_interrupted
+from .external._resuming import TICKET, Ticket
 
 _TRIES = 2  # in a process of its own, since the first death may have come from outside
 
@@ -22,7 +24,8 @@ class Report(NamedTuple):
     returned: Any = None
     error: Any = None  # the objective's exception
     failure: str = ""  # why the objective was given up
-    ran: bool = True
+    ran: bool = True  # or the trial stays open
+    folder: Path | None = None  # where a program has run
 
     def __reduce__(self) -> tuple[Any, ...]:
         error = None if self.error is None else Parcel(self.error)
@@ -46,19 +49,28 @@ class Job:
     ids: np.ndarray
     terms: Terms
     apart: bool = False
+    ticket: str = ""  # under which a program's folders are recorded
+    may_start: bool = True  # or it only takes the result of a program that was started before
+
+    def is_called_off(self) -> bool:
+        sitting, deadline, _ = self.terms
+        return is_interrupted(sitting) or (deadline is not None and time.time() >= deadline)
 
     def __call__(self) -> Report:
-        if self.terms.deadline is not None and time.time() >= self.terms.deadline:
+        if self.is_called_off():
             return Report(self.ids, ran=False)
         if isinstance(self.argument, np.memmap):  # as joblib sends a large one
             self.argument = np.array(self.argument)
-        sitting = SITTING.set(self.terms.sitting)
+        ticket = Ticket(self.ticket, self.may_start) if self.ticket else None
+        sitting, outer = SITTING.set(self.terms.sitting), TICKET.set(ticket)
         try:
-            return self._apart() if self.apart else self._evaluate(Exception)
+            report = self._apart() if self.apart else self._evaluate(Exception)
         except Interrupted:
             return Report(self.ids, ran=False)
         finally:
             SITTING.reset(sitting)
+            TICKET.reset(outer)
+        return report._replace(folder=ticket.folders[-1]) if ticket and ticket.folders else report
 
     def _evaluate(self, caught: type[BaseException]) -> Report:
         try:

@@ -1,8 +1,10 @@
 """Makes the jobs of one `fit`, and tells the run what comes of them."""
 
 import os
+import re
+import shutil
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,11 +13,14 @@ import numpy as np
 from ..core._told import read_many, read_one
 from ..core._trial import Outcome
 from ..run._run import Run
+from ..run._stored_run import StoredRun
 from ..run.records._losses import ALONE, GIVEN_UP, HOPELESS, KILLER, SUSPECT
 from ..storage._rows import TOLD
 from ._forking import fork_lock
 from ._job import Job, Report, Terms
 from .external._command import Command
+from .external._folders import trial_name
+from .external._resuming import may_be_running
 
 
 @dataclass
@@ -32,9 +37,12 @@ class Tally:
         run = self.run
         if not run.storage and getattr(self.objective, "_takes_batches", False):
             self.vectorized = True  # a stored run would rather record each result as it ends
+        self.keep = "all"
         if isinstance(self.objective, Command):
             self.objective = self.objective._serving(run.goal, run.space, self.timeout)
             run.folder = self.objective._folder
+            # Until a result is stored, its folder is all that there is of it.
+            self.keep, self.objective._keep = self.objective._keep, "all"
         run.stops.restart()
         self.sitting = os.urandom(8).hex()
         self.fork_lock = fork_lock(self.sitting)
@@ -46,6 +54,23 @@ class Tally:
         with self.fork_lock:
             if self.error is None and self.after_generation():
                 self.run.stops.called_off = True
+
+    def adopt(self, workers: int, running: Collection[int] = ()) -> np.ndarray:
+        """Take over the open trials that no other process holds, in the order to run them in."""
+        if not isinstance(self.objective, Command):
+            return self.run.adopt(workers, running=running)
+        # A program outlives its driver, so only its folders can tell whether it was lost. Those
+        # that still run come first, since they take up workers already.
+        ids, parent = self.run.adopt(0, running=running), self.objective._folder
+        idle = [not may_be_running(self._ticket(k), parent, trial_name(k)) for k in ids.tolist()]
+        return ids[np.argsort(idle, kind="stable")]
+
+    def _ticket(self, key: int) -> str:
+        """Return a name for a trial's evaluation that lasts through a crash, until a `retry`."""
+        run = self.run
+        retried = [re.findall(r"\d+", r.change) for r in run.revisions if r.kind == "retry"]
+        name = run.file.uuid if isinstance(run, StoredRun) else self.sitting
+        return f"{name}/{key}/{sum(str(key) in ids for ids in retried)}"
 
     def needs_solitude(self, key: int) -> bool:
         return bool(self.run.ledger.lost[key] >= ALONE)
@@ -65,7 +90,9 @@ class Tally:
         apart = (run.ledger.lost[ids] >= (0 if self.timeout else SUSPECT)) & (not is_program)
         if not self.vectorized:
             return [  # a command names each folder after its trial
-                Job(objective, trial if is_program else trial.x, key, terms, flag)
+                Job(objective, trial, key, terms, ticket=self._ticket(trial.id))
+                if is_program
+                else Job(objective, trial.x, key, terms, flag)
                 for trial, key, flag in zip(run.trials(ids), ids[:, None], apart.tolist())
             ]
         batch, count = run.space.batch(run.ledger.codes(ids)), len(ids) if apart.any() else workers
@@ -79,7 +106,7 @@ class Tally:
             self._tell(report)
 
     def _tell(self, report: Report) -> None:
-        ids, returned, error, failure, ran = report
+        ids, returned, error, failure, ran, folder = report
         if isinstance(error, Exception) and self.run.settings.on_error == "record":
             failure, error = f"{type(error).__name__}: {error}", None
         if error is not None:
@@ -103,6 +130,8 @@ class Tally:
             raise
         if leaders is not None:
             self._tidy(leaders | set(ids.tolist()))
+        if folder and self.keep == "failed" and not np.isnan(self.run.ledger.value[ids[0]]):
+            shutil.rmtree(folder, ignore_errors=True)
         self.after_tell()
         if failure.startswith(KILLER):
             warnings.warn(f"This has failed, since {failure}:{self._listed(ids)}", stacklevel=2)
@@ -119,7 +148,7 @@ class Tally:
     def _leaders(self) -> set[int] | None:
         """Return the trials whose folders a command keeps, if it keeps only the best."""
         ledger = self.run.ledger
-        if not (isinstance(self.objective, Command) and self.objective._keep == "best"):
+        if self.keep != "best":
             return None
         front = ledger.front().tolist() if ledger.goal.several else []
         return {best.id, *front} if (best := ledger.leader()) else set()

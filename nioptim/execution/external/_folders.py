@@ -34,9 +34,12 @@ def new_folder(parent: Path, name: str) -> Path:
     raise AssertionError("The names never end.")
 
 
+def all_attempts(parent: Path, name: str) -> list[Path]:
+    return list(itertools.takewhile(Path.is_dir, _attempts(parent, name)))
+
+
 def last_attempt(parent: Path, name: str) -> Path | None:
-    folders = list(itertools.takewhile(Path.is_dir, _attempts(parent, name)))
-    return folders[-1] if folders else None
+    return folders[-1] if (folders := all_attempts(parent, name)) else None
 
 
 def _attempts(parent: Path, name: str) -> Any:

@@ -1,13 +1,26 @@
-"""Runs one attempt at a trial, in a folder of its own."""
+"""Runs one attempt at a trial, in a folder of its own, unless it has been run already."""
 
-import time
+import json
+import subprocess
+import sys
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from ...run.records._losses import GIVEN_UP, HOPELESS
+from ._digest import checksums, digest, own_variables
 from ._folders import new_folder, prepare
 from ._logs import explain_failure
-from ._process import describe_exit, run_program
+from ._process import Interrupted, supervise
+from ._record import cancel, read_record, remove_record, write_record
+from ._resuming import TICKET, Ticket, await_end, records_of
+from ._supervisor import LOGS
+
+# As a package of its own, since `import nioptim` is for those who can wait for NumPy.
+_SUPERVISOR = (
+    "import sys; sys.path.insert(0, sys.argv[1]); from external._supervisor import main; main()"
+)
 
 
 class Plan(NamedTuple):
@@ -23,33 +36,95 @@ class Plan(NamedTuple):
 
 
 def carry_out(plan: Plan, parent: Path, name: str) -> tuple[Path, str | None]:
-    """Run every step in a new folder. Return that, and why a step failed, if one did."""
-    folder, logs = new_folder(parent, name), {"stdout.log": "", "stderr.log": ""}
-    prepare(folder, plan.case, plan.files | logs, [step[0] for step in plan.steps])
-    deadline = plan.timeout and time.monotonic() + plan.timeout
-    for step in plan.steps:
-        if failure := _run(plan, step, folder, deadline):
-            return folder, f"{Path(step[0]).name}: {failure}" if len(plan.steps) > 1 else failure
-    return folder, None
+    """Return the folder in which the steps have run, and why one failed, if one did."""
+    if ticket := TICKET.get():
+        folder, end = _resume_or_run(plan, parent, name, ticket)
+        ticket.folders.append(folder)
+    else:
+        folder = new_folder(parent, name)
+        if (recorded := _run(plan, folder, {})) is None:
+            return folder, "it was stopped from outside"
+        end = recorded
+    return folder, _describe(plan, folder, end) if end else None
 
 
-def _run(plan: Plan, step: list[str], folder: Path, deadline: float | None) -> str | None:
-    program = folder / step[0]
-    if not program.is_file():
-        return f"there is no program {step[0]}"
-    stdout, stderr = folder / "stdout.log", folder / "stderr.log"
-    earlier = _size(stdout), _size(stderr)
-    env = plan.environment(PWD=str(folder))
-    timeout = deadline and max(deadline - time.monotonic(), 1e-3)
-    code = run_program([str(program), *step[1:]], folder, env, plan.stdin, timeout)
-    if code is None:
-        return f"timeout after {plan.timeout:g} s"
-    if code in plan.exit_codes:
-        return None
-    reason = explain_failure(stdout, stderr, earlier)
-    return describe_exit(code) + f": {reason}" * bool(reason)
+def _resume_or_run(plan: Plan, parent: Path, name: str, ticket: Ticket) -> tuple[Path, dict]:
+    """Return the folder and the recorded end of a ticket's next attempt, or raise `Interrupted`."""
+    inputs = digest(
+        len(ticket.folders),  # so that each of the retries is a real one
+        plan.steps,
+        plan.files,
+        plan.stdin,
+        list(map(int, plan.exit_codes)),
+        own_variables(plan.environment),
+        checksums(plan.case, (word for step in plan.steps for word in step)),
+    )
+    earlier = records_of(ticket.name, parent, name)
+    for folder, record in earlier.items():
+        if record.get("digest") == inputs and (end := await_end(folder)) is not None:
+            return folder, end
+    unfinished = [folder for folder, record in earlier.items() if "end" not in record]
+    if len(unfinished) >= HOPELESS:
+        return unfinished[-1], {"failure": GIVEN_UP}
+    if not ticket.may_start:
+        raise Interrupted
+    for folder in unfinished:  # any that still runs has inputs that are out of date
+        cancel(folder)
+    folder = new_folder(parent, name)
+    if (end := _run(plan, folder, {"ticket": ticket.name, "digest": inputs})) is None:
+        raise Interrupted
+    return folder, end
 
 
-def _size(log: Path) -> int:
-    """Return a log's length, which is 0 if an earlier step has removed it."""
-    return log.stat().st_size if log.exists() else 0
+def _run(plan: Plan, folder: Path, label: dict[str, str]) -> dict | None:
+    """Run the steps under a supervisor. Return the end that it records, or None if it is killed."""
+    prepare(folder, plan.case, plan.files | dict.fromkeys(LOGS, ""), [s[0] for s in plan.steps])
+    remove_record(folder)  # the case may be an earlier trial's folder
+    record = {**label, "beat": 0}
+    orders = {
+        "folder": str(folder),
+        "record": record,
+        "steps": plan.steps,
+        "env": plan.environment(PWD=str(folder)),
+        "stdin": plan.stdin,
+        "timeout": plan.timeout and float(plan.timeout),
+        "exit_codes": list(map(int, plan.exit_codes)),
+    }
+    try:
+        write_record(folder, record)
+        _supervise(json.dumps(orders))
+    except BaseException:
+        if "end" not in read_record(folder):  # so that Ctrl-C does not count as a loss
+            remove_record(folder)
+        raise
+    if (end := read_record(folder).get("end")) is None:
+        cancel(folder)
+    return end
+
+
+def _supervise(orders: str) -> None:
+    """Start a supervisor and wait for it. Raise its error, such as a program's failure to start."""
+    with subprocess.Popen(
+        [sys.executable, "-S", "-P", "-c", _SUPERVISOR, Path(__file__).parents[1]],
+        bufsize=0,
+        stdin=subprocess.PIPE,  # and not a file, since the environment may hold secrets
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        start_new_session=True,
+    ) as process:
+        assert process.stdin and process.stderr
+        with suppress(BrokenPipeError):
+            process.stdin.write(f"{orders}\n".encode())
+        if (supervise(process, None) or 0) > 0:
+            error = process.stderr.read().decode(errors="replace").strip().rpartition("\n")[2]
+            raise OSError(f"The program could not be run: {error}")
+
+
+def _describe(plan: Plan, folder: Path, end: dict) -> str:
+    """Return a recorded failure as a note, with the program's own words."""
+    words = [end["failure"]]
+    if "step" in end and len(plan.steps) > 1:
+        words.insert(0, Path(plan.steps[end["step"]][0]).name)
+    if "logs" in end:
+        words.append(explain_failure(folder / LOGS[0], folder / LOGS[1], tuple(end["logs"])))
+    return ": ".join(filter(None, words))

@@ -1,15 +1,14 @@
-"""Runs a program so that none of its processes outlives it."""
+"""Waits for a process, so that none that it starts outlives it or an interrupted `fit`."""
 
 import os
-import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Mapping
 from contextlib import suppress
 from contextvars import ContextVar
-from pathlib import Path
 from typing import Any
+
+from ._family import kill_family
 
 SITTING = ContextVar("SITTING", default="")  # names the call of `fit` that a process serves
 _running: dict[Any, str] = {}
@@ -18,22 +17,7 @@ _guard = threading.Lock()
 
 
 class Interrupted(Exception):
-    """Its `fit` was stopped. That is no failure, so the trial stays open."""
-
-
-def run_program(
-    args: list[str], folder: Path, env: Mapping[str, str], stdin: str | None, timeout: float | None
-) -> int | None:
-    """Return the exit code, or None after a timeout. Output is added to the logs in `folder`."""
-    with (
-        open(os.devnull if stdin is None else folder / stdin, "rb") as source,
-        (folder / "stdout.log").open("ab") as out,
-        (folder / "stderr.log").open("ab") as err,
-    ):
-        process = subprocess.Popen(
-            args, cwd=folder, env=env, stdin=source, stdout=out, stderr=err, start_new_session=True
-        )
-    return supervise(process, timeout)
+    """The trial was stopped from outside. That is no failure, so it stays open."""
 
 
 def supervise(process: Any, timeout: float | None) -> int | None:
@@ -51,9 +35,18 @@ def supervise(process: Any, timeout: float | None) -> int | None:
         process.wait()
         with _guard:
             del _running[process]
-    if sitting in _interrupted:
-        raise Interrupted
+    check_interrupt()
     return code
+
+
+def is_interrupted(sitting: str) -> bool:
+    return sitting in _interrupted
+
+
+def check_interrupt() -> None:
+    """Raise `Interrupted` if the `fit` that this thread serves has been stopped."""
+    if is_interrupted(SITTING.get()):
+        raise Interrupted
 
 
 def interrupt_programs(sitting: str) -> None:
@@ -62,45 +55,6 @@ def interrupt_programs(sitting: str) -> None:
         _interrupted.add(sitting)
         for process in [process for process, owner in _running.items() if owner == sitting]:
             kill_family(process.pid)
-
-
-def describe_exit(code: int) -> str:
-    return f"exit code {code}" if code >= 0 else f"killed by signal {-code}"
-
-
-def kill_family(leader: int) -> None:
-    """Kill a session, whatever its process groups, and every descendant that has left it."""
-    if sys.platform == "win32":
-        subprocess.run(["taskkill", "/F", "/T", "/PID", str(leader)], capture_output=True)
-        return
-    with suppress(OSError):  # so that it starts no more while they are listed
-        if leader != os.getpid():
-            os.killpg(leader, signal.SIGSTOP)
-    parents = _parents()
-    family = {pid for pid in parents if leader in (pid, _session(pid))}
-    while children := {pid for pid, parent in parents.items() if parent in family} - family:
-        family |= children
-    for pid in [*family - {leader}, -leader, *family & {leader}]:
-        with suppress(OSError):
-            os.kill(pid, signal.SIGKILL)
-
-
-def _session(pid: int) -> int:
-    with suppress(OSError):
-        return os.getsid(pid)
-    return 0
-
-
-def _parents() -> dict[int, int]:
-    if sys.platform != "linux":
-        listing = subprocess.run(["ps", "-A", "-o", "pid=", "-o", "ppid="], capture_output=True)
-        numbers = list(map(int, listing.stdout.split()))
-        return dict(zip(numbers[::2], numbers[1::2]))
-    parents = {}
-    for name in filter(str.isdigit, os.listdir("/proc")):
-        with suppress(OSError, IndexError), open(f"/proc/{name}/stat", "rb", 0) as status:
-            parents[int(name)] = int(status.read(512).rpartition(b")")[2].split()[1])
-    return parents
 
 
 def _forget() -> None:

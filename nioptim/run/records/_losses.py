@@ -2,6 +2,7 @@
 
 A loss proves nothing, since a neighbour or a scheduler may have killed the process. So the trial is
 first run apart, where a death can only be its own, and is given up only if that does not help.
+A program outlives its driver, so its losses are counted from its folders, up to the same limit.
 """
 
 import numpy as np
@@ -19,7 +20,7 @@ def count_orphans(ledger: Ledger, ids: np.ndarray, owner: int, workers: int) -> 
     """Count a loss for those of a dead process's trials that it had probably started."""
     ids = ledger.worst_lost_first(ids[~np.isin(ledger.owner[ids], (0, owner))])
     if len(ids):
-        ledger.lost[ids[: 1 if ledger.lost[ids[0]] >= ALONE else workers]] += 1
+        ledger.lost[ids[: min(workers, 1) if ledger.lost[ids[0]] >= ALONE else workers]] += 1
 
 
 def count_deaths(ledger: Ledger, ids: np.ndarray) -> None:
