@@ -3,9 +3,12 @@
 import signal
 from argparse import Namespace
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
 from typing import Any
 
 from ..analysis._view import RunView
+from ..execution._evaluation import ByGeneration
+from ..execution.cluster._opening import open_cluster, say_aside
 from ..study._study import Study
 from ._exits import NoSolution
 from ._printing import print_best
@@ -14,8 +17,6 @@ _HOPELESS = 10  # failures, with no success, after which the command is probably
 
 
 def run(args: Namespace) -> int:
-    import joblib
-
     study = Study(args.study)
     command, workers = study.command(), args.workers or study.workers
     optimizer = study.optimizer().set_params(n_jobs=workers, verbose=int(not args.quiet))
@@ -31,8 +32,8 @@ def run(args: Namespace) -> int:
     for stop in stops:
         signal.signal(stop, signal.default_int_handler)
     try:
-        with ThreadPoolExecutor(workers) as pool, joblib.parallel_config("threading"):
-            executor = None if study.reproducible else pool
+        with _executor(study, workers, args.quiet) as pool:
+            executor = ByGeneration(pool, workers) if study.reproducible else pool
             optimizer.fit(command, executor=executor, callback=hopeless)
     finally:
         for stop in stops:
@@ -46,3 +47,11 @@ def run(args: Namespace) -> int:
             "them again."
         )
     return print_best(view, "text")
+
+
+def _executor(study: Study, workers: int, quiet: bool) -> AbstractContextManager[Any]:
+    if study.cluster is None:
+        return ThreadPoolExecutor(workers)
+    return open_cluster(
+        study.cluster, workers, study.folder, (lambda _: None) if quiet else say_aside
+    )
