@@ -1,11 +1,8 @@
 """Finds and kills a process's descendants. The supervisor imports this: keep it light."""
 
+import _signal as signal
 import os
-import signal
-import subprocess
 import sys
-from collections.abc import Collection
-from contextlib import suppress
 
 
 def describe_exit(code: int) -> str:
@@ -15,28 +12,24 @@ def describe_exit(code: int) -> str:
 def kill_family(leader: int) -> None:
     """Kill a session, whatever its process groups, and every descendant that has left it."""
     if sys.platform == "win32":
-        subprocess.run(["taskkill", "/F", "/T", "/PID", str(leader)], capture_output=True)
+        _output_of("taskkill", "/F", "/T", "/PID", str(leader))
         return
     if leader != os.getpid():
-        with suppress(OSError):
-            os.killpg(leader, signal.SIGSTOP)
-    kill_descendants(leader)
-    with suppress(OSError):
-        os.kill(leader, signal.SIGKILL)
+        send(-leader, signal.SIGSTOP)
+    kill_descendants(leader, set())
+    send(leader, signal.SIGKILL)
 
 
-def kill_descendants(leader: int, known: Collection[int] = ()) -> None:
+def kill_descendants(leader: int, known: set[int]) -> None:
     """Kill a family but for its leader. `known` are members that may since have been orphaned."""
     if members := descendants(leader, known):
         for pid in members:  # so that they start no more while they are listed
-            with suppress(OSError):
-                os.kill(pid, signal.SIGSTOP)
+            send(pid, signal.SIGSTOP)
         for pid in descendants(leader, members):
-            with suppress(OSError):
-                os.kill(pid, signal.SIGKILL)
+            send(pid, signal.SIGKILL)
 
 
-def descendants(leader: int, known: Collection[int] = ()) -> set[int]:
+def descendants(leader: int, known: set[int]) -> set[int]:
     """Return the other processes of a session, those `known` that remain, and their descendants."""
     parents = _parents()
     family = {pid for pid in parents if pid in known or leader in (pid, _session(pid))}
@@ -45,19 +38,36 @@ def descendants(leader: int, known: Collection[int] = ()) -> set[int]:
     return family - {leader}
 
 
+def send(pid: int, number: int) -> None:
+    """Signal a process, or by a negative number a group, if it is still there."""
+    try:
+        os.kill(pid, number)
+    except OSError:
+        return
+
+
 def _session(pid: int) -> int:
-    with suppress(OSError):
+    try:
         return os.getsid(pid)
-    return 0
+    except OSError:
+        return 0
 
 
 def _parents() -> dict[int, int]:
     if sys.platform != "linux":
-        listing = subprocess.run(["ps", "-A", "-o", "pid=", "-o", "ppid="], capture_output=True)
-        numbers = list(map(int, listing.stdout.split()))
+        numbers = list(map(int, _output_of("ps", "-A", "-o", "pid=", "-o", "ppid=").split()))
         return dict(zip(numbers[::2], numbers[1::2]))
     parents = {}
     for name in filter(str.isdigit, os.listdir("/proc")):
-        with suppress(OSError, IndexError), open(f"/proc/{name}/stat", "rb", 0) as status:
-            parents[int(name)] = int(status.read(512).rpartition(b")")[2].split()[1])
+        try:
+            with open(f"/proc/{name}/stat", "rb", 0) as status:
+                parents[int(name)] = int(status.read(512).rpartition(b")")[2].split()[1])
+        except (OSError, IndexError):
+            continue
     return parents
+
+
+def _output_of(*args: str) -> bytes:
+    import subprocess
+
+    return subprocess.run(args, capture_output=True).stdout

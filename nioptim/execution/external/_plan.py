@@ -1,6 +1,9 @@
 """Runs one attempt at a trial, in a folder of its own, unless it has been run already."""
 
 import json
+import marshal
+import math
+import os
 import subprocess
 import sys
 from collections.abc import Callable
@@ -13,9 +16,17 @@ from ._digest import checksums, digest, own_variables
 from ._folders import new_folder, prepare
 from ._logs import explain_failure
 from ._process import Interrupted, supervise
-from ._record import cancel, read_record, remove_record, write_record
+from ._record import (
+    LOGS,
+    NO_PROGRAM,
+    SUCCESS,
+    Record,
+    cancel,
+    read_record,
+    remove_record,
+    write_record,
+)
 from ._resuming import TICKET, Ticket, await_end, records_of
-from ._supervisor import LOGS
 
 # As a package of its own, since `import nioptim` is for those who can wait for NumPy.
 _SUPERVISOR = (
@@ -38,18 +49,16 @@ class Plan(NamedTuple):
 def carry_out(plan: Plan, parent: Path, name: str) -> tuple[Path, str | None]:
     """Return the folder in which the steps have run, and why one failed, if one did."""
     if ticket := TICKET.get():
-        folder, end = _resume_or_run(plan, parent, name, ticket)
+        folder, record = _resume_or_run(plan, parent, name, ticket)
         ticket.folders.append(folder)
     else:
         folder = new_folder(parent, name)
-        if (recorded := _run(plan, folder, {})) is None:
-            return folder, "it was stopped from outside"
-        end = recorded
-    return folder, _describe(plan, folder, end) if end else None
+        record = _run(plan, folder, {}) or {"end": "it was stopped from outside"}
+    return folder, None if record["end"] == SUCCESS else _describe(plan, folder, record)
 
 
-def _resume_or_run(plan: Plan, parent: Path, name: str, ticket: Ticket) -> tuple[Path, dict]:
-    """Return the folder and the recorded end of a ticket's next attempt, or raise `Interrupted`."""
+def _resume_or_run(plan: Plan, parent: Path, name: str, ticket: Ticket) -> tuple[Path, Record]:
+    """Return the folder and the last record of a ticket's next attempt, or raise `Interrupted`."""
     inputs = digest(
         len(ticket.folders),  # so that each of the retries is a real one
         plan.steps,
@@ -61,48 +70,48 @@ def _resume_or_run(plan: Plan, parent: Path, name: str, ticket: Ticket) -> tuple
     )
     earlier = records_of(ticket.name, parent, name)
     for folder, record in earlier.items():
-        if record.get("digest") == inputs and (end := await_end(folder)) is not None:
-            return folder, end
+        if record.get("digest") == inputs and (ended := await_end(folder)):
+            return folder, ended
     unfinished = [folder for folder, record in earlier.items() if "end" not in record]
     if len(unfinished) >= HOPELESS:
-        return unfinished[-1], {"failure": GIVEN_UP}
+        return unfinished[-1], {"end": GIVEN_UP}
     if not ticket.may_start:
         raise Interrupted
     for folder in unfinished:  # any that still runs has inputs that are out of date
         cancel(folder)
     folder = new_folder(parent, name)
-    if (end := _run(plan, folder, {"ticket": ticket.name, "digest": inputs})) is None:
+    if not (ended := _run(plan, folder, {"ticket": ticket.name, "digest": inputs})):
         raise Interrupted
-    return folder, end
+    return folder, ended
 
 
-def _run(plan: Plan, folder: Path, label: dict[str, str]) -> dict | None:
-    """Run the steps under a supervisor. Return the end that it records, or None if it is killed."""
+def _run(plan: Plan, folder: Path, record: Record) -> Record | None:
+    """Run the steps under a supervisor. Return the record with its end, or None if it has none."""
     prepare(folder, plan.case, plan.files | dict.fromkeys(LOGS, ""), [s[0] for s in plan.steps])
     remove_record(folder)  # the case may be an earlier trial's folder
-    record = {**label, "beat": 0}
     orders = {
         "folder": str(folder),
         "record": record,
         "steps": plan.steps,
         "env": plan.environment(PWD=str(folder)),
-        "stdin": plan.stdin,
-        "timeout": plan.timeout and float(plan.timeout),
+        "stdin": plan.stdin or os.devnull,
+        "timeout": float(plan.timeout or math.inf),
         "exit_codes": list(map(int, plan.exit_codes)),
     }
     try:
         write_record(folder, record)
-        _supervise(json.dumps(orders))
+        _supervise(marshal.dumps(json.loads(json.dumps(orders))))  # NumPy's text as plain text
     except BaseException:
         if "end" not in read_record(folder):  # so that Ctrl-C does not count as a loss
             remove_record(folder)
         raise
-    if (end := read_record(folder).get("end")) is None:
-        cancel(folder)
-    return end
+    if "end" in (record := read_record(folder)):
+        return record
+    cancel(folder)
+    return None
 
 
-def _supervise(orders: str) -> None:
+def _supervise(orders: bytes) -> None:
     """Start a supervisor and wait for it. Raise its error, such as a program's failure to start."""
     with subprocess.Popen(
         [sys.executable, "-S", "-P", "-c", _SUPERVISOR, Path(__file__).parents[1]],
@@ -114,17 +123,23 @@ def _supervise(orders: str) -> None:
     ) as process:
         assert process.stdin and process.stderr
         with suppress(BrokenPipeError):
-            process.stdin.write(f"{orders}\n".encode())
+            while orders:
+                orders = orders[process.stdin.write(orders) :]
         if (supervise(process, None) or 0) > 0:
             error = process.stderr.read().decode(errors="replace").strip().rpartition("\n")[2]
             raise OSError(f"The program could not be run: {error}")
 
 
-def _describe(plan: Plan, folder: Path, end: dict) -> str:
+def _describe(plan: Plan, folder: Path, record: Record) -> str:
     """Return a recorded failure as a note, with the program's own words."""
-    words = [end["failure"]]
-    if "step" in end and len(plan.steps) > 1:
-        words.insert(0, Path(plan.steps[end["step"]][0]).name)
-    if "logs" in end:
-        words.append(explain_failure(folder / LOGS[0], folder / LOGS[1], tuple(end["logs"])))
-    return ": ".join(filter(None, words))
+    failure = record["end"]
+    if "step" not in record:
+        return failure
+    program = plan.steps[int(record["step"])][0]
+    if failure == NO_PROGRAM:
+        failure += f" {program}"
+    if "logs" in record:
+        out, err = map(int, record["logs"].split())
+        reason = explain_failure(folder / LOGS[0], folder / LOGS[1], (out, err))
+        failure += f": {reason}" * bool(reason)
+    return f"{Path(program).name}: {failure}" if len(plan.steps) > 1 else failure

@@ -1,51 +1,58 @@
 """The file in a trial's folder that says how far it is. The supervisor imports this: keep it light.
 
-It is JSON, and is only ever replaced whole.
+Each line is a key and its text. The file is only ever replaced whole.
 
 ticket, digest
     Which trial of which run this is, and what was run for it.
 beat
     A count that rises while the supervisor lives.
 end
-    There once no step is left to run. It is empty after a success, and otherwise has the `step`
-    that failed, the `failure` and, if the program may have said why, where its `logs` begin.
+    There once no step is left to run: `SUCCESS`, or what went wrong.
+step, logs
+    The index of the step that failed and, if it may have said why, where its part of each log is.
 
 A second, empty file marks a trial as cancelled: its supervisor has stopped, or is to.
 """
 
-import json
 import os
-from contextlib import suppress
 
-HEARTBEAT_SECONDS = 1.0
+SUCCESS, NO_PROGRAM = "success", "there is no program"
+LOGS = "stdout.log", "stderr.log"
 _RECORD, _DRAFT, _CANCELLED = ".nioptim", ".nioptim-draft", ".nioptim-cancelled"
 
 Folder = str | os.PathLike[str]
+Record = dict[str, str]
 
 
-def read_record(folder: Folder) -> dict:
-    """Return the record, which is empty if there is none or it cannot be read."""
-    with suppress(OSError, ValueError), open(os.path.join(folder, _RECORD), "rb") as file:
-        if isinstance(record := json.load(file), dict):
-            return record
-    return {}
+def read_record(folder: Folder) -> Record:
+    """Return the record, which is empty if there is none or its last line is not whole."""
+    try:
+        with open(os.path.join(folder, _RECORD), encoding="utf-8") as file:
+            *lines, rest = file.read().split("\n")
+    except (OSError, ValueError):
+        return {}
+    return {} if rest else dict(line.partition(" ")[::2] for line in lines)
 
 
-def write_record(folder: Folder, record: dict) -> None:
-    with open(draft := os.path.join(folder, _DRAFT), "w", encoding="ascii") as file:
-        json.dump(record, file)
+def write_record(folder: Folder, record: Record) -> None:
+    with open(draft := os.path.join(folder, _DRAFT), "w", encoding="utf-8") as file:
+        file.writelines(f"{key} {text}\n" for key, text in record.items())
     os.replace(draft, os.path.join(folder, _RECORD))
 
 
 def remove_record(folder: Folder) -> None:
     for name in (_RECORD, _CANCELLED):
-        with suppress(OSError):
+        try:
             os.unlink(os.path.join(folder, name))
+        except OSError:
+            continue
 
 
 def cancel(folder: Folder) -> None:
-    with suppress(OSError):
+    try:
         open(os.path.join(folder, _CANCELLED), "wb").close()
+    except OSError:  # then the heartbeat's silence says it
+        return
 
 
 def is_cancelled(folder: Folder) -> bool:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ._folders import all_attempts
 from ._process import check_interrupt
-from ._record import cancel, is_cancelled, read_record
+from ._record import Record, cancel, is_cancelled, read_record
 
 SILENCE_SECONDS = 30.0  # with no heartbeat, after which a supervisor is taken for dead
 _POLL_SECONDS = 0.2
@@ -25,7 +25,7 @@ class Ticket:
 TICKET: ContextVar[Ticket | None] = ContextVar("TICKET", default=None)
 
 
-def records_of(ticket: str, parent: Path, name: str) -> dict[Path, dict]:
+def records_of(ticket: str, parent: Path, name: str) -> dict[Path, Record]:
     """Return the record of each folder that was started under a ticket."""
     records = {folder: read_record(folder) for folder in all_attempts(parent, name)}
     return {folder: record for folder, record in records.items() if record.get("ticket") == ticket}
@@ -36,8 +36,8 @@ def may_be_running(ticket: str, parent: Path, name: str) -> bool:
     return any("end" not in records[folder] and not is_cancelled(folder) for folder in records)
 
 
-def await_end(folder: Path) -> dict | None:
-    """Return the end that another process's supervisor records, or None if that has stopped.
+def await_end(folder: Path) -> Record | None:
+    """Return the record once it has an end, or None if its supervisor has stopped.
 
     Locks may not hold across machines, nor clocks agree. So this watches the record for a change,
     by its own clock.
@@ -55,4 +55,4 @@ def await_end(folder: Path) -> dict | None:
     except BaseException:
         cancel(folder)
         raise
-    return record["end"]
+    return record

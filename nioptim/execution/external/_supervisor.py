@@ -1,141 +1,190 @@
 """The process that runs a trial's steps and records their end, even if the driver has died.
 
-One starts for every trial, so it imports little, and nothing from beyond this folder. It leads a
-session, which the programs share. If it is stopped, it exits with 0 and records no end.
+It leads a session, which the programs share. If it is stopped, it exits with 0 and records no end.
+
+One starts for every trial. So it imports nothing from beyond this folder, and does without
+`subprocess`, `threading`, `signal` and `json`, which would make it three times as slow to start.
 """
 
-import json
+import _signal as signal
+import _thread
+import marshal
 import os
-import signal
-import subprocess
 import sys
-import threading
 import time
-from collections.abc import Callable
-from contextlib import suppress
 
-from ._family import descendants, describe_exit, kill_descendants, kill_family
-from ._record import HEARTBEAT_SECONDS, cancel, is_cancelled, remove_record, write_record
+from ._family import descendants, describe_exit, kill_descendants, kill_family, send
+from ._record import (
+    LOGS,
+    NO_PROGRAM,
+    SUCCESS,
+    Record,
+    cancel,
+    is_cancelled,
+    remove_record,
+    write_record,
+)
 
-LOGS = "stdout.log", "stderr.log"
+_HEARTBEAT_SECONDS = 1.0
 _GRACE_SECONDS = 2.0  # for a SIGTERM to arrive, or to be acted on
 _TERMINATED = -15, 128 + 15, 128 + 9  # by SIGTERM, or as a shell or srun reports a kill
+_NEVER = float("inf")
 
 
 def main() -> None:
-    Supervisor(**json.loads(sys.stdin.readline())).run()
+    Supervisor(**marshal.load(sys.stdin.buffer)).run()
 
 
 class Supervisor:
     def __init__(
         self,
         folder: str,
-        record: dict,
+        record: Record,
         steps: list[list[str]],
         env: dict[str, str],
-        stdin: str | None,
-        timeout: float | None,
+        stdin: str,
+        timeout: float,
         exit_codes: list[int],
     ) -> None:
         self.folder, self.record, self.steps, self.env = folder, record, steps, env
         self.stdin, self.timeout, self.exit_codes = stdin, timeout, exit_codes
-        self.deadline = time.monotonic() + (timeout or float("inf"))
-        self.signalled = False
+        self.deadline = time.monotonic() + timeout
+        self.beats, self.signalled = 0, False
 
     def run(self) -> None:
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, self._on_signal)
-        end = {}
+        if sys.platform != "win32":  # if the driver ignores it, no exit code would be kept
+            signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+        os.chdir(self.folder)
+        end = {"end": SUCCESS}
         for index, step in enumerate(self.steps):
             if failure := self._run_step(step):
-                end = failure | {"step": index}
+                end = failure | {"step": str(index)}
                 break
-        self._wait(_in_thread(self._flush), float("inf"))
-        write_record(self.folder, self.record | {"end": end})
+        self._wait(_Flush().start(), _NEVER)
+        write_record(self.folder, self.record | end)
 
     def _on_signal(self, *_: object) -> None:
         self.signalled = True
         cancel(self.folder)  # at once, since SIGKILL may follow
 
-    def _run_step(self, step: list[str]) -> dict | None:
+    def _run_step(self, step: list[str]) -> Record | None:
         """Return the record's account of a failure, or None after a success."""
-        if not os.path.isfile(program := os.path.join(self.folder, step[0])):
-            return {"failure": f"there is no program {step[0]}"}
+        if not os.path.isfile(path := os.path.join(self.folder, step[0])):
+            return {"end": NO_PROGRAM}
         with (
-            open(os.path.join(self.folder, self.stdin) if self.stdin else os.devnull) as source,
-            open(os.path.join(self.folder, LOGS[0]), "ab") as out,
-            open(os.path.join(self.folder, LOGS[1]), "ab") as err,
+            open(self.stdin, "rb") as source,
+            open(LOGS[0], "ab") as out,
+            open(LOGS[1], "ab") as err,
         ):
-            logs = out.tell(), err.tell()
-            process = subprocess.Popen(
-                [program, *step[1:]],
-                cwd=self.folder,
-                env=self.env,
-                stdin=source,
-                stdout=out,
-                stderr=err,
-                process_group=0,  # or a script's `kill 0` would pass for the scheduler's
-            )
-        ended = _in_thread(process.wait)
+            logs, streams = f"{out.tell()} {err.tell()}", [f.fileno() for f in (source, out, err)]
+            program = _Program([path, *step[1:]], self.env, streams)
         try:
-            if not self._wait(ended, self.deadline):
-                return {"failure": f"timeout after {self.timeout:g} s"}
+            if not self._wait(program.start(), self.deadline):
+                return {"end": f"timeout after {self.timeout:g} s"}
         finally:
-            _end_step(process.pid, ended)
-        if process.returncode in _TERMINATED:  # a scheduler may signal the program first
-            self._wait(threading.Event(), time.monotonic() + _GRACE_SECONDS)
-        if process.returncode in self.exit_codes:
+            program.kill()
+        if program.code in self.exit_codes:
             return None
-        return {"failure": describe_exit(process.returncode), "logs": logs}
+        if program.code in _TERMINATED:  # a scheduler may signal the program first
+            self._wait(_Task(), time.monotonic() + _GRACE_SECONDS)
+        return {"end": describe_exit(program.code), "logs": logs}
 
-    def _wait(self, event: threading.Event, deadline: float) -> bool:
-        """Keep up the heartbeat, and return whether the event came in time. Exit if stopped."""
+    def _wait(self, task: "_Task", deadline: float) -> bool:
+        """Keep up the heartbeat, and return whether the task ended in time. Exit if stopped."""
         while True:
-            happened = event.wait(min(HEARTBEAT_SECONDS, deadline - time.monotonic()))
+            ended = task.wait(min(_HEARTBEAT_SECONDS, max(deadline - time.monotonic(), 0)))
             if self.signalled:
                 sys.exit()
             if is_cancelled(self.folder):  # by a driver, so it does not count as a loss
                 remove_record(self.folder)
                 sys.exit()
-            if happened or time.monotonic() >= deadline:
-                return happened
-            self.record["beat"] += 1
-            with suppress(OSError):  # a moment's full disk must not cost the simulation
-                write_record(self.folder, self.record)
-
-    def _flush(self) -> None:
-        """Put the outputs on disk, or after a power cut the record could vouch for half of one."""
-        for root, _, names in os.walk(self.folder):
-            for path in filter(os.path.isfile, (os.path.join(root, name) for name in names)):
-                with suppress(OSError), open(path, "rb") as file:
-                    if os.path.getsize(path):
-                        os.fsync(file)
+            if ended or time.monotonic() >= deadline:
+                return ended
+            self.beats += 1
+            try:
+                write_record(self.folder, self.record | {"beat": str(self.beats)})
+            except OSError:  # a moment's full disk must not cost the simulation
+                continue
 
 
-def _in_thread(function: Callable[[], object]) -> threading.Event:
-    """Start a call, and return the event of its end."""
+class _Task:
+    """Work for a thread, so that the heartbeat goes on. One that is not started never ends."""
 
-    def serve() -> None:
+    def __init__(self) -> None:
+        self._unfinished = _thread.allocate_lock()
+        self._unfinished.acquire()
+
+    def start(self) -> "_Task":
+        _thread.start_new_thread(self._serve, ())
+        return self
+
+    def _serve(self) -> None:
         try:
-            function()
+            self._work()
         finally:
-            ended.set()
+            self._unfinished.release()
 
-    ended = threading.Event()
-    threading.Thread(target=serve, daemon=True).start()
-    return ended
+    def _work(self) -> None:
+        raise NotImplementedError
+
+    def wait(self, seconds: float) -> bool:
+        """Return whether it has ended, after up to that long."""
+        if ended := self._unfinished.acquire(timeout=seconds):
+            self._unfinished.release()
+        return ended
 
 
-def _end_step(program: int, ended: threading.Event) -> None:
-    """Kill a program that still runs, and whatever it has started."""
-    if sys.platform == "win32":
-        if not ended.is_set():  # or its number may be another's by now
-            kill_family(program)
-        return
-    known: set[int] = set()
-    if not ended.is_set():  # srun and mpirun need SIGTERM to end the ranks that are not theirs
-        known = descendants(os.getpid())
-        with suppress(OSError):
-            os.killpg(program, signal.SIGTERM)
-        ended.wait(_GRACE_SECONDS)
-    kill_descendants(os.getpid(), known)
+class _Flush(_Task):
+    """Puts the outputs on disk, or after a power cut the record could vouch for half of one."""
+
+    def _work(self) -> None:
+        for root, _, names in os.walk("."):
+            for path in filter(os.path.isfile, (os.path.join(root, name) for name in names)):
+                try:
+                    with open(path, "rb") as file:
+                        if os.path.getsize(path):
+                            os.fsync(file)
+                except OSError:
+                    continue
+
+
+class _Program(_Task):
+    code: int
+
+    def __init__(self, args: list[str], env: dict[str, str], streams: list[int]) -> None:
+        super().__init__()
+        if sys.platform == "win32":
+            import subprocess
+
+            self._process = subprocess.Popen(args, -1, None, *streams, env=env)
+            self.pid = self._process.pid
+        else:
+            self.pid = os.posix_spawn(
+                args[0],
+                args,
+                env,
+                file_actions=[(os.POSIX_SPAWN_DUP2, old, new) for new, old in enumerate(streams)],
+                setpgroup=0,  # or a script's `kill 0` would pass for the scheduler's
+                setsigdef=(signal.SIGPIPE, signal.SIGXFSZ),  # which Python ignores
+            )
+
+    def _work(self) -> None:
+        if sys.platform == "win32":
+            self.code = self._process.wait()
+        else:
+            self.code = os.waitstatus_to_exitcode(os.waitpid(self.pid, 0)[1])
+
+    def kill(self) -> None:
+        """End it if it still runs, and whatever it has started."""
+        if sys.platform == "win32":
+            if not self.wait(0):  # or its number may be another's by now
+                kill_family(self.pid)
+            return
+        known: set[int] = set()
+        if not self.wait(0):  # srun and mpirun need SIGTERM to end their ranks elsewhere
+            known = descendants(os.getpid(), known)
+            send(-self.pid, signal.SIGTERM)
+            self.wait(_GRACE_SECONDS)
+        kill_descendants(os.getpid(), known)
