@@ -4,7 +4,7 @@ import os
 import pickle
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -49,8 +49,7 @@ class Job:
     ids: np.ndarray
     terms: Terms
     apart: bool = False
-    ticket: str = ""  # under which a program's folders are recorded
-    may_start: bool = True  # or it only takes the result of a program that was started before
+    ticket: Ticket | None = None  # under which a program's folders are recorded
 
     def is_called_off(self) -> bool:
         sitting, deadline, _ = self.terms
@@ -61,7 +60,7 @@ class Job:
             return Report(self.ids, ran=False)
         if isinstance(self.argument, np.memmap):  # as joblib sends a large one
             self.argument = np.array(self.argument)
-        ticket = Ticket(self.ticket, self.may_start) if self.ticket else None
+        ticket = self.ticket and replace(self.ticket, folders=[])
         sitting, outer = SITTING.set(self.terms.sitting), TICKET.set(ticket)
         try:
             report = self._apart() if self.apart else self._evaluate(Exception)

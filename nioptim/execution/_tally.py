@@ -19,8 +19,9 @@ from ..storage._rows import TOLD
 from ._forking import fork_lock
 from ._job import Job, Report, Terms
 from .external._command import Command
+from .external._digest import checksums, digest
 from .external._folders import trial_name
-from .external._resuming import may_be_running
+from .external._resuming import Ticket, may_be_running
 
 
 @dataclass
@@ -87,10 +88,11 @@ class Tally:
         max_time = run.settings.max_time  # which a callback may change
         terms = Terms(self.sitting, max_time and run.stops.started + max_time, self.timeout)
         is_program = isinstance(objective, Command)  # which has a process of its own already
+        model = _model(objective) if isinstance(objective, Command) else ""
         apart = (run.ledger.lost[ids] >= (0 if self.timeout else SUSPECT)) & (not is_program)
         if not self.vectorized:
             return [  # a command names each folder after its trial
-                Job(objective, trial, key, terms, ticket=self._ticket(trial.id))
+                Job(objective, trial, key, terms, ticket=Ticket(self._ticket(trial.id), model))
                 if is_program
                 else Job(objective, trial.x, key, terms, flag)
                 for trial, key, flag in zip(run.trials(ids), ids[:, None], apart.tolist())
@@ -160,3 +162,8 @@ class Tally:
                 ran_here = self.run.ledger.stage[key] == TOLD  # an added result has no folder
                 if ran_here and not np.isnan(self.run.ledger.value[key]):
                     self.objective._discard(key)
+
+
+def _model(command: Command) -> str:
+    """Return a digest of what a command's results depend on, beside its steps and filled files."""
+    return digest(command._env, checksums(command._case, command._steps))

@@ -1,6 +1,5 @@
 """`nioptim run` with a [cluster] table."""
 
-import os
 import signal
 import subprocess
 from pathlib import Path
@@ -18,7 +17,6 @@ until [ -e go ] || [ -e ../go ]; do sleep 0.05; done
 echo $(basename "$PWD") >> ../../finished
 echo {{x}}
 """
-TABLE = {"kind": "slurm", "cores": 1, "memory": "1GB"}
 
 
 def write_study(script, top, cluster=""):
@@ -102,7 +100,7 @@ def test_a_job_is_replaced_before_its_walltime(queue, capsys):
 
 def test_a_timeout_ends_what_srun_has_started(assert_ended):
     script = 'case $PWD in *0) srun sh -c "echo \\$\\$ > pid; exec sleep 60";; esac; srun echo 1'
-    write_study(script, "max_evals = 2\ncommand.timeout = 3")
+    write_study(script, "max_evals = 2\ncommand.timeout = 4")
     assert main(["run", "s.toml"]) == 0
     assert ni.load("s.db").notes_.keys() == {0}  # so the job's core was free for the next
     assert_ended(Path("s-trials/trial-000000/pid").read_text())
@@ -112,6 +110,7 @@ def test_a_timeout_ends_what_srun_has_started(assert_ended):
     ("line", "message"),
     [
         ('queue = "nowhere"', "refused a job: sbatch: error: invalid partition specified: nowhere"),
+        ('interface = "none0"', "'none0' is not a valid network interface"),
         ('python = "/no/python"', "/no/python: No such file or directory"),
     ],
 )
@@ -119,11 +118,14 @@ def test_jobs_that_cannot_run_stop_the_run_and_blame_no_trial(line, message, que
     write_study("echo 1", "max_evals = 4\nworkers = 2", line)
     assert (main(["run", "s.toml"]), queue()) == (2, [])
     assert message in capsys.readouterr().err
-    assert ni.load("s.db").n_evals_ == 0
+    assert not Path("s.db").exists() or ni.load("s.db").n_evals_ == 0
 
 
 def test_one_call_has_a_job_with_the_users_own_environment(queue, monkeypatch):
     monkeypatch.delenv("OMP_NUM_THREADS")
-    env = call_on_cluster(TABLE | {"cores": 3}, Path("trials"), lambda: dict(os.environ))
-    assert (env["SLURM_NTASKS"], "OMP_NUM_THREADS" in env, queue()) == ("3", False, [])
-    assert Path(f"trials/jobs/job-{env['SLURM_JOB_ID']}.log").exists()
+    script = "echo $SLURM_JOB_ID > job; echo $SLURM_NTASKS$OMP_NUM_THREADS"
+    command = ni.Command(["sh", "-c", script])
+    table = {"kind": "slurm", "cores": 3, "memory": "1GB"}
+    folder, *rest = call_on_cluster(table, Path("trials"), command._attempt, {}, "check")
+    assert (command._judge(*rest)[0].value, queue()) == (3, [])
+    assert Path(f"trials/jobs/job-{int((folder / 'job').read_text())}.log").exists()

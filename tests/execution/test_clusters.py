@@ -9,6 +9,7 @@ from types import SimpleNamespace
 import pytest
 
 import nioptim as ni
+from nioptim.cli._main import main
 from nioptim.execution import _in_flight, _workers
 from nioptim.execution.cluster import _pool
 from nioptim.execution.cluster._opening import call_on_cluster
@@ -59,7 +60,7 @@ def test_a_missing_extra_is_named(tmp_path, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_a_call_on_a_running_scheduler(tmp_path):
+def test_a_running_scheduler(tmp_path):
     from distributed import LocalCluster, get_worker
 
     options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
@@ -68,6 +69,16 @@ def test_a_call_on_a_running_scheduler(tmp_path):
         assert call_on_cluster(table, tmp_path, lambda: get_worker().name) == 0
         with pytest.raises(ZeroDivisionError):
             call_on_cluster(table, tmp_path, divmod, 1, 0)
+        (study := tmp_path / "s.toml").write_text(f"""
+            max_evals = 2
+            reproducible = true
+            variables.x = {{ low = 0, high = 1 }}
+            command.args = ["echo", "1"]
+            cluster.address = "{cluster.scheduler_address}"
+        """)
+        before = cluster.workers[0].state.executed_count
+        assert main(["run", str(study), "-q"]) == 0
+        assert cluster.workers[0].state.executed_count == before + 2
 
 
 class OneJobAtATime:

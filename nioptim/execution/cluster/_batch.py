@@ -4,13 +4,14 @@ import getpass
 import logging
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ...core._checks import prefixed, require
+from ...core._checks import require
 from .._workers import ClusterError
 from ._table import walltime_seconds
 
@@ -39,8 +40,13 @@ class Batch:
         configured = dask.config.get(f"jobqueue.{table.get('config_name', kind)}", {})
         configured = {key.replace("-", "_"): value for key, value in configured.items() if value}
         self.walltime = walltime_seconds(kind, (configured | table).get("walltime"))
-        with prefixed("[cluster]"):
-            self.cluster = getattr(jobqueue, cls)(**_options(table, configured, self._logs))
+        cluster_class = getattr(jobqueue, cls)
+        if not shutil.which(submit := cluster_class.job_cls.submit_command):
+            raise ClusterError(f"{submit} was not found. Run this on a machine that submits jobs.")
+        try:
+            self.cluster = cluster_class(**_options(table, configured, self._logs))
+        except (RuntimeError, TypeError, ValueError) as error:
+            raise ValueError(f"[cluster]: {error}") from None
 
     def workers(self) -> dict[str, str]:
         """Return the address of each worker that is connected, by its name."""
@@ -52,13 +58,9 @@ class Batch:
         job = spec["cls"](self.cluster.scheduler_address, name=name, **spec["options"])
         try:
             self.cluster.sync(job.start)
-        except FileNotFoundError as error:
-            raise ClusterError(
-                f"{error.filename} was not found. Run this on a machine that can submit jobs."
-            ) from None
         except (RuntimeError, ValueError) as error:
             words = str(error).rpartition("stdout:\n")[2].replace("stderr:\n", "").strip()
-            raise ClusterError(f"The scheduler refused a job: {words}") from None
+            raise ClusterError(f"The scheduler refused a job: {words or error}") from None
         return job
 
     def cancel(self, job: Any) -> None:
@@ -92,6 +94,7 @@ def _options(table: dict[str, Any], configured: dict[str, Any], logs: Path) -> d
     options = {
         "job_name": "nioptim",
         "python": given.get("python", shlex.quote(sys.executable)),
+        "shared_temp_directory": given.get("shared_temp_directory", str(logs)),  # for TLS's keys
         **{key: value for key, value in table.items() if key != "kind"},
         "log_directory": str(logs),
         "silence_logs": logging.CRITICAL,

@@ -42,8 +42,9 @@ class BatchExecutor:
         for _ in range(HOPELESS + 1 if trial.ticket else 1):
             # What has run, or still runs in an earlier driver's job, needs no job of its own.
             if trial.ticket:
+                ticket = replace(trial.ticket, may_start=False)
                 with self._pool.outside():
-                    if (earlier := call(replace(trial, may_start=False))).ran:
+                    if (earlier := call(replace(trial, ticket=ticket))).ran:
                         return earlier
             usual = float(np.quantile(self._durations[:] or [0.0], _QUANTILE))
             if (job := self._pool.take(_MARGIN * max(usual, seconds), trial.is_called_off)) is None:

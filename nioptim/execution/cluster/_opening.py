@@ -42,7 +42,7 @@ def open_cluster(
         with client:
             if not client.nthreads():
                 say(f"waiting for a worker to join {address}")
-            yield client
+            yield client.get_executor()
         return
     batch = Batch(table, folder / "jobs")
     with (

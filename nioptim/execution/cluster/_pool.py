@@ -148,7 +148,8 @@ class Pool:
 
     def _set_back(self, error: ClusterError) -> None:
         """Submit nothing for a while. If no job is left to work with, the error is raised."""
-        if (self._outside or self._jobs) and str(error) != str(self._setback):
+        sound = any(job.address or not job.round for job in self._jobs)
+        if (sound or self._outside) and str(error) != str(self._setback):
             warnings.warn(f"The run goes on while it has other jobs. {error}", stacklevel=1)
         self._setback, self._retry_at = error, time.monotonic() + _RETRY_SECONDS
 

@@ -1,9 +1,9 @@
-"""A checksum of all that goes into a trial, which is the same on every node."""
+"""Checksums of what goes into a trial."""
 
 import hashlib
 import json
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
@@ -16,9 +16,9 @@ def digest(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 
-def checksums(case: Path | None, words: Iterable[str]) -> dict[str, str]:
-    """Return the checksum of each file that is in the case, or whose full path is a word."""
-    paths = [word for word in words if os.path.isabs(word)]
+def checksums(case: Path | None, steps: Iterable[list[str]]) -> dict[str, str]:
+    """Return the checksum of each file in the case, and of each that a step names in full."""
+    paths = [word for step in steps for word in step if os.path.isabs(word)]
     for root, _, names in os.walk(case, followlinks=True) if case else ():
         paths += [os.path.join(root, name) for name in names]
     found = {}
@@ -33,10 +33,3 @@ def checksums(case: Path | None, words: Iterable[str]) -> dict[str, str]:
 def _checksum(path: str, *version: int) -> str:
     with open(path, "rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def own_variables(environment: Callable[..., dict[str, str]]) -> dict[str, str]:
-    """Return the variables that a command sets, with those that differ by job left unexpanded."""
-    unexpanded = {name: f"${name}" for name in os.environ if name.isupper()}
-    inherited = {**os.environ, **unexpanded}
-    return dict(environment(**unexpanded).items() - inherited.items())

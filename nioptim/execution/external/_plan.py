@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...run.records._losses import GIVEN_UP, HOPELESS
-from ._digest import checksums, digest, own_variables
+from ._digest import digest
 from ._folders import new_folder, prepare
 from ._logs import explain_failure
 from ._process import Interrupted, supervise
@@ -59,26 +59,19 @@ def carry_out(plan: Plan, parent: Path, name: str) -> tuple[Path, str | None]:
 
 def _resume_or_run(plan: Plan, parent: Path, name: str, ticket: Ticket) -> tuple[Path, Record]:
     """Return the folder and the last record of a ticket's next attempt, or raise `Interrupted`."""
-    inputs = digest(
-        len(ticket.folders),  # so that each of the retries is a real one
-        plan.steps,
-        plan.files,
-        plan.stdin,
-        list(map(int, plan.exit_codes)),
-        own_variables(plan.environment),
-        checksums(plan.case, (word for step in plan.steps for word in step)),
-    )
+    attempt = len(ticket.folders)  # so that each of the retries is a real one
+    inputs = digest(attempt, ticket.model, plan.steps, plan.files, plan.stdin, str(plan.exit_codes))
     earlier = records_of(ticket.name, parent, name)
     for folder, record in earlier.items():
         if record.get("digest") == inputs and (ended := await_end(folder)):
             return folder, ended
     unfinished = [folder for folder, record in earlier.items() if "end" not in record]
+    for folder in unfinished:  # any that still runs has inputs that are out of date
+        cancel(folder)
     if len(unfinished) >= HOPELESS:
         return unfinished[-1], {"end": GIVEN_UP}
     if not ticket.may_start:
         raise Interrupted
-    for folder in unfinished:  # any that still runs has inputs that are out of date
-        cancel(folder)
     folder = new_folder(parent, name)
     if not (ended := _run(plan, folder, {"ticket": ticket.name, "digest": inputs})):
         raise Interrupted

@@ -18,6 +18,7 @@ class Ticket:
     """Names one evaluation of one trial of one run. Only its own folders are ever taken for it."""
 
     name: str
+    model: str  # a digest of the program and its case, as the driver sees them
     may_start: bool = True  # or it only takes what has been started before
     folders: list[Path] = field(default_factory=list)  # of the attempts that have ended
 

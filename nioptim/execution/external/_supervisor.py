@@ -3,7 +3,7 @@
 It leads a session, which the programs share. If it is stopped, it exits with 0 and records no end.
 
 One starts for every trial. So it imports nothing from beyond this folder, and does without
-`subprocess`, `threading`, `signal` and `json`, which would make it three times as slow to start.
+`subprocess`, `threading`, `signal` and `json`, which would make it twice as slow to start.
 """
 
 import _signal as signal
@@ -25,10 +25,13 @@ from ._record import (
     write_record,
 )
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
 _HEARTBEAT_SECONDS = 1.0
 _GRACE_SECONDS = 2.0  # for a SIGTERM to arrive, or to be acted on
 _TERMINATED = -15, 128 + 15, 128 + 9  # by SIGTERM, or as a shell or srun reports a kill
-_NEVER = float("inf")
 
 
 def main() -> None:
@@ -62,7 +65,7 @@ class Supervisor:
             if failure := self._run_step(step):
                 end = failure | {"step": str(index)}
                 break
-        self._wait(_Flush().start(), _NEVER)
+        self._wait(_Task(_flush))
         write_record(self.folder, self.record | end)
 
     def _on_signal(self, *_: object) -> None:
@@ -81,17 +84,17 @@ class Supervisor:
             logs, streams = f"{out.tell()} {err.tell()}", [f.fileno() for f in (source, out, err)]
             program = _Program([path, *step[1:]], self.env, streams)
         try:
-            if not self._wait(program.start(), self.deadline):
+            if not self._wait(program, self.deadline):
                 return {"end": f"timeout after {self.timeout:g} s"}
         finally:
             program.kill()
         if program.code in self.exit_codes:
             return None
         if program.code in _TERMINATED:  # a scheduler may signal the program first
-            self._wait(_Task(), time.monotonic() + _GRACE_SECONDS)
+            self._wait(_Task(lambda: time.sleep(_GRACE_SECONDS)))
         return {"end": describe_exit(program.code), "logs": logs}
 
-    def _wait(self, task: "_Task", deadline: float) -> bool:
+    def _wait(self, task: "_Task", deadline: float = float("inf")) -> bool:
         """Keep up the heartbeat, and return whether the task ended in time. Exit if stopped."""
         while True:
             ended = task.wait(min(_HEARTBEAT_SECONDS, max(deadline - time.monotonic(), 0)))
@@ -110,24 +113,18 @@ class Supervisor:
 
 
 class _Task:
-    """Work for a thread, so that the heartbeat goes on. One that is not started never ends."""
+    """A call in a thread of its own, so that the heartbeat goes on."""
 
-    def __init__(self) -> None:
+    def __init__(self, work: "Callable[[], None]") -> None:
         self._unfinished = _thread.allocate_lock()
         self._unfinished.acquire()
+        _thread.start_new_thread(self._serve, (work,))
 
-    def start(self) -> "_Task":
-        _thread.start_new_thread(self._serve, ())
-        return self
-
-    def _serve(self) -> None:
+    def _serve(self, work: "Callable[[], None]") -> None:
         try:
-            self._work()
+            work()
         finally:
             self._unfinished.release()
-
-    def _work(self) -> None:
-        raise NotImplementedError
 
     def wait(self, seconds: float) -> bool:
         """Return whether it has ended, after up to that long."""
@@ -136,25 +133,10 @@ class _Task:
         return ended
 
 
-class _Flush(_Task):
-    """Puts the outputs on disk, or after a power cut the record could vouch for half of one."""
-
-    def _work(self) -> None:
-        for root, _, names in os.walk("."):
-            for path in filter(os.path.isfile, (os.path.join(root, name) for name in names)):
-                try:
-                    with open(path, "rb") as file:
-                        if os.path.getsize(path):
-                            os.fsync(file)
-                except OSError:
-                    continue
-
-
 class _Program(_Task):
     code: int
 
     def __init__(self, args: list[str], env: dict[str, str], streams: list[int]) -> None:
-        super().__init__()
         if sys.platform == "win32":
             import subprocess
 
@@ -169,8 +151,9 @@ class _Program(_Task):
                 setpgroup=0,  # or a script's `kill 0` would pass for the scheduler's
                 setsigdef=(signal.SIGPIPE, signal.SIGXFSZ),  # which Python ignores
             )
+        super().__init__(self._reap)
 
-    def _work(self) -> None:
+    def _reap(self) -> None:
         if sys.platform == "win32":
             self.code = self._process.wait()
         else:
@@ -188,3 +171,15 @@ class _Program(_Task):
             send(-self.pid, signal.SIGTERM)
             self.wait(_GRACE_SECONDS)
         kill_descendants(os.getpid(), known)
+
+
+def _flush() -> None:
+    """Put the outputs on disk, or after a power cut the record could vouch for half of one."""
+    for root, _, names in os.walk("."):
+        for path in filter(os.path.isfile, (os.path.join(root, name) for name in names)):
+            try:
+                with open(path, "rb") as file:
+                    if os.path.getsize(path):
+                        os.fsync(file)
+            except OSError:
+                continue
