@@ -1,9 +1,10 @@
 """Kills drivers and workers at random, and checks that no result is lost or doubled. For Linux.
 
-python benchmarks/kills.py
+python benchmarks/kills.py [kills] [programs]
 
 Two drivers share each run's file. Each is forked to do one thing at random, and is killed in the
 middle of it. Every process notes what it has done in one log, which the run is then held against.
+In `programs`, one driver runs a program of two steps, which outlives it.
 """
 
 import json
@@ -16,18 +17,23 @@ import time
 import traceback
 import warnings
 from collections import Counter
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import closing, suppress
+from itertools import accumulate, cycle, islice
 from multiprocessing import get_context
 from pathlib import Path
 
-from common import publish
+from common import publish, run_parts
 
 import nioptim as ni
 
 KILLS, KILLS_A_RUN, TABLE_ROWS = 1000, 20, 300
 SPACE = {"a": (0, 1), "b": (0, 1)}
 DEEDS = ("fit", "fit with workers", "ask and tell", "revise", "add_table")
+PROGRAM_KILLS, WORKERS = 200, 2
+# Half of the result is printed long before the rest.
+MESH = 'echo "started {{a}}" >> ../../log; sleep 0.$(($$ % 4)); printf "{{a:.3f}}"'
+SOLVE = 'sleep 0.$(($$ % 3)); echo e3; echo "finished {{a}}" >> ../../log'
 
 
 def note(*words):
@@ -145,25 +151,88 @@ def audit(path, log):
     return faults
 
 
-if __name__ == "__main__":
-    warnings.simplefilter("ignore")
-    random.seed(0)
-    kills, faults, names = Counter(), Counter(), list(ni.OPTIMIZERS)
-    while kills.total() < KILLS:
+def kills():
+    global LOG
+    killed, faults, names = Counter(), Counter(), list(ni.OPTIMIZERS)
+    while killed.total() < KILLS:
         with tempfile.TemporaryDirectory() as folder:
             path, log = Path(folder, "run.db"), Path(folder, "log")
             LOG = os.open(log, os.O_WRONLY | os.O_APPEND | os.O_CREAT)
-            cls = ni.OPTIMIZERS[names[kills.total() // KILLS_A_RUN % len(names)]]
+            cls = ni.OPTIMIZERS[names[killed.total() // KILLS_A_RUN % len(names)]]
             first = cls(SPACE, direction={"cost": "minimize"}, max_evals=10**5, storage=path)
             first.set_params(population_size=8).add_table(table(4))
-            drivers, goal = [start(path), start(path)], kills.total() + KILLS_A_RUN
-            while kills.total() < goal:
-                kills.update(filter(None, [kill_one(drivers, path)]))
+            drivers, goal = [start(path), start(path)], killed.total() + KILLS_A_RUN
+            while killed.total() < goal:
+                killed.update(filter(None, [kill_one(drivers, path)]))
             for pid, _ in drivers:
                 end(pid)
             faults.update(audit(path, log))
             os.close(LOG)
-    rows = [[f"kills of {victim}", count] for victim, count in sorted(kills.items())]
+    rows = [[f"kills of {victim}", count] for victim, count in sorted(killed.items())]
     rows += [["results kept", f"{faults['results']:,}"]]
     rows += [[f"results {kind}", faults[kind]] for kind in ("lost", "doubled", "wrong")]
     publish("kills", ["", "count"], rows)
+
+
+def fit_program(folder, keep, optimizer):
+    steps = [["sh", "-c", MESH], ["sh", "-c", SOLVE]]
+    command = ni.Command(steps=steps, folder=folder / "trials", keep=keep)
+    with ThreadPoolExecutor(WORKERS) as pool:
+        return optimizer.fit(command, executor=pool)
+
+
+def kill_program_driver(folder, keep):
+    """Resume the run, and kill its driver. Return how many programs were running then."""
+    if not (pid := os.fork()):
+        try:
+            os.setsid()
+            fit_program(folder, keep, ni.load(folder / "run.db"))
+        finally:
+            os._exit(0)
+    time.sleep(random.uniform(0.1, 1))
+    if not end(pid):
+        raise RuntimeError("The driver ended by itself.")
+    running = sum(1 if kind == "started" else -1 for kind, _ in program_log(folder))
+    time.sleep(random.choice([0, 0.6]))  # so that some still run on resuming, and some have ended
+    return running
+
+
+def program_log(folder):
+    return [line.split() for line in (folder / "log").read_text().splitlines()]
+
+
+def audit_programs(folder, keep):
+    """Finish the run, and count what is wrong with it."""
+    optimizer = ni.load(folder / "run.db")
+    optimizer.set_params(max_evals=optimizer.n_evals_ + len(optimizer.pending))
+    history = fit_program(folder, keep, optimizer).history_
+    log = program_log(folder)
+    started = Counter(point for kind, point in log if kind == "started")
+    running = accumulate(1 if kind == "started" else -1 for kind, _ in log)
+    expected = [float(f"{a:.3f}e3") for a in history["a"]]
+    return {
+        "results kept": len(expected),
+        "simulations repeated": started.total() - len(started),
+        "results lost": len(started) - len(expected),
+        "results wrong": int((history["value"] != expected).sum()),
+        "moments with more programs than workers": sum(count > WORKERS for count in running),
+    }
+
+
+def programs():
+    counts = Counter()
+    for keep in islice(cycle(["all", "failed", "best"]), PROGRAM_KILLS // KILLS_A_RUN):
+        with tempfile.TemporaryDirectory() as name:
+            (folder := Path(name)).joinpath("log").touch()
+            ni.RandomSearch(SPACE, max_evals=10**5, storage=folder / "run.db").ask(1)
+            for _ in range(KILLS_A_RUN):
+                counts["kills of the driver"] += 1
+                counts["programs that outlived it"] += kill_program_driver(folder, keep)
+            counts.update(audit_programs(folder, keep))
+    publish("outliving", ["", "count"], [[label, f"{n:,}"] for label, n in counts.items()])
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    random.seed(0)
+    run_parts(kills, programs)
