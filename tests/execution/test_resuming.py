@@ -85,9 +85,10 @@ def test_a_trial_that_still_runs_is_waited_for_before_any_other_starts(orphan):
 
 
 def test_a_timeout_holds_without_the_driver(orphan, assert_ended):
-    assert_ended(orphan(program(GATE, timeout=0.3)))
+    command = program("echo $$ > pid; exec sleep 60", timeout=0.3)
+    assert_ended(orphan(command))
     with pytest.warns(match=r"sh: timeout after 0.3 s \(see .*trial-000000\)"):
-        search().fit(program(GATE, timeout=0.3))
+        search().fit(command)
 
 
 def test_ctrl_c_stops_a_program_that_is_waited_for(orphan, assert_ended, monkeypatch):

@@ -38,12 +38,13 @@ def descendants(leader: int, known: set[int]) -> set[int]:
     return family - {leader}
 
 
-def send(pid: int, number: int) -> None:
-    """Signal a process, or by a negative number a group, if it is still there."""
+def send(pid: int, number: int) -> bool:
+    """Signal a process, or by a negative number a group. Return whether it was still there."""
     try:
         os.kill(pid, number)
     except OSError:
-        return
+        return False
+    return True
 
 
 def _session(pid: int) -> int:

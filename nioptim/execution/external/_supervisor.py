@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
 _HEARTBEAT_SECONDS = 1.0
 _GRACE_SECONDS = 2.0  # for a SIGTERM to arrive, or to be acted on
+_POLL_SECONDS = 0.01
 _TERMINATED = -15, 128 + 15, 128 + 9  # by SIGTERM, or as a shell or srun reports a kill
 
 
@@ -169,7 +170,9 @@ class _Program(_Task):
         if not self.wait(0):  # srun and mpirun need SIGTERM to end their ranks elsewhere
             known = descendants(os.getpid(), known)
             send(-self.pid, signal.SIGTERM)
-            self.wait(_GRACE_SECONDS)
+            deadline = time.monotonic() + _GRACE_SECONDS
+            while send(-self.pid, 0) and time.monotonic() < deadline:  # a script ends before them
+                time.sleep(_POLL_SECONDS)
         kill_descendants(os.getpid(), known)
 
 
