@@ -3,7 +3,6 @@
 import math
 import os
 import threading
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass, fields
@@ -14,7 +13,7 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
 from ._old_pickles import upgrade
-from .core._checks import check_number, check_option
+from .core._checks import check_number, check_option, warn
 from .core._goal import Goal, make_goal
 from .core._hooks import Context, Results
 from .execution._evaluation import complete
@@ -250,10 +249,9 @@ class Estimator(_Positional, _Declarative):
         except CannotGoOn:
             if self.warm_start or self._run.revisions:
                 raise
-        warnings.warn(
+        warn(
             "The parameters have changed since results were added, so fit goes without those. "
-            "Set the parameters first.",
-            stacklevel=4,
+            "Set the parameters first."
         )
         return self._open(problem, keep=False)
 

@@ -1,6 +1,8 @@
 """``nioptim check``."""
 
 from argparse import Namespace
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,7 +31,8 @@ def check(args: Namespace) -> int:
     x = _moved(x, {name: v for name, v in changes.items() if name in space.names}, space)
     command = study.command()._serving(study.goal, space)
     trial = Trial(0, x, tuple(name for name in space.names if name not in x))
-    folder, failure, readout = command._attempt(trial, "check")
+    attempt = partial(command._attempt, trial, "check")
+    folder, failure, readout = _on_cluster(study, attempt) if args.cluster else attempt()
     outcome, success = command._judge(failure, readout)
     extents = command._extents(folder, readout)
     objection = _judge_curves(readout, study.goal)
@@ -38,6 +41,14 @@ def check(args: Namespace) -> int:
         raise NoSolution(f"This trial would fail: {objection if success else outcome.note}")
     print("This trial would succeed. It was not recorded.")
     return OK
+
+
+def _on_cluster(study: Study, attempt: Callable[[], Any]) -> Any:
+    from ..execution.cluster._opening import call_on_cluster
+
+    if study.cluster is None:
+        raise ValueError(f"--cluster needs a [cluster] table in {study.path.name}.")
+    return call_on_cluster(study.cluster, study.folder, attempt)
 
 
 def _design(study: Study, which: str) -> dict[str, Any]:

@@ -96,6 +96,7 @@ def _parser() -> argparse.ArgumentParser:
     add("study", type=Path, nargs="?", default=Path("study.toml"), help="default: study.toml")
 
     add = command("check", "run one trial without recording it, and show how each output is read")
+    add("--cluster", action="store_true", help="run it in a job of the study's [cluster]")
     add("--trial", metavar="ID|best", help="run that trial's design")
     add(
         "--set",

@@ -2,8 +2,11 @@
 
 import difflib
 import importlib
+import inspect
 import math
+import os
 import re
+import warnings
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from numbers import Integral, Real
@@ -13,6 +16,7 @@ from typing import Any
 import numpy as np
 
 MOST_TRIALS = 1_000_000  # in a generation, an ask or a table
+_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 
 def check_number(
@@ -73,6 +77,14 @@ def prefixed(label: object) -> Iterator[None]:
         yield
     except (TypeError, ValueError) as error:
         raise ValueError(f"{label}: {error}") from None
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn, as from the first line outside this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 def make_generator(random_state: Any) -> np.random.Generator:

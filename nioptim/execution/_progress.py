@@ -1,7 +1,6 @@
 """Tells the user how a run is going, and how it ended."""
 
-import warnings
-
+from ..core._checks import warn
 from ..run.records._ledger import Ledger
 from ._bars import Bar
 
@@ -55,4 +54,4 @@ class Progress:
             return
         from sklearn.exceptions import ConvergenceWarning  # slow to import, and seldom needed
 
-        warnings.warn(message, ConvergenceWarning, stacklevel=4)
+        warn(message, ConvergenceWarning)

@@ -1,20 +1,20 @@
 """Makes the jobs of one `fit`, and tells the run what comes of them."""
 
 import os
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ..core._checks import warn
 from ..core._told import read_many, read_one
 from ..core._trial import Outcome
 from ..run._run import Run
 from ..run.records._losses import ALONE, GIVEN_UP, HOPELESS, KILLER, SUSPECT
-from ..storage._rows import TOLD
 from ._forking import fork_lock
 from ._job import Job, Report, Terms
+from ._program_runs import ProgramRuns
 from .external._command import Command
 
 
@@ -32,15 +32,12 @@ class Tally:
         run = self.run
         if not run.storage and getattr(self.objective, "_takes_batches", False):
             self.vectorized = True  # a stored run would rather record each result as it ends
-        if isinstance(self.objective, Command):
-            self.objective = self.objective._serving(run.goal, run.space, self.timeout)
-            run.folder = self.objective._folder
-            run.use_model(self.objective._model())
-            for message in run.model_warnings():
-                warnings.warn(message, stacklevel=4)
-        run.stops.restart()
-        self.sitting = os.urandom(8).hex()
+        self.sitting, self.programs = os.urandom(8).hex(), None
         self.fork_lock = fork_lock(self.sitting)
+        if isinstance(self.objective, Command):
+            self.programs = ProgramRuns(run, self.objective, self.timeout, self.sitting)
+            self.objective = self.programs.command
+        run.stops.restart()
 
     def halted(self) -> bool:
         return self.error is not None or self.run.stops.at_once() is not None
@@ -49,6 +46,12 @@ class Tally:
         with self.fork_lock:
             if self.error is None and self.after_generation():
                 self.run.stops.called_off = True
+
+    def adopt(self, workers: int, running: Collection[int] = ()) -> np.ndarray:
+        """Take over the open trials that no other process holds, in the order to run them in."""
+        if self.programs:
+            return self.programs.adopt(running)
+        return self.run.adopt(workers, running=running)
 
     def needs_solitude(self, key: int) -> bool:
         return bool(self.run.ledger.lost[key] >= ALONE)
@@ -64,13 +67,13 @@ class Tally:
         run, objective = self.run, self.objective
         max_time = run.settings.max_time  # which a callback may change
         terms = Terms(self.sitting, max_time and run.stops.started + max_time, self.timeout)
-        is_program = isinstance(objective, Command)  # which has a process of its own already
-        if isinstance(objective, Command):  # its folder is copied anew, and may have been edited
-            run.use_model(objective._model(), ids)
-        apart = (run.ledger.lost[ids] >= (0 if self.timeout else SUSPECT)) & (not is_program)
+        if self.programs:  # each has a process of its own already, and a folder named for its trial
+            triples = zip(run.trials(ids), ids[:, None], self.programs.tickets(ids))
+            return [Job(objective, trial, key, terms, ticket=t) for trial, key, t in triples]
+        apart = run.ledger.lost[ids] >= (0 if self.timeout else SUSPECT)
         if not self.vectorized:
-            return [  # a command names each folder after its trial
-                Job(objective, trial if is_program else trial.x, key, terms, flag)
+            return [
+                Job(objective, trial.x, key, terms, flag)
                 for trial, key, flag in zip(run.trials(ids), ids[:, None], apart.tolist())
             ]
         batch, count = run.space.batch(run.ledger.codes(ids)), len(ids) if apart.any() else workers
@@ -84,7 +87,7 @@ class Tally:
             self._tell(report)
 
     def _tell(self, report: Report) -> None:
-        ids, returned, error, failure, ran = report
+        ids, returned, error, failure, ran, folder = report
         if isinstance(error, Exception) and self.run.settings.on_error == "record":
             failure, error = f"{type(error).__name__}: {error}", None
         if error is not None:
@@ -100,17 +103,17 @@ class Tally:
         except (TypeError, ValueError) as unreadable:
             return self.stop(unreadable, "The objective failed on", ids)
 
-        leaders = self._leaders()
+        best_before = self.programs.best_trials() if self.programs else set()
         try:
             self.run.tell(ids, told)
         except OSError as unsaved:
             unsaved.add_note(f"Once that is mended, tell trials {ids} again: {returned!r}")
             raise
-        if leaders is not None:
-            self._tidy(leaders | set(ids.tolist()))
+        if self.programs:
+            self.programs.tidy(int(ids[0]), folder, best_before)
         self.after_tell()
         if failure.startswith(KILLER):
-            warnings.warn(f"This has failed, since {failure}:{self._listed(ids)}", stacklevel=2)
+            warn(f"This has failed, since {failure}:{self._listed(ids)}")
 
     def stop(self, error: BaseException, words: str, ids: np.ndarray) -> None:
         """Start no more trials, and then raise the first such error, with its points."""
@@ -120,19 +123,3 @@ class Tally:
 
     def _listed(self, ids: np.ndarray) -> str:
         return "".join(f"\n  trial {t.id}: x = {t.x!r}" for t in self.run.trials(ids[:10]))
-
-    def _leaders(self) -> set[int] | None:
-        """Return the trials whose folders a command keeps, if it keeps only the best."""
-        ledger = self.run.ledger
-        if not (isinstance(self.objective, Command) and self.objective._keep == "best"):
-            return None
-        front = ledger.front().tolist() if ledger.goal.several else []
-        return {best.id, *front} if (best := ledger.leader()) else set()
-
-    def _tidy(self, contenders: set[int]) -> None:
-        """Let a command clear the folders of successes that are not among the best."""
-        if isinstance(self.objective, Command) and (leaders := self._leaders()):
-            for key in contenders - leaders:
-                ran_here = self.run.ledger.stage[key] == TOLD  # an added result has no folder
-                if ran_here and not np.isnan(self.run.ledger.value[key]):
-                    self.objective._discard(key)

@@ -2,7 +2,6 @@
 
 import os
 import threading
-import warnings
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
@@ -12,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core._checks import MOST_TRIALS
+from ..core._checks import MOST_TRIALS, warn
 from ..core._goal import WORST, Goal
 from ..core._hooks import Algorithm, Context
 from ..core._told import Told
@@ -185,11 +184,10 @@ class Run:
         ids = ids if width == earlier_width else ledger.finished()
         if len(short := ids[np.isnan(ledger.constraints[ids, -1]) & (ledger.cost[ids] < WORST)]):
             self._warned_of_gaps = True
-            warnings.warn(
+            warn(
                 f"Trial {short[0]} has no constraints, or fewer than the {width} of other results. "
                 "What is missing counts as met, so it may pass for feasible. Give every margin "
-                "each time, or None for a failure.",
-                stacklevel=4,
+                "each time, or None for a failure."
             )
 
     def check(self, ids: np.ndarray, told: Told) -> Told:
@@ -326,7 +324,7 @@ class Run:
             self.ledger.check_points(marks)
             if len(ids := _amending.retriable(self.ledger, ids)):
                 self._replace(_amending.reopened(rows, ids), ids)
-                self._record("retry", _listed(ids))
+                self._record("retry", _listed(ids))  # whole: a program's tickets count these
             return ids
 
     def _replace(self, rows: Rows, changed: np.ndarray) -> None:

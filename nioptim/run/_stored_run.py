@@ -1,7 +1,6 @@
 """A run whose every change is a transaction on its file."""
 
 import os
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -9,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core._checks import warn
 from ..core._hooks import Algorithm
 from ..core._told import Told
 from ..core._trial import Trial
@@ -98,10 +98,9 @@ class StoredRun(Run):
 
     def _add(self, codes: np.ndarray, told: Told) -> None:
         if self.needs_constraints and not self.breeder.region.has_code:
-            warnings.warn(
+            warn(
                 "This run has cheap constraints, which no file can hold, so the added points were "
-                "not checked against them. Pass them again as constraints=.",
-                stacklevel=5,
+                "not checked against them. Pass them again as constraints=."
             )
         super()._add(codes, told)
 

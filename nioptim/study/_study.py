@@ -10,6 +10,7 @@ import numpy as np
 
 from ..core._checks import check_keys, check_number, check_option, prefixed
 from ..core._goal import make_goal
+from ..execution.cluster._table import check_cluster
 from ..execution.external._command import Command
 from ..execution.external._fingerprint import of_constants
 from ..execution.external._readout import formulas_of
@@ -57,7 +58,7 @@ class Study:
             self._read_parameters(top)
             self.constants = check_constants(top.get("constants", {}))
             self._command = check_command(top.get("command") or {})
-            self.cluster = top.get("cluster")
+            self.cluster = check_cluster(top["cluster"]) if "cluster" in top else None
             self._read_question(top)
 
     def _read_parameters(self, top: dict[str, Any]) -> None:

@@ -3,7 +3,6 @@
 import json
 import math
 import re
-import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from itertools import zip_longest
@@ -12,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..core._checks import warn
 from ..core._curve import Curve
 from ..core._told import read_curve
 from ..core._trial import Outcome
@@ -81,19 +81,17 @@ def read_results(source: Any, layout: Layout, dialect: Dialect) -> Results:
         except ValueError as error:
             raise ValueError(f"{label}: {error}") from None
     for heading, name in reader.columns.guesses.items():
-        warnings.warn(
+        warn(
             f"The column {heading[:100]!r} is taken for {name!r}. If it is something else, "
-            "retract these results.",
-            stacklevel=4,
+            "retract these results."
         )
     if layout.value and len({_text(_at(row, reader.columns.version)) for _, row in rows[:end]}) > 1:
-        warnings.warn(
+        warn(
             f"The table's {VERSION} shows results of several models, which are now ranked "
-            "together. Retract those of any but this run's.",
-            stacklevel=4,
+            "together. Retract those of any but this run's."
         )
     if hidden := [entry.label for entry in entries if entry.label in sheet.hidden]:
-        warnings.warn(f"Hidden rows are read too: {some_of(hidden)}.", stacklevel=4)
+        warn(f"Hidden rows are read too: {some_of(hidden)}.")
     return Results(entries, reader.columns.ignored, skipped)
 
 

@@ -4,7 +4,6 @@ import copy as copying
 import json
 import os
 import shutil
-import warnings
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -14,7 +13,7 @@ import numpy as np
 
 from ..._old_pickles import upgrade_command
 from ..._public import public
-from ...core._checks import check_number, check_option
+from ...core._checks import check_number, check_option, warn
 from ...core._goal import Goal
 from ...core._trial import Outcome, Trial
 from ...space._literals import as_json
@@ -24,7 +23,6 @@ from ...space.region._region import numeric_names
 from . import _fingerprint
 from ._environment import check_scripts, environment
 from ._folders import (
-    last_attempt,
     place_templates,
     read_template,
     remove_stale,
@@ -243,7 +241,7 @@ class Command:
         check_placeholders(texts, names, [*numeric_names(space), *numbers])
         unfilled = unfilled_files(self._case, self._sources, names) if self._case else []
         for message in [*coarse_formats((text for _, text in texts), space), *unfilled]:
-            warnings.warn(message, stacklevel=5)
+            warn(message)
         serving = copying.copy(self)
         serving._n_objectives = len(goal.aims)
         serving._timeout = min(filter(None, (timeout, self._timeout)), default=None)
@@ -280,11 +278,6 @@ class Command:
             **_fingerprint.of_settings(settings),
             **_fingerprint.of_outputs(self._outputs),
         }
-
-    def _discard(self, key: int) -> None:
-        """Hear that a successful trial is not the best, or no longer."""
-        if folder := last_attempt(self._folder, trial_name(key)):
-            shutil.rmtree(folder, ignore_errors=True)
 
     def _brings(self, file: str) -> bool:
         in_case = (

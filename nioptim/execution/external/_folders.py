@@ -5,12 +5,12 @@ import itertools
 import os
 import shutil
 import stat
-import warnings
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from ...core._checks import warn
 from ...core._text import decode
 from ._readout import inside_folder
 from ._template import names_in
@@ -34,9 +34,12 @@ def new_folder(parent: Path, name: str) -> Path:
     raise AssertionError("The names never end.")
 
 
+def all_attempts(parent: Path, name: str) -> list[Path]:
+    return list(itertools.takewhile(Path.is_dir, _attempts(parent, name)))
+
+
 def last_attempt(parent: Path, name: str) -> Path | None:
-    folders = list(itertools.takewhile(Path.is_dir, _attempts(parent, name)))
-    return folders[-1] if folders else None
+    return folders[-1] if (folders := all_attempts(parent, name)) else None
 
 
 def _attempts(parent: Path, name: str) -> Any:
@@ -82,10 +85,9 @@ def place_templates(templates: Any, case: Path | None) -> dict[str, Path]:
             if (case / path.name).is_dir():
                 continue
             if (case / path.name).exists():
-                warnings.warn(
+                warn(
                     f"The template {path} also replaces the case's own {path.name}. To keep that, "
-                    f"give templates as {{{place!r}: {str(path)!r}}}.",
-                    stacklevel=3,
+                    f"give templates as {{{place!r}: {str(path)!r}}}."
                 )
         if placed.setdefault(path.name, path) != path and not place:
             raise ValueError(

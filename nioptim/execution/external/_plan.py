@@ -1,13 +1,36 @@
-"""Runs one attempt at a trial, in a folder of its own."""
+"""Runs one attempt at a trial, in a folder of its own, unless it has been run already."""
 
-import time
+import json
+import marshal
+import math
+import os
+import subprocess
+import sys
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from ...run.records._losses import GIVEN_UP, HOPELESS
 from ._folders import new_folder, prepare
 from ._logs import explain_failure
-from ._process import describe_exit, run_program
+from ._process import Interrupted, supervise
+from ._record import (
+    LOGS,
+    NO_PROGRAM,
+    SUCCESS,
+    Record,
+    cancel,
+    read_record,
+    remove_record,
+    write_record,
+)
+from ._resuming import TICKET, Ticket, await_end, digest, records_of
+
+# As a package of its own, since `import nioptim` is for those who can wait for NumPy.
+_SUPERVISOR = (
+    "import sys; sys.path.insert(0, sys.argv[1]); from external._supervisor import main; main()"
+)
 
 
 class Plan(NamedTuple):
@@ -23,33 +46,92 @@ class Plan(NamedTuple):
 
 
 def carry_out(plan: Plan, parent: Path, name: str) -> tuple[Path, str | None]:
-    """Run every step in a new folder. Return that, and why a step failed, if one did."""
-    folder, logs = new_folder(parent, name), {"stdout.log": "", "stderr.log": ""}
-    prepare(folder, plan.case, plan.files | logs, [step[0] for step in plan.steps])
-    deadline = plan.timeout and time.monotonic() + plan.timeout
-    for step in plan.steps:
-        if failure := _run(plan, step, folder, deadline):
-            return folder, f"{Path(step[0]).name}: {failure}" if len(plan.steps) > 1 else failure
-    return folder, None
+    """Return the folder in which the steps have run, and why one failed, if one did."""
+    if ticket := TICKET.get():
+        folder, record = _resume_or_run(plan, parent, name, ticket)
+        ticket.folders.append(folder)
+    else:
+        folder = new_folder(parent, name)
+        record = _run(plan, folder, {}) or {"end": "it was stopped from outside"}
+    return folder, None if record["end"] == SUCCESS else _describe(plan, folder, record)
 
 
-def _run(plan: Plan, step: list[str], folder: Path, deadline: float | None) -> str | None:
-    program = folder / step[0]
-    if not program.is_file():
-        return f"there is no program {step[0]}"
-    stdout, stderr = folder / "stdout.log", folder / "stderr.log"
-    earlier = _size(stdout), _size(stderr)
-    env = plan.environment(PWD=str(folder))
-    timeout = deadline and max(deadline - time.monotonic(), 1e-3)
-    code = run_program([str(program), *step[1:]], folder, env, plan.stdin, timeout)
-    if code is None:
-        return f"timeout after {plan.timeout:g} s"
-    if code in plan.exit_codes:
-        return None
-    reason = explain_failure(stdout, stderr, earlier)
-    return describe_exit(code) + f": {reason}" * bool(reason)
+def _resume_or_run(plan: Plan, parent: Path, name: str, ticket: Ticket) -> tuple[Path, Record]:
+    """Return the folder and the last record of a ticket's next attempt, or raise `Interrupted`."""
+    attempt = len(ticket.folders)  # so that each of the retries is a real one
+    inputs = digest(attempt, ticket.model, plan.steps, plan.files, plan.stdin, str(plan.exit_codes))
+    earlier = records_of(ticket.name, parent, name)
+    for folder, record in earlier.items():
+        if record.get("digest") == inputs and (ended := await_end(folder)):
+            return folder, ended
+    unfinished = [folder for folder, record in earlier.items() if "end" not in record]
+    for folder in unfinished:  # any that still runs has inputs that are out of date
+        cancel(folder)
+    if len(unfinished) >= HOPELESS:
+        return unfinished[-1], {"end": GIVEN_UP}
+    if not ticket.may_start:
+        raise Interrupted
+    folder = new_folder(parent, name)
+    if not (ended := _run(plan, folder, {"ticket": ticket.name, "digest": inputs})):
+        raise Interrupted
+    return folder, ended
 
 
-def _size(log: Path) -> int:
-    """Return a log's length, which is 0 if an earlier step has removed it."""
-    return log.stat().st_size if log.exists() else 0
+def _run(plan: Plan, folder: Path, record: Record) -> Record | None:
+    """Run the steps under a supervisor. Return the record with its end, or None if it has none."""
+    prepare(folder, plan.case, plan.files | dict.fromkeys(LOGS, ""), [s[0] for s in plan.steps])
+    remove_record(folder)  # the case may be an earlier trial's folder
+    orders = {
+        "folder": str(folder),
+        "record": record,
+        "steps": plan.steps,
+        "env": plan.environment(PWD=str(folder)),
+        "stdin": plan.stdin or os.devnull,
+        "timeout": float(plan.timeout or math.inf),
+        "exit_codes": list(map(int, plan.exit_codes)),
+    }
+    try:
+        write_record(folder, record)
+        _supervise(marshal.dumps(json.loads(json.dumps(orders))))  # NumPy's text as plain text
+    except BaseException:
+        if "end" not in read_record(folder):  # so that Ctrl-C does not count as a loss
+            remove_record(folder)
+        raise
+    if "end" in (record := read_record(folder)):
+        return record
+    cancel(folder)
+    return None
+
+
+def _supervise(orders: bytes) -> None:
+    """Start a supervisor and wait for it. Raise its error, such as a program's failure to start."""
+    with subprocess.Popen(
+        [sys.executable, "-S", "-P", "-c", _SUPERVISOR, Path(__file__).parents[1]],
+        bufsize=0,
+        stdin=subprocess.PIPE,  # and not a file, since the environment may hold secrets
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        start_new_session=True,
+    ) as process:
+        assert process.stdin and process.stderr
+        with suppress(BrokenPipeError):
+            while orders:
+                orders = orders[process.stdin.write(orders) :]
+        if (supervise(process, None) or 0) > 0:
+            error = process.stderr.read().decode(errors="replace").strip().rpartition("\n")[2]
+            raise OSError(f"The program could not be run: {error}")
+
+
+def _describe(plan: Plan, folder: Path, record: Record) -> str:
+    """Return a recorded failure as a note, with the program's own words."""
+    failure = record["end"]
+    if "step" not in record:
+        return failure
+    program = plan.steps[int(record["step"])][0]
+    if failure == NO_PROGRAM:
+        failure += f" {program}"
+    if "logs" in record:
+        out, err = map(int, record["logs"].split())
+        reason = explain_failure(folder / LOGS[0], folder / LOGS[1], (out, err))
+        failure += f": {reason}" * bool(reason)
+    return f"{Path(program).name}: {failure}" if len(plan.steps) > 1 else failure

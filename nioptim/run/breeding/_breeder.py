@@ -5,12 +5,11 @@ been told since, in the order of ids. So the order of tells changes nothing, a t
 never told blocks nothing, and the algorithm's state changes once a generation.
 """
 
-import warnings
 from functools import cached_property
 
 import numpy as np
 
-from ...core._checks import make_generator
+from ...core._checks import make_generator, warn
 from ...core._goal import WORST, rejected_costs
 from ...core._hooks import Algorithm, Context, State
 from ...space.region._region import Region
@@ -114,10 +113,9 @@ class Breeder:
             self._start_again()
         self._breed()
         if unusable:
-            warnings.warn(
+            warn(
                 "This release cannot use the algorithm's state that was kept, "
-                "so the run goes on from its recorded trials.",
-                stacklevel=5,
+                "so the run goes on from its recorded trials."
             )
 
     def _start_again(self) -> None:

@@ -1,11 +1,11 @@
 """Changes to what a run has recorded. They work on copies, so a refusal loses nothing."""
 
-import warnings
 from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 
+from ...core._checks import warn
 from ...core._curve import Curve
 from ...core._told import Told, widened
 from ...space._recoding import recode
@@ -114,10 +114,9 @@ def new_rows(
             ids.remove(twin)
             twins[twin] = row
     if rivals and not noisy:
-        warnings.warn(
+        warn(
             f"The table has other results for the points of the trials {sorted(set(rivals))[:20]}. "
-            "Both count. If the earlier ones were wrong, retract them.",
-            stacklevel=5,
+            "Both count. If the earlier ones were wrong, retract them."
         )
     return np.array(rows, dtype=np.int64), twins
 

@@ -2,11 +2,11 @@
 
 import math
 import re
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 
+from ...core._checks import warn
 from ...core._goal import WORST, numbers_of
 from ...tables._table import show, some_of
 from ._ledger import Ledger
@@ -48,7 +48,7 @@ def describe_anomalies(ledger: Ledger, outliers: list[Outliers]) -> list[str]:
 
 def warn_of_anomalies(ledger: Ledger) -> None:
     for message in describe_anomalies(ledger, find_outliers(ledger)):
-        warnings.warn(message, stacklevel=3)
+        warn(message)
 
 
 def _succeeded(ledger: Ledger) -> np.ndarray:
