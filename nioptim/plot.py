@@ -1,5 +1,6 @@
 """Plots of runs and comparisons. They take and return matplotlib axes, from the ``plot`` extra."""
 
+from .analysis._fit_plots import fit
 from .analysis._front_plots import front
 from .analysis._importance_plots import importance
 from .analysis._population_plots import (
@@ -17,6 +18,7 @@ __all__ = [
     "convergence",
     "degrees",
     "exploration",
+    "fit",
     "front",
     "importance",
     "mean_fitness",

@@ -90,22 +90,22 @@ def find(view: RunView, curve: np.ndarray) -> Findings:
     margins = _margins(view)
     if design == "the knee" and view.has_points:
         front = view.front[:: len(view.front) // 200 + 1]
-        counts = Counter(pair for row in front for pair in _sides(view, view.codes[row]).items())
+        counts = Counter(pair for row in front for pair in sides_of(view, view.codes[row]).items())
         sides = dict(pair for pair, count in counts.most_common()[::-1] if 5 * count >= len(front))
         where = "a fifth of the front"
     else:
-        sides, where = _sides(view, view.leader.codes), design
+        sides, where = sides_of(view, view.leader.codes), design
     active = [name for name, margin in margins.items() if -1 <= margin <= 0]
     broken = [name for name, margin in margins.items() if margin > 0]
-    limits = f"{design.capitalize()} breaks {_listed(broken)}. " * bool(broken)
-    limits += f"Active at {design}: {_listed(active)}." * bool(active)
+    limits = f"{design.capitalize()} breaks {listed(broken)}. " * bool(broken)
+    limits += f"Active at {design}: {listed(active)}." * bool(active)
     if not limits:
         limits = f"None is active at {design}." if margins else "The run has recorded no limits."
 
     axes = dict(zip(view.space.names, view.space.axes))
     wider = {name: _wider(axes[name], side, view.space.when(name)) for name, side in sides.items()}
     ranges = " ".join(
-        f"At the {end} end in {where}: {_listed(names)}."
+        f"At the {end} end in {where}: {listed(names)}."
         for end in ("low", "high")
         if (names := [f"{n} ({getattr(axes[n], end):g})" for n in sides if sides[n] == end])
     )
@@ -117,16 +117,13 @@ def find(view: RunView, curve: np.ndarray) -> Findings:
     )
 
 
-def _listed(items: list[str]) -> str:
+def listed(items: list[str]) -> str:
     return ", ".join(map(show, items[:8])) + f" and {len(items) - 8} more" * (len(items) > 8)
 
 
 def _progress(view: RunView, curve: np.ndarray) -> tuple[bool | None, str]:
     if view.leader is None or np.isnan(curve[-1]):
-        return (
-            None,
-            "No trial has succeeded yet." if view.leader is None else "No trial is feasible yet.",
-        )
+        return None, view.no_best if view.leader is None else "No trial is feasible yet."
     name = view.progress[0]
     recent = np.flatnonzero(view.asked & (view.ids >= view.question.since))
     if len(recent) < _LEAST_TRIALS:
@@ -134,7 +131,7 @@ def _progress(view: RunView, curve: np.ndarray) -> tuple[bool | None, str]:
         return None, f"It is too soon to say, after {len(recent)} trials{since}."
     count = len(recent) // 4
     # Leaving an outlier behind is no gain to measure others by.
-    known = curve[~np.isnan(curve) & ~np.isin(curve, view.value[view.is_outlier])]
+    known = curve[~np.isnan(view.without_outliers(curve))]
     before, now = float(curve[recent[-count - 1]]), float(curve[-1])
     first = float(known[0]) if len(known) else now
     span = f"over the last {count:,} trials"
@@ -170,7 +167,8 @@ def _margins(view: RunView) -> dict[str, float]:
     return margins
 
 
-def _sides(view: RunView, codes: np.ndarray) -> dict[str, str]:
+def sides_of(view: RunView, codes: np.ndarray) -> dict[str, str]:
+    """Return "low" or "high" for each variable that is at an end of its range in this design."""
     space, sides = view.space, {}
     places = space.encode(codes[None])[0]
     for name, axis, code, place, on in zip(

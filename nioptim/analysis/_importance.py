@@ -13,6 +13,7 @@ from ._view import RunView
 
 GOOD_FIT = 0.5  # the least R squared at which a ranking is shown
 LEAST_TRIALS, MOST_VARIABLES = 20, 100
+NOT_DETERMINED = "A share is no sign that the data determine a variable."  # said of a fit
 _MOST_TRIALS, _MOST_OUTPUTS, _FOLDS = 240, 10, 4
 
 
@@ -27,7 +28,9 @@ def importance(run: Any) -> Table:
 
     A Gaussian process is fitted to up to 240 trials that lie apart, and tested on those that it has
     not seen. A variable's share is how much shuffling it moves the model, within the ground that
-    the run has covered. It takes 20 such trials, up to 100 variables, and the first ten outputs.
+    the run has covered. It takes 20 such trials, up to 100 variables, and the first ten outputs
+    that are single numbers. In a fit to measurements, a variable can matter and yet be
+    undetermined, if another can make up for it: `uncertainty` tells.
 
     Parameters
     ----------
@@ -51,7 +54,7 @@ def importance(run: Any) -> Table:
 
 def importances(view: RunView) -> list[Importance]:
     space, rng = view.space, np.random.default_rng(0)
-    rows = np.flatnonzero(~np.isnan(view.value) & ~view.is_outlier)
+    rows = np.flatnonzero(~np.isnan(view.ordinary_value))
     rows = rng.permutation(rows)[: 20 * _MOST_TRIALS]
     points = space.snap(space.encode(view.codes[rows]))
     apart = _far_apart(points) if len(rows) and space.dim <= MOST_VARIABLES else rows[:0]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ._axes import labelled_axes, plain
-from ._importance import importances
+from ._importance import NOT_DETERMINED, importances
 from ._view import RunView
 
 _MOST_BARS = 15
@@ -28,7 +28,8 @@ def importance(run: Any, *, ax: Any = None) -> Any:
     ax : matplotlib.axes.Axes
         The axes.
     """
-    found = importances(RunView(run))
+    view = RunView(run)
+    found = importances(view)
     shown = [item for item in found if item.shares]
     names = list(shown[0].shares) if shown else []
     names.sort(key=lambda name: -max(item.shares[name] for item in shown))
@@ -43,5 +44,7 @@ def importance(run: Any, *, ax: Any = None) -> Any:
             ax.plot([], [], " ", label=f"{plain(item.output)}: no model fits")
     ax.set_yticks(range(len(names)), [plain(name) for name in names])
     ax.invert_yaxis()
+    if view.goal.matches:
+        ax.set_title(NOT_DETERMINED, fontsize="medium")
     ax.legend()
     return ax

@@ -183,6 +183,8 @@ def degrees(run: Any, *, ax: Any = None) -> Any:
 def slices(run: Any, variables: Sequence[int | str] | None = None, *, ax: Any = None) -> Any:
     """Plot value against each variable. Infeasible trials are grey, and the best is a star.
 
+    Outliers are left out.
+
     Parameters
     ----------
     run : Optimizer or NatureSearchCV
@@ -205,15 +207,15 @@ def slices(run: Any, variables: Sequence[int | str] | None = None, *, ax: Any = 
     panels = _panels(len(indices)) if ax is None else np.ravel(ax)
     if len(panels) < len(indices):
         raise ValueError(f"{len(indices)} variables need as many axes, not {len(panels)}.")
-    active = view.space.active(view.codes)
+    active, values = view.space.active(view.codes), view.ordinary_value
     for panel, index in zip(panels, indices):
         x, shown = view.codes[:, index], active[:, index]
         labelled_axes(panel, textwrap.fill(view.space.names[index], _TITLE_WIDTH), view.value_name)
         for rows, colour in ((view.violation > 0, "0.75"), (view.violation == 0, "C0")):
-            panel.plot(x[rows & shown], view.value[rows & shown], ".", color=colour, ms=4)
+            panel.plot(x[rows & shown], values[rows & shown], ".", color=colour, ms=4)
         if view.best is not None and shown[view.best]:
-            panel.plot(x[view.best], view.value[view.best], "*", color="C1", mec="k", ms=12)
-        scale_values(panel, view.value)
+            panel.plot(x[view.best], values[view.best], "*", color="C1", mec="k", ms=12)
+        scale_values(panel, values)
         _scale_variable(panel, "x", view, index)
     return panels
 

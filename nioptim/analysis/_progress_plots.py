@@ -17,7 +17,8 @@ from ._view import RunView
 def convergence(runs: Any, *, problem: str | None = None, ax: Any = None) -> Any:
     """Plot the best feasible value, or the hypervolume of a front, against evaluations.
 
-    Several runs with one label show as their median, in a band between the quartiles.
+    Several runs with one label show as their median, in a band between the quartiles. A run's
+    outliers are left out.
 
     Parameters
     ----------
@@ -82,14 +83,17 @@ def _views(runs: Any) -> list[RunView]:
 
 
 def _curves(views: list[RunView], rivals: list[RunView]) -> tuple[np.ndarray, np.ndarray]:
-    curves = [view.best_so_far(rivals) if len(view.ids) else np.array([np.nan]) for view in views]
+    curves = [
+        view.without_outliers(view.best_so_far(rivals)) if len(view.ids) else np.array([np.nan])
+        for view in views
+    ]
     length = max(map(len, curves))
     padded = [np.pad(curve, (0, length - len(curve)), "edge") for curve in curves]
     return np.arange(1, length + 1), np.array(padded)
 
 
 def mean_fitness(run: Any, *, ax: Any = None) -> Any:
-    """Plot the mean value of each generation's successful trials.
+    """Plot the mean value of each generation's successful trials, less any outliers.
 
     Parameters
     ----------
@@ -104,7 +108,7 @@ def mean_fitness(run: Any, *, ax: Any = None) -> Any:
         The axes.
     """
     view = RunView(run)
-    usable = view.asked & ~np.isnan(view.value)
+    usable = view.asked & ~np.isnan(view.ordinary_value)
     generations, where, counts = np.unique(view.generation[usable], False, True, True)
     means = np.bincount(where, view.value[usable] / counts[where])
     ax = labelled_axes(ax, "generation", f"mean {view.value_name}")

@@ -20,6 +20,7 @@ class RunView:
     def __init__(self, source: Any) -> None:
         run = _run_of(source)
         self.algorithm, self.storage = run.algorithm, run.storage
+        self.reading = run.reading  # under which a stored curve may be read
         self.space_owner = "problem" if getattr(source, "space", True) is None else "opt"
         self.name: str = run.began_as["algorithm"]["name"]
         with run.reading():
@@ -63,6 +64,21 @@ class RunView:
         return self._codes
 
     @property
+    def best_point(self) -> np.ndarray:
+        """The best trial's place in the cube."""
+        return self.space.encode(self.codes[self.best][None])[0]
+
+    @property
+    def no_best(self) -> str:
+        """What to say while there is no best trial."""
+        return f"No trial{' of the new model' if self.superseded.any() else ''} has succeeded yet."
+
+    @property
+    def ordinary_value(self) -> np.ndarray:
+        """`value`, with NaN for the outliers, which would flatten a chart."""
+        return np.where(self.is_outlier, np.nan, self.value)
+
+    @property
     def ordinary_front(self) -> np.ndarray:
         """The rows of the front less its outliers, unless they are all that it has."""
         rows = self.front[~self.is_outlier[self.front]]
@@ -78,6 +94,10 @@ class RunView:
             return volume_curve(self.cost, self.losses, np.arange(len(self.ids)), span)
         best = np.minimum.accumulate(self.cost)
         return np.where(is_feasible(best), self.goal.values(best), np.nan)
+
+    def without_outliers(self, curve: np.ndarray) -> np.ndarray:
+        """Return what `best_so_far` gave, with NaN wherever an outlier was the best."""
+        return np.where(np.isin(curve, self.value[self.is_outlier]), np.nan, curve)
 
     @property
     def progress(self) -> tuple[str, int]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..analysis._labels import shortened
+from ..analysis._matched import best_matched
 from ..analysis._view import RunView, spans_decades
 from ..run.records._history import column_name, output_column
 from ..space._axes import Numeric
@@ -83,6 +84,7 @@ def describe_progress(view: RunView, curve: np.ndarray) -> dict[str, Any]:
     return {
         "name": view.progress[0],
         "best": view.leader and view.leader.id,
+        "first": int(view.ids[view.superseded.argmin()]) if len(view.ids) else 0,  # of this model
         "steps": [view.ids[steps].tolist(), curve[steps].tolist()],
         "revisions": [
             int(view.ids[count - 1]) + 0.5 for count in marks[-20:] if 0 < count <= len(view.ids)
@@ -92,11 +94,29 @@ def describe_progress(view: RunView, curve: np.ndarray) -> dict[str, Any]:
     }
 
 
+def describe_fit(view: RunView) -> list[dict[str, Any]]:
+    """Return the best trial's curves beside their measurements, thinned and rounded to draw."""
+    matched = best_matched(view) if view.goal.matches and view.leader else []
+    return [
+        {
+            "output": each.output,
+            "labels": each.labels,
+            "logs": [each.is_logarithmic, bool(spans_decades(each.data))],
+            "at": each.at.tolist(),
+            **{
+                name: [float(f"{y:.9g}") for y in getattr(each, name).clip(-1e300, 1e300)]
+                for name in ("data", "simulated", "residuals")
+            },
+        }
+        for each in (each.thinned() for each in matched if each.is_curve)
+    ]
+
+
 def _value_scale(view: RunView) -> dict[str, Any] | None:
     """Show the best and most of the rest, since a few dreadful values would flatten everything."""
     if view.leader is None:
         return None
-    sign, every = view.goal.sign, view.goal.sign * np.where(view.is_outlier, np.nan, view.value)
+    sign, every = view.goal.sign, view.goal.sign * view.ordinary_value
     known = ~np.isnan(every)
     feasible = known & (view.violation == 0)
     if not len(losses := every[feasible if feasible.any() else known]):

@@ -5,20 +5,20 @@ from pathlib import Path
 from typing import Any
 
 from .._public import public
-from ..analysis._importance import importances
 from ..analysis._view import RunView
 from ..tables._table import save
-from ._figures import describe_columns, describe_progress, packed, rows_that_fit
+from ._figures import describe_columns, describe_fit, describe_progress, packed, rows_that_fit
 from ._pages import template
-from ._sections import importance_section, sections
+from ._sections import importance_section, sections, uncertainty_section
 
 
 @public
 def report(run: Any, path: str | os.PathLike[str] | None = None) -> str:
     """Describe a run, finished or not, in one HTML page that needs no other file and no network.
 
-    It begins with `nioptim.diagnostics.findings`. Then come the best design, convergence, any
-    front, the variables' importance, limits, revisions, failures and the trials.
+    It begins with `nioptim.diagnostics.findings`. Then come any fit to measurements, the best
+    design, convergence, any front, the variables' importance, the trials, limits, revisions and
+    failures.
 
     Parameters
     ----------
@@ -34,14 +34,17 @@ def report(run: Any, path: str | os.PathLike[str] | None = None) -> str:
     """
     view = RunView(run)
     table, curve = view.table(), view.best_so_far()
-    found = importances(view) if view.has_points else []
     state = {
         "columns": describe_columns(view, table),
         "progress": describe_progress(view, curve),
+        "fit": describe_fit(view),
         "rows": packed(table, rows_that_fit(view, len(table))),
         "total": len(view.ids),
     }
-    parts = sections(view, curve) | {"importance": importance_section(found)}
+    parts = sections(view, curve) | {
+        "importance": importance_section(view),
+        "uncertainty": uncertainty_section(view),
+    }
     return save(run_page(view, parts, state, live=False), path)
 
 

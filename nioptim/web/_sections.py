@@ -7,7 +7,15 @@ from typing import Any
 import numpy as np
 
 from ..analysis._findings import find
-from ..analysis._importance import GOOD_FIT, LEAST_TRIALS, MOST_VARIABLES, Importance
+from ..analysis._importance import (
+    GOOD_FIT,
+    LEAST_TRIALS,
+    MOST_VARIABLES,
+    NOT_DETERMINED,
+    importances,
+)
+from ..analysis._matched import best_matched
+from ..analysis._uncertainty import assess
 from ..analysis._view import RunView
 from ..run.records._history import output_column
 from ..tables._table import Table, some_of
@@ -26,14 +34,42 @@ def sections(view: RunView, curve: np.ndarray) -> dict[str, str]:
         "headline": render("headline", view, status),
         "answers": render("answers", find(view, curve)),
         "best": render("best", view),
+        "numbers": render("table", _matched_numbers(view)),
         "limits": render("limits", _limits(view), _constraints(view)),
         "revisions": render("revisions", _revisions(view), status),
         "failures": render("failures", *_failures(view)),
     }
 
 
-def importance_section(found: list[Importance] | None) -> str:
-    return render("importance", found, GOOD_FIT, LEAST_TRIALS, MOST_VARIABLES)
+def importance_section(view: RunView, *, waiting: bool = False) -> str:
+    """This takes seconds, unless it is only to say that the page is `waiting` for it."""
+    found = None if waiting else importances(view) if view.has_points else []
+    caveat = NOT_DETERMINED if view.goal.matches else ""
+    return render("importance", found, caveat, GOOD_FIT, LEAST_TRIALS, MOST_VARIABLES)
+
+
+def uncertainty_section(view: RunView, *, waiting: bool = False) -> str:
+    """Likewise for the errors of a fit. It is empty for any other run."""
+    if not (view.goal.matches and view.leader and view.has_points):
+        return ""
+    return render("uncertainty", None if waiting else assess(view), view.leader.id)
+
+
+def _matched_numbers(view: RunView) -> Table:
+    """Return the matches that are of one number, and so have no chart."""
+    matched = best_matched(view) if view.goal.matches and view.leader else []
+    return Table._from_rows(
+        [
+            {
+                "output": each.output,
+                "measured": each.data[0],
+                "sigma": math.nan if each.match.sigma is None else each.sigma[0],
+                "best fit": each.simulated[0],
+            }
+            for each in matched
+            if not each.is_curve
+        ]
+    )
 
 
 def _limits(view: RunView) -> Table:
@@ -55,14 +91,15 @@ def _limits(view: RunView) -> Table:
 def _constraints(view: RunView) -> Table:
     if view.best is None or not view.constraints.shape[1]:
         return Table()
+    counted = view.constraints[~np.isnan(view.value)]
     return Table(
         {
             "constraint (met at or below 0)": [
                 f"g{j + 1}" for j in range(view.constraints.shape[1])
             ],
             "at the best design": view.constraints[view.best],
-            "trials that break it": np.sum(view.constraints > 0, axis=0),
-            "worst": np.fmax.reduce(view.constraints, axis=0),
+            "trials that break it": np.sum(counted > 0, axis=0),
+            "worst": np.fmax.reduce(counted, axis=0),
         }
     )
 

@@ -3,21 +3,47 @@
 import secrets
 import threading
 import zlib
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..analysis._importance import importances
 from ..analysis._view import RunView
 from ..run._opening import visit_run
 from ..run._stored_run import StoredRun
 from ._activity import activity
-from ._figures import describe_columns, describe_progress, packed, rows_that_fit
+from ._figures import describe_columns, describe_fit, describe_progress, packed, rows_that_fit
 from ._pages import to_json
 from ._report import run_page
-from ._sections import importance_section, render, sections
+from ._sections import importance_section, render, sections, uncertainty_section
+
+
+class _Slow:
+    """A section that is renewed in the background, so that no request waits for it."""
+
+    def __init__(self, make: Callable[..., str], growth: float) -> None:
+        """It is renewed when the trials have grown by that factor, and when the run ends."""
+        self._make, self._growth, self._busy = make, growth, threading.Lock()
+        self._text, self._count = "", -1
+
+    def expire(self) -> None:
+        self._count = -1
+
+    def latest(self, view: RunView) -> str:
+        text, count = self._text or self._make(view, waiting=True), len(view.ids)
+        is_due = count > self._growth * self._count or (view.stop_reason and count != self._count)
+        if is_due and self._busy.acquire(False):
+            self._count = count
+            threading.Thread(target=self._renew, args=(view,), daemon=True).start()
+        return text
+
+    def _renew(self, view: RunView) -> None:
+        try:
+            self._text = self._make(view)
+        finally:
+            self._busy.release()
 
 
 class Watch:
@@ -28,9 +54,12 @@ class Watch:
 
     def __init__(self, path: Path, folder: Path | None = None) -> None:
         self._path, self._folder, self._lock = path, folder, threading.Lock()
-        self._importance, self._modelled = importance_section(None), -1
-        self._modelling = threading.Lock()
+        self._slow = {
+            "importance": _Slow(importance_section, 1.1),
+            "uncertainty": _Slow(uncertainty_section, 1),
+        }
         self._run: StoredRun | None = None
+        self._kind: Any = None
         self._refresh()
 
     @property
@@ -48,20 +77,21 @@ class Watch:
 
     def _news(self, known: dict[str, Any]) -> dict[str, Any]:
         run, view = self._refresh(), self._view
-        parts = self._sections | {
-            "importance": self._importance,
-            "activity": render("activity", activity(run, view, self._folder)),
-        }
-        marks = {name: str(zlib.crc32(text.encode())) for name, text in parts.items()}
-        marks["progress"] = str(zlib.crc32(to_json(self._progress).encode()))
+        with run.reading():  # a slow section may be reading curves
+            parts = self._sections | {
+                "activity": render("activity", activity(run, view, self._folder))
+            }
+        parts |= {name: section.latest(view) for name, section in self._slow.items()}
+        marks = {name: _mark(text) for name, text in parts.items()} | self._marks
         counts = {"epoch": self._epoch, "rows": len(self._order), "left": len(self._left)}
         news = {
             "cursor": counts | marks,
             "parts": {name: text for name, text in parts.items() if known.get(name) != marks[name]},
             "total": len(view.ids),
         }
-        if known.get("progress") != marks["progress"]:
-            news["progress"] = self._progress
+        news |= {
+            name: data for name, data in self._charts.items() if known.get(name) != marks[name]
+        }
         if known.get("epoch") != self._epoch:
             rows = packed(self._table, rows_that_fit(view, len(self._table)))
             return news | {"columns": self._columns, "rows": rows}
@@ -78,30 +108,28 @@ class Watch:
         with run.reading():
             if run.serial != self._serial:
                 self._take_in(run)
-        self._run, self._serial = run, run.serial
-        is_due = len(self._view.ids) > 1.1 * self._modelled or self._view.stop_reason
-        if is_due and len(self._view.ids) != self._modelled and self._modelling.acquire(False):
-            self._modelled = len(self._view.ids)
-            threading.Thread(target=self._model, args=(self._view,), daemon=True).start()
+            self._run, self._serial = run, run.serial
         return run
 
     def _take_in(self, run: StoredRun) -> None:
         self._view = view = RunView(run)
         self._table, curve = view.table(), view.best_so_far()
-        self._sections, self._progress = sections(view, curve), describe_progress(view, curve)
+        self._sections = sections(view, curve)
+        self._charts = {"progress": describe_progress(view, curve), "fit": describe_fit(view)}
+        self._marks = {name: _mark(to_json(data)) for name, data in self._charts.items()}
         self._columns, front = describe_columns(view, self._table), view.ids[view.front]
         types = [
             isinstance(column, list) or column.dtype.kind in "OU" for column in self._table.values()
         ]
         if (kind := (self._columns, types, view.limit_sizes, len(view.revisions))) != self._kind:
-            self._kind, self._epoch, self._modelled = kind, secrets.token_hex(4), -1
+            self._kind, self._epoch = kind, secrets.token_hex(4)
+            for section in self._slow.values():
+                section.expire()
             self._order = self._left = self._front = view.ids[:0]
         self._order = np.append(self._order, np.setdiff1d(view.ids, self._order))
         if view.goal.several:
             self._left, self._front = np.append(self._left, np.setdiff1d(self._front, front)), front
 
-    def _model(self, view: RunView) -> None:
-        try:
-            self._importance = importance_section(importances(view))
-        finally:
-            self._modelling.release()
+
+def _mark(text: str) -> str:
+    return str(zlib.crc32(text.encode()))

@@ -44,7 +44,7 @@ function axis(title, { range, log, ticks } = {}) {
     gridcolor: colour("rule"),
     zeroline: false,
     automargin: true,
-    exponentformat: "e",
+    tickformat: ".9~g", // Plotly's own gives all the ticks one exponent, as in 0.5e+4
     nticks: 7,
   };
   if (ticks) {
@@ -59,6 +59,8 @@ function axis(title, { range, log, ticks } = {}) {
   }
   return made;
 }
+
+const legend = { showlegend: true, legend: { orientation: "h", y: 1, yanchor: "bottom" } };
 
 function plot(node, traces, layout) {
   const theme = {
@@ -77,6 +79,13 @@ function plot(node, traces, layout) {
 const charts = new Map(); // each node's drawing function
 const stale = new Set();
 let drawing = false;
+
+function dropCharts(nodes) {
+  for (const node of nodes) {
+    if (node.data) Plotly.purge(node);
+    charts.delete(node);
+  }
+}
 
 function isInSight(node) {
   const { top, bottom } = node.getBoundingClientRect();

@@ -47,7 +47,7 @@ function scatter(x, y, most) {
 
 function drawConvergence(node) {
   const [ids, values] = progress.steps;
-  const [first, last] = extent(column("id"));
+  const [first, last] = [progress.first, extent(column("id"))[1]];
   const line = { x: [...ids, last], y: [...values, values.at(-1)], mode: "lines", line: { color: colour("best"), shape: "hv" } };
   const place = trials.about.objectives[0].column;
   const shapes = progress.revisions.map((x) => ({
@@ -173,8 +173,7 @@ function drawParallel(node) {
 }
 
 function startCharts({ objectives, variables }) {
-  for (const node of charts.keys()) if (node.data) Plotly.purge(node);
-  charts.clear();
+  dropCharts([...charts.keys()].filter((node) => !byId("fit").contains(node)));
   charts.set(byId("convergence"), drawConvergence);
   if (isSeveral()) charts.set(byId("front"), drawFront);
   charts.set(byId("parallel"), drawParallel);
@@ -223,7 +222,9 @@ function takeIn(news) {
     offerFilters();
     startCharts(news.columns);
   }
-  if (news.rows || news.progress) redraw();
+  if (news.fit) showFit(news.fit);
+  byId("fit-section").hidden = !byId("fit-section").querySelector(".chart, table");
+  if (news.rows || news.progress || news.fit) redraw();
 }
 
 async function follow(cursor) {

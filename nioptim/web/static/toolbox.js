@@ -31,8 +31,6 @@ function readForm() {
   };
 }
 
-const legend = { showlegend: true, legend: { orientation: "h", y: 1, yanchor: "bottom" } };
-
 function drawConvergence(node) {
   const values = run.series.flatMap(({ best }) => best).filter((value) => value !== null);
   const [low, high] = extent(values.filter((value) => value !== 0));

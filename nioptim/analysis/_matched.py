@@ -1,0 +1,109 @@
+"""Trials' outputs beside the measurements that they are to match."""
+
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core._goal import WORST
+from ..core._match import Match
+from ..run.records._history import output_column
+from ._jacobian import informative
+from ._view import RunView
+
+WILD = 1e50  # a residual beyond which sums of squares are not safe
+_TRIALS_EACH, _MOST_TRIALS = 20, 300  # that are read: for each term of a plane, and in all
+_MOST_VALUES = 20_000_000  # of their curves
+_STRETCHES, _WORST = 500, 20  # a long curve is drawn by the extremes of each, and those residuals
+
+
+class Matched(NamedTuple):
+    """Its arrays have a value for each measurement, in the order of their positions."""
+
+    output: str
+    match: Match
+    at: np.ndarray
+    data: np.ndarray
+    sigma: np.ndarray
+    simulated: np.ndarray
+
+    @property
+    def residuals(self) -> np.ndarray:
+        """Over their sigmas, and before any robust loss."""
+        with np.errstate(over="ignore"):
+            return (self.simulated - self.data) / self.sigma
+
+    @property
+    def labels(self) -> tuple[str, str]:
+        """The names of the positions and of the residuals, for their axes."""
+        return (
+            self.match.axis or ("measurement" if self.match.at is None else "position"),
+            "residual" if self.match.sigma is None else "residual / sigma",
+        )
+
+    @property
+    def is_curve(self) -> bool:
+        return len(self.data) > 1
+
+    @property
+    def is_logarithmic(self) -> bool:
+        """Whether the positions crowd at their low end, as those of a sweep of frequency do."""
+        low, middle, high = np.quantile(self.at, [0, 0.5, 1])
+        return bool(low > 0 and middle - low < (high - low) / 8)
+
+    def thinned(self) -> "Matched":
+        """Return few enough measurements to draw, keeping the peaks and the worst residuals."""
+        if len(self.data) <= 2 * _STRETCHES + _WORST:
+            return self
+        ends = np.linspace(0, len(self.data), _STRETCHES + 1).astype(int)
+        peaks = [
+            start + find(self.simulated[start:end])
+            for start, end in pairwise(ends)
+            for find in (np.argmin, np.argmax)
+        ]
+        rows = np.union1d(peaks, np.argpartition(np.abs(self.residuals), -_WORST)[-_WORST:])
+        return Matched(self.output, self.match, *(column[rows] for column in self[2:]))
+
+
+def best_matched(view: RunView) -> list[Matched]:
+    """Return those of the best trial, or of the means of its repeats. Raise if there are none."""
+    if not view.goal.matches:
+        raise ValueError(
+            "This needs a run that fits measurements, as with "
+            "direction={'voltage': nioptim.Match(measured)}."
+        )
+    if view.leader is None:
+        raise ValueError(view.no_best)
+    return _matched(view, view.best_outputs)
+
+
+def neighbours(view: RunView, free: np.ndarray, best: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return steps from the best trial in the cube, and the changes from its residuals, `best`.
+
+    They are of trials that differ from it only in the `free` variables. Only their curves are read.
+    """
+    alike = np.delete(view.codes == view.codes[view.best], free, axis=1).all(axis=1)
+    rows = np.flatnonzero(alike & (view.cost < WORST) & ~view.is_outlier)
+    steps = (view.space.encode(view.codes[rows]) - view.best_point)[:, free]
+    terms = len(free) + 1
+    most = max(min(_TRIALS_EACH * terms, _MOST_TRIALS, _MOST_VALUES // len(best)), 3 * terms)
+    with view.reading():
+        changes = {i: _residuals(view, rows[i]) for i in informative(steps, most).tolist()}
+    kept = [i for i, r in changes.items() if r.shape == best.shape and np.abs(r).max() <= WILD]
+    return steps[kept], np.array([changes[i] - best for i in kept])
+
+
+def _residuals(view: RunView, row: int) -> np.ndarray:
+    columns = {name: view.history[output_column(name, view.space)] for name in view.goal.matched}
+    matched = _matched(view, {name: column[row] for name, column in columns.items()})
+    return np.concatenate([each.residuals for each in matched])
+
+
+def _matched(view: RunView, outputs: Mapping[str, Any]) -> list[Matched]:
+    found = []
+    for name, match in view.goal.matches:
+        columns = match._compare(name, outputs)
+        order = np.argsort(columns[0], kind="stable")
+        found.append(Matched(name, match, *(column[order] for column in columns)))
+    return found

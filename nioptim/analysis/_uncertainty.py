@@ -1,0 +1,263 @@
+"""How sure a fit is: standard errors and correlations, from the trials that there are."""
+
+import math
+import textwrap
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .._public import public_in
+from ..space._axes import Numeric
+from ..tables._table import Table, show
+from ._combinations import undetermined_warnings
+from ._errors import Errors, among, standard_errors, unknown_errors
+from ._findings import listed, sides_of
+from ._jacobian import Jacobian, estimate_jacobian
+from ._matched import WILD, Matched, best_matched, neighbours
+from ._residuals import linearised, noise_warnings
+from ._view import RunView
+
+_UPPER = 0.975  # the quantile at which a 95% interval ends
+_SPARE_TRIALS = 3  # beyond a plane's terms, by which to judge it
+_MOST_OFFSET = 1.0  # in standard errors, of the optimum from the best trial
+_STRONG, _MOST_PAIRS = 0.5, 10  # the correlations that are shown
+_WIDTH = 100  # characters
+
+
+@public_in("nioptim.diagnostics")
+@dataclass(repr=False, eq=False)
+class Uncertainty:
+    """The result of `uncertainty`. It prints as a report of the fit.
+
+    Attributes
+    ----------
+    values : dict
+        The best value of each continuous variable.
+    standard_errors : dict
+        For each of those, in its own units. It is NaN if the trials cannot tell, and infinite if
+        they tell only that the variable is undetermined.
+    intervals : dict
+        The 95% confidence interval of each, as (low, high). On a log scale it is symmetric in the
+        logarithm.
+    correlation : ndarray of shape (n, n)
+        Between their estimates, in the order of `values`.
+    undetermined : list of str
+        Those that the data do not determine: the interval is wider than the variable's range.
+    unexplored : list of str
+        Those for which there are too few trials near the best to tell.
+    on_bounds : dict
+        "low" or "high", for each that is at an end of its range.
+    held : dict
+        The values of the discrete and fixed variables, which the errors take as known.
+    reduced_chi_square : float
+        The sum of the squared residuals over their sigmas, for each degree of freedom.
+    degrees_of_freedom : int
+        The measurements, less the continuous variables.
+    warnings : list of str
+        Every reason to doubt the errors, and the combinations that the data determine.
+    """
+
+    values: dict[str, float]
+    standard_errors: dict[str, float]
+    intervals: dict[str, tuple[float, float]]
+    correlation: np.ndarray
+    undetermined: list[str]
+    unexplored: list[str]
+    on_bounds: dict[str, str]
+    held: dict[str, Any]
+    reduced_chi_square: float
+    degrees_of_freedom: int
+    warnings: list[str]
+
+    def __repr__(self) -> str:
+        notes, warnings = (
+            [textwrap.fill(text, _WIDTH, subsequent_indent="  ") for text in texts]
+            for texts in (self._notes(), self.warnings)
+        )
+        return "\n".join(filter(None, [repr(self._table()), *notes, *warnings]))
+
+    def _table(self) -> Table:
+        """Return a row of text for each variable, with the digits that its error warrants."""
+        rows = []
+        for name, value in self.values.items():
+            error = self.standard_errors[name]
+            is_known = math.isfinite(error)
+            notes = {
+                "undetermined": name in self.undetermined,
+                "too few trials": name in self.unexplored,
+                f"at its {self.on_bounds.get(name)} bound": name in self.on_bounds,
+            }
+            share = f" ({float(f'{100 * error / abs(value):.2g}'):g}%)" if value else ""
+            ends = " to ".join(rounded(end, error) for end in self.intervals[name])
+            rows.append(
+                {
+                    "variable": name,
+                    "value": rounded(value, error),
+                    "standard error": f"{rounded(error, error)}{share}" if is_known else "-",
+                    "95% interval": ends if is_known else "-",
+                    "note": ", ".join(note for note, applies in notes.items() if applies),
+                }
+            )
+        table = Table._from_rows(rows)
+        return Table({name: column for name, column in table.items() if any(column)})
+
+    def _notes(self) -> list[str]:
+        """Return a sentence each on chi-square, the strongest correlations, and what is held."""
+        notes, names = [], list(self.values)
+        if self.degrees_of_freedom > 0:
+            notes.append(
+                f"Reduced chi-square: {self.reduced_chi_square:.3g}, with "
+                f"{self.degrees_of_freedom:,} degrees of freedom."
+            )
+        pairs = [
+            p for p in combinations(range(len(names)), 2) if abs(self.correlation[p]) > _STRONG
+        ]
+        if pairs := sorted(pairs, key=lambda pair: -abs(self.correlation[pair]))[:_MOST_PAIRS]:
+            texts = (f"{names[i]} and {names[j]} {self.correlation[i, j]:+.3f}" for i, j in pairs)
+            notes.append(f"Strongest correlations: {', '.join(texts)}.")
+        if held := [f"{name} = {show(value)}" for name, value in self.held.items()]:
+            notes.append(f"Held, as discrete or fixed: {listed(held)}.")
+        return notes
+
+
+def rounded(value: float, error: float) -> str:
+    """Return a value down to the second digit of its error."""
+    if not (0 < error < math.inf and 0 < abs(value) < math.inf):
+        return f"{value:.6g}"
+    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
+    digits = min(max(digits, 2), 15)
+    if 1 <= abs(value) < 1e6 and abs(value) >= 10 ** (digits - 1):
+        return f"{float(f'{value:.{digits}g}'):.0f}"
+    return f"{value:#.{digits}g}"
+
+
+def uncertainty(run: Any) -> Uncertainty:
+    """Give the standard errors and correlations of a fit to measurements, with no further trials.
+
+    The Jacobian of the residuals is estimated from the trials around the best, and so is its own
+    error. Standard errors are given only where that leaves them good to about a fifth.
+
+    As in `scipy.optimize.curve_fit`, the errors are scaled by the scatter of the residuals, so the
+    sigmas only weigh measurements against each other, and the intervals use Student's t. With no
+    more measurements than variables, the sigmas are taken as they are.
+
+    Parameters
+    ----------
+    run : Optimizer
+        A run that has a `nioptim.Match` and kept its points, by any algorithm.
+
+    Returns
+    -------
+    uncertainty : Uncertainty
+        The errors, and any reasons to doubt them.
+    """
+    return assess(RunView(run))
+
+
+def assess(view: RunView) -> Uncertainty:
+    matched, space, codes = best_matched(view), view.space, view.codes[view.best]
+    free = np.flatnonzero((space.levels == 0) & space.active(codes))
+    axes, names = [space.axes[i] for i in free], np.array(space.names, object)[free]
+    values, best, ends = codes[free], view.best_point[free], sides_of(view, codes)
+    slopes = np.array([_slope(axis, value) for axis, value in zip(axes, values)])
+    residuals = np.concatenate([each.residuals for each in matched])
+    freedom, chi_square = len(residuals) - len(free), math.nan
+    t = float(special.stdtrit(freedom, _UPPER) if freedom > 0 else special.ndtri(_UPPER))
+
+    errors, warnings = unknown_errors(len(free)), []
+    if np.abs(residuals).max() > WILD:
+        warnings.append("The best trial is too far from the data to judge.")
+    elif freedom < 1 and any(each.match.sigma is None for each in matched):
+        warnings.append("With no more measurements than variables, errors need each Match's sigma.")
+    else:
+        chi_square = float(residuals @ residuals / freedom) if freedom > 0 else math.nan
+        errors = _errors(view, matched, free, t) if len(free) else errors
+        # A search that presses against a bound stops moving that variable.
+        inside = np.array([name not in ends for name in names], bool)
+        if errors.unexplored.any() and inside.any() and not inside.all():
+            others = _errors(view, matched, free[inside], t, free[~inside])
+            if not others.unexplored.any():
+                errors = among(others, inside)
+                warnings.append(f"The errors take {listed(names[~inside].tolist())} as known.")
+        if (vague := errors.undetermined).any():
+            covariance = t**2 * errors.covariance[np.ix_(vague, vague)]
+            warnings += undetermined_warnings(
+                names[vague], values[vague], slopes[vague], covariance
+            )
+        warnings += _search_warnings(view, names, errors) + noise_warnings(matched, freedom)
+
+    on_bounds = {
+        name: ends[name]
+        for name, place, error in zip(names, best, errors.values)
+        if name in ends and not 1 - abs(place) > error
+    }
+    if on_bounds:
+        beyond = "The best fit may lie beyond it, and then no interval holds."
+        warnings.insert(0, f"At an end of its range: {listed(list(on_bounds))}. {beyond}")
+    sizes = errors.values * slopes
+    return Uncertainty(
+        values=dict(zip(names, values.tolist())),
+        standard_errors=dict(zip(names, sizes.tolist())),
+        intervals=dict(zip(names, map(_interval, axes, values, t * sizes))),
+        correlation=errors.correlation,
+        undetermined=names[errors.undetermined].tolist(),
+        unexplored=names[errors.unexplored].tolist(),
+        on_bounds=on_bounds,
+        held={name: value for name, value in view.best_x.items() if name not in names},
+        reduced_chi_square=chi_square,
+        degrees_of_freedom=freedom,
+        warnings=warnings,
+    )
+
+
+def _errors(
+    view: RunView, matched: list[Matched], free: np.ndarray, t: float, ignored: Any = ()
+) -> Errors:
+    """Return those of the `free` variables, from trials that differ only in them and `ignored`."""
+    plain, dim = np.concatenate([each.residuals for each in matched]), len(free)
+    steps, changes = neighbours(view, np.append(free, ignored).astype(int), plain)
+    if len(steps) < steps.shape[1] + 1 + _SPARE_TRIALS:
+        return unknown_errors(dim, unexplored=True)
+    residuals, weights = linearised(matched)
+    freedom = len(plain) - dim
+    scatter = math.sqrt(residuals @ residuals / freedom) if freedom > 0 else 1.0
+    # A rotation keeps every product of two rows, and leaves no more columns than there are rows.
+    rows = np.vstack([residuals, changes * weights])
+    rows = np.transpose(np.linalg.qr(rows.T, mode="r")) / max(scatter, 1 / WILD)
+    rows = np.pad(rows, ((0, 0), (0, max(dim - rows.shape[1], 0))))
+    jacobian = Jacobian(*(each[..., :dim] for each in estimate_jacobian(steps, rows[1:])))
+    return standard_errors(jacobian, rows[0], view.best_point[free], t)
+
+
+def _search_warnings(view: RunView, names: np.ndarray, errors: Errors) -> list[str]:
+    if errors.unexplored.any():
+        return [
+            "There are too few trials near the best to tell how well the data determine "
+            f"{listed(names[errors.unexplored].tolist())}. Run on, or enqueue designs that move "
+            "each variable a little to either side of the best."
+        ]
+    if errors.offset <= _MOST_OFFSET:
+        return []
+    is_held_back = view.goal.several or view.goal.limits or view.question.rules
+    cause = ", or a limit or another objective holds it back"
+    return [
+        f"The search has not converged{cause * bool(is_held_back or view.constraints.size)}: a "
+        f"better fit lies about {errors.offset:.1f} standard errors away, so the intervals are off."
+    ]
+
+
+def _slope(axis: Any, value: float) -> float:
+    """Return the derivative of a continuous variable by its coordinate in the cube."""
+    if isinstance(axis, Numeric):
+        return float(axis.span.high / 2 - axis.span.low / 2) * (value if axis.log else 1)
+    return 0.5 / max(float(axis.distribution.pdf(value)), 1 / WILD)
+
+
+def _interval(axis: Any, value: float, reach: float) -> tuple[float, float]:
+    ends = np.array([-reach, reach])
+    with np.errstate(over="ignore"):
+        low, high = value * np.exp(ends / value) if getattr(axis, "log", False) else value + ends
+    return float(low), float(high)
