@@ -42,8 +42,12 @@ def informative(steps: np.ndarray, most: int) -> np.ndarray:
     return np.array(order[:most])
 
 
-def estimate_jacobian(steps: np.ndarray, changes: np.ndarray) -> Jacobian:
-    """Return it at a step of zero. There must be more rows than a plane has terms."""
+def estimate_jacobian(steps: np.ndarray, changes: np.ndarray, resolution: float) -> Jacobian:
+    """Return it at a step of zero. There must be more results than a plane has terms.
+
+    Rounding may hide a change whose norm is under `resolution`, and leave no trace of noise. So
+    there is a further row for each variable: zero in the estimate, and what may be hidden in draws.
+    """
     count, dim = steps.shape
     size = np.median(np.abs(changes).max(axis=1)) or np.abs(changes).max() or 1.0
     changes = changes / size
@@ -57,7 +61,10 @@ def estimate_jacobian(steps: np.ndarray, changes: np.ndarray) -> Jacobian:
     # The errors of different residuals go together as the fit's own misfits do.
     shocks = np.random.default_rng(0).standard_normal((_DRAWS, dim + 1, count))
     errors = fit.root @ shocks @ fit.misfits / np.sqrt(count - dim - 1)
-    return Jacobian(size * fit.plane[1:].T, size * (fit.plane + errors)[:, 1:].swapaxes(1, 2))
+    _, spans, directions = np.linalg.svd(steps - steps.mean(axis=0), full_matrices=False)
+    hidden = resolution * directions / np.maximum(spans, _RIDGE)[:, None]
+    draws = [np.vstack([size * draw[1:].T, hidden]) for draw in fit.plane + errors]
+    return Jacobian(np.vstack([size * fit.plane[1:].T, 0 * hidden]), np.array(draws))
 
 
 class _Regression(NamedTuple):

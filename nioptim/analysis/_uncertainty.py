@@ -7,7 +7,7 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from .._public import public_in
 from ..space._axes import Numeric
@@ -22,6 +22,7 @@ from ._view import RunView
 
 _UPPER = 0.975  # the quantile at which a 95% interval ends
 _SPARE_TRIALS = 3  # beyond a plane's terms, by which to judge it
+_ROUNDING = 1e-6  # of a value that is printed to six digits
 _MOST_OFFSET = 1.0  # in standard errors, of the optimum from the best trial
 _STRONG, _MOST_PAIRS = 0.5, 10  # the correlations that are shown
 _WIDTH = 100  # characters
@@ -107,7 +108,7 @@ class Uncertainty:
     def _notes(self) -> list[str]:
         """Return a sentence each on chi-square, the strongest correlations, and what is held."""
         notes, names = [], list(self.values)
-        if self.degrees_of_freedom > 0:
+        if not math.isnan(self.reduced_chi_square):
             notes.append(
                 f"Reduced chi-square: {self.reduced_chi_square:.3g}, with "
                 f"{self.degrees_of_freedom:,} degrees of freedom."
@@ -222,14 +223,18 @@ def _errors(
     if len(steps) < steps.shape[1] + 1 + _SPARE_TRIALS:
         return unknown_errors(dim, unexplored=True)
     residuals, weights = linearised(matched)
-    freedom = len(plain) - dim
+    simulated = np.concatenate([each.simulated / each.sigma for each in matched]) * weights
+    freedom, size = len(plain) - dim, float(linalg.norm(simulated))
     scatter = math.sqrt(residuals @ residuals / freedom) if freedom > 0 else 1.0
+    scatter = max(scatter, math.ulp(size), 1 / WILD)  # data may be matched exactly
     # A rotation keeps every product of two rows, and leaves no more columns than there are rows.
-    rows = np.vstack([residuals, changes * weights])
-    rows = np.transpose(np.linalg.qr(rows.T, mode="r")) / max(scatter, 1 / WILD)
-    rows = np.pad(rows, ((0, 0), (0, max(dim - rows.shape[1], 0))))
-    jacobian = Jacobian(*(each[..., :dim] for each in estimate_jacobian(steps, rows[1:])))
-    return standard_errors(jacobian, rows[0], view.best_point[free], t)
+    rows = np.transpose(
+        np.linalg.qr(np.vstack([residuals, changes * weights]).T / scatter, mode="r")
+    )
+    jacobian = estimate_jacobian(steps, rows[1:], _ROUNDING * size / scatter)
+    jacobian = Jacobian(*(each[..., :dim] for each in jacobian))
+    residuals = np.pad(rows[0], (0, steps.shape[1]))
+    return standard_errors(jacobian, residuals, view.best_point[free], t)
 
 
 def _search_warnings(view: RunView, names: np.ndarray, errors: Errors) -> list[str]:

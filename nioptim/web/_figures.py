@@ -126,6 +126,6 @@ def _value_scale(view: RunView) -> dict[str, Any] | None:
     losses = np.append(losses, np.median(better / 2) * 2 if len(better) else [])
     if not (log := spans_decades(sign * losses)):
         low, high = np.quantile(losses, [0, 0.75], method="higher")
-        losses = losses[losses / 8 <= high / 2 - low / 8 * 3]
+        losses = losses[losses / 8 - high / 8 <= 3 * (high / 8 - low / 8)]
     ends = np.clip([np.min(sign * losses), np.max(sign * losses)], -1e300, 1e300)
     return {"range": ends.tolist(), "log": bool(log)}

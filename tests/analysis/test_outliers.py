@@ -1,6 +1,7 @@
 import json
 import re
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
@@ -58,3 +59,10 @@ def test_a_best_that_meets_a_limit_by_diverging(lift, outliers):
     opt = ni.RandomSearch([(0, 9)], direction={"x": "maximize"}, limits={"lift": (0, None)})
     opt.add_table({"x0": range(6), "x": range(1, 7), "lift": [3, 1, 9, 2, 5, lift]})
     assert findings(opt).outliers == outliers
+
+
+def test_the_plots_leave_out_the_outliers_too():
+    opt = run_of([1e10, 3, 1e10, 1, 1e10, 4, 1e10, 2, 5])
+    tops = [ax.dataLim.y1 for ax in (ni.plot.convergence(opt), *ni.plot.slices(opt))]
+    plt.close("all")
+    assert tops == [3, 5]

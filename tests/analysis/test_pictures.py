@@ -158,3 +158,13 @@ def test_a_report_too_large_to_be_whole_keeps_the_best_trials(run, monkeypatch):
     state = state_of(ni.report(run))
     ids = np.frombuffer(base64.b64decode(state["rows"][0]["data"]))
     assert (state["total"], 25 < len(ids) <= 50, run.choose()["id"] in ids) == (300, True, True)
+
+
+def test_the_report_begins_anew_with_a_new_model():
+    opt = ni.RandomSearch([(0, 1)], max_evals=6).fit(lambda x: ni.Outcome(x[0], [-0.5]))
+    page = ni.report(opt.revise(new_model=True))
+    assert "No trial of the new model has succeeded" in page
+    assert "An earlier model gave 6 of the results" in page
+    page = ni.report(opt.set_params(max_evals=8).fit(lambda x: ni.Outcome(x[0], [-1])))
+    assert state_of(page)["progress"]["first"] == 6
+    assert "<td>g1</td><td>-1</td><td>0</td><td>-1</td>" in page

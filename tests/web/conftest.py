@@ -8,6 +8,11 @@ import pytest
 from nioptim.web._server import open_server
 
 _QUIET = "--disable-quic --disable-background-networking --disable-component-update --disable-sync"
+# With no graphics card, painting the parallel coordinates' lines takes seconds. No test reads them.
+_UNPAINTED = """for (const name of ["drawArrays", "drawElements", "readPixels", "clear"])
+    WebGLRenderingContext.prototype[name] = () => {};"""
+_HURRIED = """{ const wait = setTimeout;
+    window.setTimeout = (call, ms, ...rest) => wait(call, Math.min(ms, 200), ...rest); }"""
 
 
 @pytest.fixture
@@ -31,7 +36,7 @@ def browser():
     if not (chromium := shutil.which("chromium")):
         pytest.skip("needs chromium")
     with playwright.sync_playwright() as driver:
-        args = [*_QUIET.split(), "--enable-unsafe-swiftshader"]  # WebGL with no graphics card
+        args = [*_QUIET.split(), "--enable-unsafe-swiftshader", "--disable-gpu-compositing"]
         yield driver.chromium.launch(executable_path=chromium, args=args)
 
 
@@ -41,11 +46,12 @@ def visit(browser, request):
 
     With SCREENSHOTS set to a folder, a picture of each page is left there.
     """
-    pages, faults = [], []
+    pages, faults, folder = [], [], os.environ.get("SCREENSHOTS")
 
     def go(address, width=1280, scheme="light"):
         page = browser.new_page(viewport={"width": width, "height": 800}, color_scheme=scheme)
         page.set_default_timeout(60_000)
+        page.add_init_script(_HURRIED if folder else _HURRIED + _UNPAINTED)
         page.on("pageerror", lambda error: faults.append(error))
         page.on("dialog", lambda dialog: faults.append(dialog.message))
         page.on("request", lambda r: r.url.startswith((address, "data:")) or faults.append(r.url))
@@ -55,7 +61,7 @@ def visit(browser, request):
 
     yield go
     for number, page in enumerate(pages):
-        if folder := os.environ.get("SCREENSHOTS"):
+        if folder:
             page.screenshot(path=Path(folder, f"{request.node.name}-{number}.png"), full_page=True)
         page.close()
     assert faults == []

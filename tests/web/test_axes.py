@@ -31,18 +31,3 @@ def test_a_searchs_absent_parameter_is_blank_and_its_none_is_not():
     table = RunView(search.fit(np.eye(4), np.arange(4))).table()
     cells = sorted(map(str, zip(table["constant"].tolist(), table["quantile"].tolist())))
     assert cells == ["(None, nan)", "(nan, 0.5)"]
-
-
-def test_parallel_coordinates_mark_the_absent_and_spell_out_names(visit, tmp_path):
-    duct, gap = "model__preprocess__duct", "model__preprocess__gap"
-    space = {duct: ["no", "yes"], gap: ni.Integer(2, 3, when={duct: "yes"})}
-    ni.report(ni.RandomSearch(space).fit(lambda x: len(x)), tmp_path / "run.html")
-    page = visit((tmp_path / "run.html").as_uri())
-    page.locator("#parallel").scroll_into_view_if_needed()
-    page.wait_for_function("() => byId('parallel').dimensions")
-    assert page.locator("#parallel .axis-title").all_text_contents() == [duct, gap, "value"]
-    axis = page.evaluate("byId('parallel').dimensions[1]")
-    assert sorted(axis["values"]) == axis["tickvals"]
-    assert axis["ticktext"] == ["absent", "2", "3"]
-    page.evaluate("Plotly.restyle('parallel', {'dimensions[1].constraintrange': [[0, 1.9]]})")
-    assert "1 of 3 trials" in page.inner_text("#page")

@@ -8,6 +8,7 @@ from nioptim.web._watch import Watch
 
 HOSTILE = "</script><img src=x onerror=alert(1)><a href='//x'>a</a>"
 SPACE = {"chord": ni.Real(0.1, 0.4), "load": ni.Real(1e-3, 10, log=True), HOSTILE: ["a", HOSTILE]}
+RAMP = np.linspace(0, 1, 3000)
 
 
 def simulate(x):
@@ -16,6 +17,7 @@ def simulate(x):
     return {
         "mass": x["chord"] + x["load"] / 50,
         "stress": 30 / x["chord"] + 5 * (x[HOSTILE] == "a"),
+        HOSTILE + "!": x["chord"] * RAMP,
     }
 
 
@@ -59,7 +61,22 @@ def test_the_report_is_brushed_sorted_and_filtered_and_its_text_stays_text(visit
     np.testing.assert_allclose(cells(page, "stress"), np.sort(history[history <= 100])[:20], 1e-6)
 
 
-def test_the_live_page_follows_a_front_and_a_revision_on_a_dark_phone(visit, serve, tmp_path):
+def test_parallel_coordinates_mark_the_absent_and_spell_out_names(visit, tmp_path):
+    duct, gap = "model__preprocess__duct", "model__preprocess__gap"
+    space = {duct: ["no", "yes"], gap: ni.Integer(2, 3, when={duct: "yes"})}
+    ni.report(ni.RandomSearch(space).fit(lambda x: len(x)), tmp_path / "run.html")
+    page = visit((tmp_path / "run.html").as_uri())
+    page.locator("#parallel").scroll_into_view_if_needed()
+    page.wait_for_function("() => byId('parallel').dimensions")
+    assert page.locator("#parallel .axis-title").all_text_contents() == [duct, gap, "value"]
+    axis = page.evaluate("byId('parallel').dimensions[1]")
+    assert sorted(axis["values"]) == axis["tickvals"]
+    assert axis["ticktext"] == ["absent", "2", "3"]
+    page.evaluate("Plotly.restyle('parallel', {'dimensions[1].constraintrange': [[0, 1.9]]})")
+    assert "1 of 3 trials" in page.inner_text("#page")
+
+
+def test_the_live_page_follows_a_front_and_then_a_fit_on_a_dark_phone(visit, serve, tmp_path):
     both = {"mass": "minimize", "stress": "minimize"}
     opt = ni.NSGA2(SPACE, direction=both, max_evals=20, storage=tmp_path / "run.db", random_state=0)
     opt.ask(1)
@@ -70,8 +87,18 @@ def test_the_live_page_follows_a_front_and_a_revision_on_a_dark_phone(visit, ser
     opt.set_params(max_evals=60).fit(simulate)
     page.wait_for_selector("#page:has-text('60 of 60 trials')")
     assert page.evaluate("pick(column('id'), onFront())") == opt.pareto_["id"].tolist()
-    opt.revise(direction={"mass": "minimize"})
+    assert page.locator("#fit-section").is_hidden()
+    opt.revise(direction={HOSTILE + "!": ni.Match(0.2 * RAMP + 0.01 * np.cos(1e4 * RAMP))})
     page.wait_for_selector("h2:has-text('Best design')")
+    page.wait_for_selector(".warning:has-text('do not determine load')")
+    drawn(page, "#fit .chart")
+    assert page.locator("main img, main a").count() == 0
+    opt.add(
+        {"chord": 0.2, "load": 1, HOSTILE: "a"}, simulate({"chord": 0.2, "load": 1, HOSTILE: "a"})
+    )
+    page.wait_for_function("() => byId('fit').firstChild.data[1].y.at(-1) === 0.2")
+    page.wait_for_selector(".hint:has-text('At trial 60')")
+    assert page.evaluate("byId('fit').firstChild.data[0].x.length") < 1100
     drawn(page, "#slices .chart:last-child")
     assert page.locator("#front").is_hidden()
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
@@ -88,6 +115,8 @@ def test_the_toolbox_shows_centre_bias_and_its_python_repeats_the_run(visit, ser
 
     page.get_by_label("Iterations").fill("100")
     centred = start()
+    page.evaluate("Plotly.relayout('convergence', {'xaxis.range': [1, 15000]})")
+    assert "15000" in page.locator("#convergence .xtick").all_text_contents()
     page.get_by_role("switch").press("Space")
     moved = start()
     assert moved[1] > 1e6 * centred[1]  # AOA's
