@@ -29,8 +29,8 @@ def unknown_errors(dim: int, *, unexplored: bool = False) -> Errors:
 
 
 def among(errors: Errors, mask: np.ndarray) -> Errors:
-    """Return these errors where the mask is true, with unknown ones between them."""
-    whole, block = unknown_errors(len(mask)), np.ix_(mask, mask)
+    """Return these errors where the mask is true, with those of unexplored variables between."""
+    whole, block = unknown_errors(len(mask), unexplored=True), np.ix_(mask, mask)
     whole.values[mask], whole.correlation[block] = errors.values, errors.correlation
     whole.undetermined[mask], whole.unexplored[mask] = errors.undetermined, errors.unexplored
     whole.covariance[block] = errors.covariance

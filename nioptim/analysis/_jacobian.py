@@ -45,8 +45,9 @@ def informative(steps: np.ndarray, most: int) -> np.ndarray:
 def estimate_jacobian(steps: np.ndarray, changes: np.ndarray, resolution: float) -> Jacobian:
     """Return it at a step of zero. There must be more results than a plane has terms.
 
-    Rounding may hide a change whose norm is under `resolution`, and leave no trace of noise. So
-    there is a further row for each variable: zero in the estimate, and what may be hidden in draws.
+    It has a further row for each variable. Those are zero in the estimate, and in the draws stand
+    for noise, which lies apart from every column and so passes for information. That includes
+    rounding, which may hide a change whose norm is under `resolution` and leave no trace.
     """
     count, dim = steps.shape
     size = np.median(np.abs(changes).max(axis=1)) or np.abs(changes).max() or 1.0
@@ -58,17 +59,21 @@ def estimate_jacobian(steps: np.ndarray, changes: np.ndarray, resolution: float)
         _deviance, start, (steps, changes), "L-BFGS-B", True, bounds=bounds, options={"maxiter": 40}
     ).x
     fit = _regress(_covariance(logs, steps)[0], steps, changes)
-    # The errors of different residuals go together as the fit's own misfits do.
+    misfits = size * fit.misfits / np.sqrt(count - dim - 1)
+    # The errors of different residuals go together as the regression's own misfits do.
     shocks = np.random.default_rng(0).standard_normal((_DRAWS, dim + 1, count))
-    errors = fit.root @ shocks @ fit.misfits / np.sqrt(count - dim - 1)
+    slopes, errors = size * fit.plane[1:], fit.root[1:] @ shocks @ misfits
     _, spans, directions = np.linalg.svd(steps - steps.mean(axis=0), full_matrices=False)
     hidden = resolution * directions / np.maximum(spans, _RIDGE)[:, None]
-    draws = [np.vstack([size * draw[1:].T, hidden]) for draw in fit.plane + errors]
-    return Jacobian(np.vstack([size * fit.plane[1:].T, 0 * hidden]), np.array(draws))
+    seen = np.exp(logs[0]) * np.linalg.norm(misfits) * fit.weights[1:].T
+    noise = np.asarray(np.linalg.qr(np.vstack([hidden, seen]), mode="r"))
+    draws = [np.vstack([draw.T, noise]) for draw in slopes + errors]
+    return Jacobian(np.vstack([slopes.T, 0 * noise]), np.array(draws))
 
 
 class _Regression(NamedTuple):
     plane: np.ndarray  # the intercepts, then the slopes
+    weights: np.ndarray  # the matrix that makes that from the changes
     root: np.ndarray  # of their covariance
     misfits: np.ndarray  # whitened
     contrasts: np.ndarray  # the matrix that makes those from the changes
@@ -89,6 +94,7 @@ def _regress(covariance: np.ndarray, steps: np.ndarray, changes: np.ndarray) -> 
     diagonals = np.concatenate([deviations, np.diag(lower), np.abs(np.diag(upper))])
     return _Regression(
         root @ projected @ changes,
+        root @ projected,
         root,
         contrasts @ changes,
         contrasts,

@@ -182,7 +182,10 @@ def assess(view: RunView) -> Uncertainty:
             others = _errors(view, matched, free[inside], t, free[~inside])
             if not others.unexplored.any():
                 errors = among(others, inside)
-                warnings.append(f"The errors take {listed(names[~inside].tolist())} as known.")
+                known = listed(names[~inside].tolist())
+                warnings.append(
+                    f"The errors take {known} as known, and may otherwise be far larger."
+                )
         if (vague := errors.undetermined).any():
             covariance = t**2 * errors.covariance[np.ix_(vague, vague)]
             warnings += undetermined_warnings(

@@ -105,7 +105,7 @@ def test_only_trials_that_count_and_share_the_held_values_are_used():
 def test_a_variable_that_never_left_its_bound_is_taken_as_known():
     points = [(BEST[0], r) for (r,) in cloud(BEST[1:])]
     found = uncertainty(run_of(points, SPACE | {"a": (0, BEST[0])}))
-    assert (found.on_bounds, found.unexplored) == ({"a": "high"}, [])
+    assert (found.on_bounds, found.unexplored) == ({"a": "high"}, ["a"])
     alone = np.linalg.inv(COVARIANCE)[1, 1] ** -0.5
     assert errors_of(found) == pytest.approx([np.nan, alone], 0.03, nan_ok=True)
 
