@@ -9,6 +9,7 @@ from ._jacobian import Jacobian
 
 _MOST_SPREAD = 0.08  # of a log standard error over the draws, so that it is good to a fifth
 _FIRM = 0.1  # a verdict must hold in all but this share of the draws
+_TIED = 0.99  # the correlation by which a variable is as undetermined as its partner
 # The largest error of a direction. The first lets the ranges limit what an undetermined direction
 # adds to other variables' errors. The second only keeps out the rounding of this arithmetic.
 _RANGES, _BOUNDLESS = 4.0, 1e3
@@ -47,16 +48,18 @@ def standard_errors(
         np.sqrt(np.diagonal(each, axis1=1, axis2=2))
         for each in (covariances, _covariances(every, _BOUNDLESS))
     )
+    correlations = covariances / (errors[:, :, None] * errors[:, None, :])
+    is_steady = np.sqrt(np.mean(np.log(errors[1:] / errors[0]) ** 2, axis=0)) < _MOST_SPREAD
+    is_measured = is_steady & (np.log(boundless[0] / errors[0]) < _MOST_SPREAD)
     # An error in the Jacobian looks like information, so it can only hide that there is none.
     undetermined = t * np.quantile(boundless[1:], _FIRM, axis=0) > 1
-    is_steady = np.sqrt(np.mean(np.log(errors[1:] / errors[0]) ** 2, axis=0)) < _MOST_SPREAD
+    is_tied = np.quantile(np.abs(correlations[1:]), _FIRM, axis=0) > _TIED
+    undetermined |= is_tied[undetermined].any(axis=0) & ~is_measured
     unexplored = ~is_steady & ~undetermined
-    is_measured = is_steady & (np.log(boundless[0] / errors[0]) < _MOST_SPREAD)
     # Any variable may trade off against one that is unexplored.
     values = np.where(unexplored.any(), np.nan, errors[0])
     values = np.where(undetermined & ~(is_measured & np.isfinite(values)), np.inf, values)
-    correlation = covariances[0] / np.outer(errors[0], errors[0])
-    correlation[np.isnan(values)] = correlation[:, np.isnan(values)] = np.nan
+    correlation = np.where(np.isnan(values[:, None] + values), np.nan, correlations[0])
     offsets = [_offset(draw, residuals, best) for draw in jacobian.draws]
     offset = float(np.quantile(offsets, _FIRM))
     return Errors(values, correlation, undetermined, unexplored, offset, covariances[0])

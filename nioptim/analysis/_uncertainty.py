@@ -46,7 +46,8 @@ class Uncertainty:
     correlation : ndarray of shape (n, n)
         Between their estimates, in the order of `values`.
     undetermined : list of str
-        Those that the data do not determine: the interval is wider than the variable's range.
+        Those that the data do not determine: the interval is wider than the variable's range, or
+        it moves only with such a variable.
     unexplored : list of str
         Those for which there are too few trials near the best to tell.
     on_bounds : dict
@@ -178,7 +179,7 @@ def assess(view: RunView) -> Uncertainty:
         errors = _errors(view, matched, free, t) if len(free) else errors
         # A search that presses against a bound stops moving that variable.
         inside = np.array([name not in ends for name in names], bool)
-        if errors.unexplored.any() and inside.any() and not inside.all():
+        if errors.unexplored[~inside].any() and inside.any():
             others = _errors(view, matched, free[inside], t, free[~inside])
             if not others.unexplored.any():
                 errors = among(others, inside)

@@ -81,6 +81,12 @@ def test_what_the_data_do_not_determine_is_named(model, words):
         assert error == (np.inf if name in found.undetermined else pytest.approx(expected, 0.05))
 
 
+def test_a_variable_in_a_wide_range_is_as_undetermined_as_its_partner():
+    found = uncertainty(run_of(cloud([*BEST, 1], 24), SPACE | {"r": (0, 1e3), "c": (0.5, 2)}))
+    assert found.undetermined == ["r", "c"]
+    assert "as r * c" in found.warnings[-1]
+
+
 @pytest.mark.parametrize(
     "points",
     [cloud()[:4], BEST * cloud([1]), BEST + 1e-6 * (cloud() - BEST)],
