@@ -71,8 +71,22 @@ def print_best(view: RunView, form: str) -> int:
             some = f" Here are {len(shown)}; `nioptim export --front` has all."
             print(f"Trials on the front: {len(view.front)}.{some * (len(shown) < len(view.front))}")
             print(f"\n{front._take(shown)!r}\n\nIts knee:")
+    found = _uncertainty(view)
+    if found and form == "json":
+        fields["uncertainty"] = vars(found)
     print_fields(fields, form)
+    if found and form == "text":
+        print(f"\n{found!r}")
     return NO_SOLUTION if best.violation else OK
+
+
+def _uncertainty(view: RunView) -> Any:
+    """Return the errors of a fit to measurements; None for any other run."""
+    if not (view.goal.matches and view.has_points):
+        return None
+    from ..analysis._uncertainty import assess  # it takes scipy
+
+    return assess(view)
 
 
 def describe_trial(
