@@ -16,9 +16,9 @@ from ._old_pickles import upgrade
 from .core._checks import check_number, check_option, warn
 from .core._goal import Goal, make_goal
 from .core._hooks import Context, Results
+from .execution._dispatch import Dispatcher
 from .execution._evaluation import complete
 from .execution._progress import Progress
-from .execution._tally import Tally
 from .execution.external._command import Command
 from .run._identity import question_changes
 from .run._opening import CannotGoOn, open_run
@@ -27,7 +27,7 @@ from .run._run import Run
 from .run._settings import SETTINGS, Settings
 from .run._snapshot import dump_run, load_run
 from .run.records._anomalies import warn_of_anomalies
-from .run.records._ledger import Ledger
+from .run.records._trials import Trials
 from .space._packing import as_argument, pack_space, unpack_space
 from .space._space import make_space
 
@@ -170,7 +170,7 @@ class Estimator(_Positional, _Declarative):
         run = self._open_to_fit(objective)
         self._amended, self._has_fitted = False, True
         self._progress = Progress(type(self).__name__, self.verbose)
-        tally = Tally(
+        dispatcher = Dispatcher(
             run,
             objective,
             vectorized,
@@ -179,11 +179,11 @@ class Estimator(_Positional, _Declarative):
             after_generation=lambda: callback is not None and callback(self),
         )
         try:
-            complete(tally, executor, self.n_jobs)
+            complete(dispatcher, executor, self.n_jobs)
         finally:
             self._progress.close()
         if isinstance(objective, Command):  # whose numbers nobody has seen
-            warn_of_anomalies(run.ledger)
+            warn_of_anomalies(run.trials)
         self._conclude()
 
     def _revise(
@@ -214,10 +214,10 @@ class Estimator(_Positional, _Declarative):
         return self
 
     @contextmanager
-    def _reading(self) -> Iterator[Ledger]:
+    def _reading(self) -> Iterator[Trials]:
         run = self._fitted_run()
         with run.reading():
-            yield run.ledger
+            yield run.trials
 
     def _fitted_run(self) -> Run:
         if not self.__sklearn_is_fitted__():
@@ -306,10 +306,10 @@ class Estimator(_Positional, _Declarative):
 
     def _show_progress(self) -> None:
         if self.verbose:
-            breeder = self._run.breeder
-            activity = "" if breeder.is_stale else self._activity(breeder.memory.algorithm)
-            self._progress.show(self._run.ledger, self._run.stops.budget, activity)
+            proposer = self._run.proposer
+            activity = "" if proposer.is_stale else self._activity(proposer.memory.algorithm)
+            self._progress.show(self._run.trials, self._run.stops.budget, activity)
 
     def _conclude(self) -> None:
         if self._run.stop_reason():
-            self._progress.conclude(self._run.ledger)
+            self._progress.conclude(self._run.trials)

@@ -147,7 +147,7 @@ def _adapt(callback: Callable[..., Any], from_scipy: bool) -> Callable[[Optimize
         result = _so_far(optimizer)
         if result.x is None:  # nothing has succeeded yet
             run = optimizer._run
-            result.x = run.trials(np.array([run.ledger.size - 1]))[0].x
+            result.x = run.as_trials(np.array([run.trials.size - 1]))[0].x
         try:
             returned = callback(intermediate_result=result) if wants_result else callback(result.x)
         except StopIteration:

@@ -138,7 +138,7 @@ class Optimizer(Estimator):
         """
         check_number("n", n, 0, whole=True, optional=True)
         run = self._current()
-        return [] if n == 0 else run.trials(run.ask(n))
+        return [] if n == 0 else run.as_trials(run.ask(n))
 
     def tell(self, trial: Any, value: Any) -> None:
         """Report results, in any order and at any time.
@@ -324,8 +324,8 @@ class Optimizer(Estimator):
         With `noisy`, it is the point whose mean is best by a margin that luck cannot explain.
         With several objectives, it is the front's knee.
         """
-        with self._reading() as ledger:
-            return ledger.space.x(best.codes) if (best := ledger.leader()) else None
+        with self._reading() as trials:
+            return trials.space.x(best.codes) if (best := trials.incumbent()) else None
 
     @property
     def best_value_(self) -> Any:
@@ -333,40 +333,40 @@ class Optimizer(Estimator):
 
         With several objectives, it is an array of their values.
         """
-        with self._reading() as ledger:
-            if best := ledger.leader():
+        with self._reading() as trials:
+            if best := trials.incumbent():
                 return best.value
-            return ledger.goal.signs * math.nan if ledger.goal.several else math.nan
+            return trials.goal.signs * math.nan if trials.goal.several else math.nan
 
     @property
     def best_outputs_(self) -> dict[str, Any]:
         """The named outputs at `best_x_`, or with `noisy` their means. Empty if there are none."""
-        with self._reading() as ledger:
-            return best_outputs(ledger)
+        with self._reading() as trials:
+            return best_outputs(trials)
 
     @property
     def best_standard_error_(self) -> float:
         """The standard error of `best_value_`: 0 without `noisy`, NaN until a point is repeated."""
-        with self._reading() as ledger:
-            return best.error if (best := ledger.leader()) else math.nan
+        with self._reading() as trials:
+            return best.error if (best := trials.incumbent()) else math.nan
 
     @property
     def feasible_(self) -> bool:
         """Whether `best_x_` meets every constraint."""
-        with self._reading() as ledger:
-            return (best := ledger.leader()) is not None and not best.violation
+        with self._reading() as trials:
+            return (best := trials.incumbent()) is not None and not best.violation
 
     @property
     def n_evals_(self) -> int:
         """How many trials have been told, failures included and added results not."""
-        with self._reading() as ledger:
-            return ledger.n_told
+        with self._reading() as trials:
+            return trials.n_told
 
     @property
     def n_iter_(self) -> int:
         """How many generations have results."""
-        with self._reading() as ledger:
-            return len(generation_ends(ledger))
+        with self._reading() as trials:
+            return len(generation_ends(trials))
 
     @property
     def stop_reason_(self) -> str | None:
@@ -381,8 +381,8 @@ class Optimizer(Estimator):
     @property
     def convergence_(self) -> np.ndarray:
         """The best value after each generation; with several objectives, the hypervolume."""
-        with self._reading() as ledger:
-            return convergence(ledger)
+        with self._reading() as trials:
+            return convergence(trials)
 
     @property
     def history_(self) -> dict[str, np.ndarray]:
@@ -395,8 +395,8 @@ class Optimizer(Estimator):
         objectives are outputs, in place of ``value``: ``value_0``, ``value_1``, ... if they have no
         names. Once the simulator has changed, ``model_version`` says which made each trial.
         """
-        with self._reading() as ledger:
-            return read_curves(history(ledger, with_points=self.keep_points and ledger.has_points))
+        with self._reading() as trials:
+            return read_curves(history(trials, with_points=self.keep_points and trials.has_points))
 
     @property
     def pareto_(self) -> dict[str, np.ndarray]:
@@ -404,8 +404,8 @@ class Optimizer(Estimator):
 
         They are sorted by the first objective, best first.
         """
-        with self._reading() as ledger:
-            return read_curves(history(ledger, with_points=ledger.has_points, ids=in_order(ledger)))
+        with self._reading() as trials:
+            return read_curves(history(trials, with_points=trials.has_points, ids=in_order(trials)))
 
     def hypervolume(self, reference: Any = None) -> float:
         """Measure the region that `pareto_` dominates.
@@ -423,8 +423,8 @@ class Optimizer(Estimator):
             In the product of the objectives' units; 0 while nothing is feasible. With over four
             objectives, that of a large front is estimated.
         """
-        with self._reading() as ledger:
-            return front_volume(ledger, reference)
+        with self._reading() as trials:
+            return front_volume(trials, reference)
 
     def choose(
         self, limits: Mapping[str, Any] | None = None, *, by: str | None = None
@@ -444,16 +444,16 @@ class Optimizer(Estimator):
         trial : dict
             With ``id``, ``x``, ``value`` and ``outputs``.
         """
-        with self._reading() as ledger:
-            best = choose(ledger, limits, by)
-            x, outputs = ledger.space.x(best.codes), with_arrays(ledger.outputs.get(best.id, {}))
+        with self._reading() as trials:
+            best = choose(trials, limits, by)
+            x, outputs = trials.space.x(best.codes), with_arrays(trials.outputs.get(best.id, {}))
             return {"id": best.id, "x": x, "value": best.value, "outputs": outputs}
 
     @property
     def notes_(self) -> dict[int, str]:
         """Each failure's reason, and any other `Outcome` note, by trial id."""
-        with self._reading() as ledger:
-            return dict(sorted(ledger.notes.items()))
+        with self._reading() as trials:
+            return dict(sorted(trials.notes.items()))
 
     @property
     def outside_(self) -> np.ndarray:
@@ -461,8 +461,8 @@ class Optimizer(Estimator):
 
         Those of an earlier model are among them.
         """
-        with self._reading() as ledger:
-            return ledger.outside()
+        with self._reading() as trials:
+            return trials.outside()
 
     @property
     def revisions_(self) -> list[dict[str, Any]]:

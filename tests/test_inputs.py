@@ -12,7 +12,7 @@ import pytest
 
 import nioptim as ni
 from nioptim.cli._main import main
-from nioptim.run.breeding import _memory
+from nioptim.run.proposals import _memory
 
 SPACE = {"a": (0, 10), "n": ni.Integer(0, 10)}
 FRAME = pd.DataFrame({"n": [7, 8], "value": [0.5, 0.25], "a": [1.0, 2.0]})

@@ -138,7 +138,7 @@ def _run(optimizer: Optimizer, problem: Problem, seed: int, budget: int) -> Resu
     )
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         view = RunView(optimizer.fit(problem))  # the feasible share says it instead
-    violation = view.leader.violation if view.leader else np.nan
+    violation = view.incumbent.violation if view.incumbent else np.nan
     checkpoints = _checkpoints(budget)
     if view.goal.several:
         return Result(np.nan, violation, checkpoints * np.nan, (view.cost, view.losses))

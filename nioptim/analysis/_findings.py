@@ -81,7 +81,7 @@ def findings(run: Any) -> Findings:
 
 def find(view: RunView, curve: np.ndarray) -> Findings:
     levelled_off, progress = _progress(view, curve)
-    if view.leader is None:
+    if view.incumbent is None:
         words = {"progress": progress} | dict.fromkeys(
             ("limits", "ranges"), "There is no design yet."
         )
@@ -94,7 +94,7 @@ def find(view: RunView, curve: np.ndarray) -> Findings:
         sides = dict(pair for pair, count in counts.most_common()[::-1] if 5 * count >= len(front))
         where = "a fifth of the front"
     else:
-        sides, where = sides_of(view, view.leader.codes), design
+        sides, where = sides_of(view, view.incumbent.codes), design
     active = [name for name, margin in margins.items() if -1 <= margin <= 0]
     broken = [name for name, margin in margins.items() if margin > 0]
     limits = f"{design.capitalize()} breaks {listed(broken)}. " * bool(broken)
@@ -122,8 +122,8 @@ def listed(items: list[str]) -> str:
 
 
 def _progress(view: RunView, curve: np.ndarray) -> tuple[bool | None, str]:
-    if view.leader is None or np.isnan(curve[-1]):
-        return None, view.no_best if view.leader is None else "No trial is feasible yet."
+    if view.incumbent is None or np.isnan(curve[-1]):
+        return None, view.no_best if view.incumbent is None else "No trial is feasible yet."
     name = view.progress[0]
     recent = np.flatnonzero(view.asked & (view.ids >= view.question.since))
     if len(recent) < _LEAST_TRIALS:

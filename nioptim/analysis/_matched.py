@@ -73,7 +73,7 @@ def best_matched(view: RunView) -> list[Matched]:
             "This needs a run that fits measurements, as with "
             "direction={'voltage': nioptim.Match(measured)}."
         )
-    if view.leader is None:
+    if view.incumbent is None:
         raise ValueError(view.no_best)
     return _matched(view, view.best_outputs)
 

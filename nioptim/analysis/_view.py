@@ -10,7 +10,7 @@ from ..core._goal import is_feasible
 from ..run._run import Run
 from ..run.records._anomalies import describe_anomalies, find_outliers
 from ..run.records._history import best_outputs, column_name, constraint_columns, history, in_order
-from ..run.records._ledger import NEEDS_POINTS
+from ..run.records._trials import NEEDS_POINTS
 from ..space._axes import Choice
 from ..storage._rows import COUNTED, OUTSIDE, TOLD
 from ..tables._table import Table, show
@@ -24,30 +24,30 @@ class RunView:
         self.space_owner = "problem" if getattr(source, "space", True) is None else "opt"
         self.name: str = run.began_as["algorithm"]["name"]
         with run.reading():
-            ledger = run.ledger
-            self.question, self.space, self.goal = ledger.question, ledger.space, ledger.goal
-            self.limit_sizes = list(ledger.sizes)
-            self.has_points = run.settings.keep_points and ledger.has_points
-            self.history = history(ledger, with_points=self.has_points)
+            trials = run.trials
+            self.question, self.space, self.goal = trials.question, trials.space, trials.goal
+            self.limit_sizes = list(trials.sizes)
+            self.has_points = run.settings.keep_points and trials.has_points
+            self.history = history(trials, with_points=self.has_points)
             self.ids = ids = self.history["id"]
-            self.cost, self.asked = ledger.cost[ids], ledger.stage[ids] == TOLD
-            self.constraints = ledger.constraints[ids]
-            self._constraints = {} if self.goal.objectives else constraint_columns(ledger, ids)
+            self.cost, self.asked = trials.cost[ids], trials.stage[ids] == TOLD
+            self.constraints = trials.constraints[ids]
+            self._constraints = {} if self.goal.objectives else constraint_columns(trials, ids)
             # First lines only: a search keeps its scores after that.
-            self.notes = {key: note.partition("\n")[0] for key, note in ledger.notes.items()}
-            self.leader = leader = ledger.leader()
-            self.best = int(np.searchsorted(ids, leader.id)) if leader else None
-            self.best_x = self.space.named(leader.codes) if leader else {}
-            self.best_outputs, self.revisions = best_outputs(ledger), list(run.revisions)
-            self.standing, self.losses = ledger.standing[ids], ledger.losses(ids)
-            self.front = np.searchsorted(ids, in_order(ledger))  # rows, best first
-            value = ledger.value[ids]
-            outliers = find_outliers(ledger)
-            self.warnings = run.model_warnings() + describe_anomalies(ledger, outliers)
-            self.n_pending, self.n_enqueued = ledger.n_pending, len(ledger.enqueued)
-            self.superseded = np.isin(ids, ledger.superseded())
-            self.budget, self.stop_reason = max(run.stops.budget, ledger.n_asked), run.stop_reason()
-            self._codes = ledger.codes(ids) if self.has_points else None
+            self.notes = {key: note.partition("\n")[0] for key, note in trials.notes.items()}
+            self.incumbent = incumbent = trials.incumbent()
+            self.best = int(np.searchsorted(ids, incumbent.id)) if incumbent else None
+            self.best_x = self.space.named(incumbent.codes) if incumbent else {}
+            self.best_outputs, self.revisions = best_outputs(trials), list(run.revisions)
+            self.standing, self.losses = trials.standing[ids], trials.losses(ids)
+            self.front = np.searchsorted(ids, in_order(trials))  # rows, best first
+            value = trials.value[ids]
+            outliers = find_outliers(trials)
+            self.warnings = run.model_warnings() + describe_anomalies(trials, outliers)
+            self.n_pending, self.n_enqueued = trials.n_pending, len(trials.enqueued)
+            self.superseded = np.isin(ids, trials.superseded())
+            self.budget, self.stop_reason = max(run.stops.budget, trials.n_asked), run.stop_reason()
+            self._codes = trials.codes(ids) if self.has_points else None
         self.failed = self.history["status"] == "failed"
         self.is_outlier = np.isin(ids, [key for found in outliers for key in found.ids.tolist()])
         # What is retracted, or outside the revised question, is not drawn or measured.
@@ -131,7 +131,7 @@ class RunView:
         return None, getattr(axis, "log", False)
 
     def status(self) -> dict[str, Any]:
-        goal, best = self.goal, self.leader
+        goal, best = self.goal, self.incumbent
         ways = [aim.direction for aim in goal.aims]
         counts = {
             "objective": goal.objectives if goal.several else "".join(goal.objectives),

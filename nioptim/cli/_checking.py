@@ -58,9 +58,9 @@ def _design(study: Study, which: str) -> dict[str, Any]:
     run = study.visit(any_question=True)
     with run.reading():
         if which != "best":
-            run.ledger.check_handed_out([int(which)])
-            return run.space.named(run.ledger.codes(np.array([int(which)]))[0])
-        if (best := run.ledger.leader()) is None:
+            run.trials.check_handed_out([int(which)])
+            return run.space.named(run.trials.codes(np.array([int(which)]))[0])
+        if (best := run.trials.incumbent()) is None:
             raise ValueError("No trial is best yet. Give --trial an id.")
         return run.space.named(best.codes)
 

@@ -24,7 +24,7 @@ from ..run.records._choosing import NothingWithin, choose
 from ..run.records._history import column_name
 from ..study._study import Study
 from ..tables._numbers import NumberReader
-from ..tables._results import Entry, Results
+from ..tables._results import Entry, ResultTable
 from ..tables._sheets import Dialect
 from ..tables._sizes import MOST_BYTES
 from ..tables._table import Table, save, save_bytes, show, some_of
@@ -63,7 +63,7 @@ def tell(args: Namespace) -> int:
             if name in named.keys() - {*run.goal.names}
         }
         entry = Entry(f"trial {args.source}", int(args.source), x, outcome)
-        results = Results([entry], [], [])
+        results = ResultTable([entry], [], [])
         with prefixed("Nothing was told"):
             tell_entries(run, results.entries)
     elif args.source.isdecimal() and not Path(args.source).exists():
@@ -74,8 +74,8 @@ def tell(args: Namespace) -> int:
                 run, *_table(args), value=args.value_column, constraints=args.constraint_column
             )
     if run.stop_reason():
-        Progress("", 0).conclude(run.ledger)
-    failed = int(np.isnan(run.ledger.value[read_ids(e.id for e in results.entries)]).sum())
+        Progress("", 0).conclude(run.trials)
+    failed = int(np.isnan(run.trials.value[read_ids(e.id for e in results.entries)]).sum())
     print(f"Told {len(results.entries)} results, of which {failed} failed.{_left_out(results)}")
     return OK
 
@@ -93,7 +93,7 @@ def add(args: Namespace) -> int:
     known = len(results.entries) - count
     gains = f", of which {completed} gained columns" * bool(completed)
     repeats = f" The run had {known} already{gains}." * bool(known)
-    barred = np.sum(run.ledger.outside() >= run.ledger.size - count)
+    barred = np.sum(run.trials.outside() >= run.trials.size - count)
     fault = (
         "lie outside the space or the constraints" if args.keep_outside else "break the constraints"
     )
@@ -108,7 +108,7 @@ def enqueue(args: Namespace) -> int:
         ids, results = enqueue_designs(run, *_table(args))
     assert results is not None
     print(f"Enqueued {_counted(len(ids), 'design')}: {some_of(ids.tolist())}.{_left_out(results)}")
-    if (needed := run.ledger.n_asked + len(run.ledger.enqueued)) > run.stops.budget:
+    if (needed := run.trials.n_asked + len(run.trials.enqueued)) > run.stops.budget:
         print(f"To run them all, raise max_evals to {needed}.")
     return OK
 
@@ -162,7 +162,7 @@ def best(args: Namespace) -> int:
     run = visit_target(args.target, with_model=True)
     for message in run.model_warnings():
         warnings.warn(message, stacklevel=1)
-    warn_of_anomalies(run.ledger)
+    warn_of_anomalies(run.trials)
     if not (args.within or args.by):
         return print_best(RunView(run), args.format)
     limits: dict[str, list[Any]] = {}
@@ -173,12 +173,12 @@ def best(args: Namespace) -> int:
         limits.setdefault(parts[1], [None, None])[parts[2] == "<"] = number
     with run.reading():
         try:
-            chosen = choose(run.ledger, limits, args.by)
+            chosen = choose(run.trials, limits, args.by)
         except NothingWithin as refusal:
             raise NoSolution(str(refusal)) from None
         x, outputs = (
             run.space.named(chosen.codes),
-            with_arrays(run.ledger.outputs.get(chosen.id, {})),
+            with_arrays(run.trials.outputs.get(chosen.id, {})),
         )
     print_fields(describe_trial(chosen, x, outputs, run.storage), args.format)
     return OK
@@ -233,7 +233,7 @@ def _number_or_text(text: str) -> Any:
     return text if (number := parse_number(text)) is None else number
 
 
-def _left_out(results: Results) -> str:
+def _left_out(results: ResultTable) -> str:
     rows = some_of(results.skipped, 5)
     return f" Ignored the columns {results.ignored}." * bool(
         results.ignored

@@ -6,7 +6,7 @@ from contextlib import suppress
 from ..study._study import Study
 from ..web._report import report as write_report
 from ..web._server import Routes, open_server
-from ..web._watch import Watch
+from ..web._watch import LivePage
 from ._exits import OK
 from ._targets import is_study, visit_target
 
@@ -20,9 +20,9 @@ def report(args: Namespace) -> int:
 
 def watch(args: Namespace) -> int:
     if not is_study(args.target):
-        return _serve(Watch(args.target).routes, args)
+        return _serve(LivePage(args.target).routes, args)
     study = Study(args.target)
-    return _serve(Watch(study.storage, study.folder).routes, args)
+    return _serve(LivePage(study.storage, study.folder).routes, args)
 
 
 def toolbox(args: Namespace) -> int:

@@ -15,7 +15,7 @@ from ..execution.external._folders import last_attempt, trial_name
 from ..execution.external._readout import Readout
 from ..run._opening import FilePath, read_header
 from ..run.records._history import column_name, output_column
-from ..run.records._ledger import Leader
+from ..run.records._trials import Incumbent
 from ..space._literals import as_json
 from ..tables._table import Table, show
 from ._exits import NO_SOLUTION, OK, NoSolution
@@ -55,7 +55,7 @@ def print_check(
 
 
 def print_best(view: RunView, form: str) -> int:
-    if (best := view.leader) is None:
+    if (best := view.incumbent) is None:
         raise NoSolution(
             "No trial has succeeded yet"
             + " within the question as it stands" * bool(view.revisions)
@@ -90,7 +90,7 @@ def _uncertainty(view: RunView) -> Any:
 
 
 def describe_trial(
-    trial: Leader, x: dict[str, Any], outputs: dict[str, Any], storage: FilePath | None
+    trial: Incumbent, x: dict[str, Any], outputs: dict[str, Any], storage: FilePath | None
 ) -> dict[str, Any]:
     """Return the fields to print. With the run's `storage`, they include the trial's folder."""
     value = np.asarray(trial.value).tolist()

@@ -24,7 +24,7 @@ def run(args: Namespace) -> int:
         optimizer.set_params(max_evals=args.max_evals)
 
     def hopeless(optimizer: Any) -> bool:
-        return optimizer.best_x_ is None and len(optimizer._run.ledger.failures()) >= _HOPELESS
+        return optimizer.best_x_ is None and len(optimizer._run.trials.failures()) >= _HOPELESS
 
     # A scheduler's or a closed terminal's Ctrl-C, unless it is ignored, as under nohup.
     stops = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]

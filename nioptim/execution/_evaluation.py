@@ -10,10 +10,10 @@ import joblib
 import numpy as np
 
 from ..core._checks import warn
+from ._dispatch import Dispatcher
 from ._in_flight import InFlight
-from ._job import Job, Report, call
+from ._job import Job, JobResult, call
 from ._pool import streaming_pool
-from ._tally import Tally
 from ._workers import dask_client, interrupt_everywhere, is_death
 
 _REMEDIES = {
@@ -34,8 +34,8 @@ class ByGeneration:
 
     follow_cluster = restart
 
-    def execute(self, jobs: list[Job], halted: Callable[[], bool]) -> Iterable[Report]:
-        waiting, running = deque(jobs), set[Future[Report]]()
+    def execute(self, jobs: list[Job], halted: Callable[[], bool]) -> Iterable[JobResult]:
+        waiting, running = deque(jobs), set[Future[JobResult]]()
         while running or (waiting and not halted()):
             while waiting and len(running) < self.workers and not halted():
                 running.add(self.submit(call, waiting.popleft()))
@@ -43,9 +43,9 @@ class ByGeneration:
             yield from (future.result() for future in ended)
 
 
-def complete(tally: Tally, executor: Any, n_jobs: int | None) -> None:
+def complete(dispatcher: Dispatcher, executor: Any, n_jobs: int | None) -> None:
     """Evaluate trials, open ones first, until the run stops."""
-    run = tally.run
+    run = dispatcher.run
     with run.reading():
         ending = run.storage and run.stop_reason()
     if ending:
@@ -57,48 +57,50 @@ def complete(tally: Tally, executor: Any, n_jobs: int | None) -> None:
     with run.attending():
         try:
             if executor is None:
-                with _Pool(n_jobs) as pool:
-                    _by_generation(tally, pool)
+                with _JoblibPool(n_jobs) as pool:
+                    _by_generation(dispatcher, pool)
             elif isinstance(executor, ByGeneration):
-                _by_generation(tally, executor)
+                _by_generation(dispatcher, executor)
             else:
-                InFlight(tally, executor, n_jobs).complete()
+                InFlight(dispatcher, executor, n_jobs).complete()
         except BaseException:
-            run.ledger.recount()  # Ctrl-C may have struck between a column and its count
-            interrupt_everywhere(executor, tally.sitting)
+            run.trials.recount()  # Ctrl-C may have struck between a column and its count
+            interrupt_everywhere(executor, dispatcher.fit_id)
             raise
-    if tally.error is not None:
-        raise tally.error
+    if dispatcher.error is not None:
+        raise dispatcher.error
 
 
-def _by_generation(tally: Tally, pool: "_Pool | ByGeneration") -> None:
-    run = tally.run
-    ids = tally.adopt(pool.workers)
-    while not tally.halted():
-        if not (len(ids) or len(ids := run.ask(None)) or len(ids := tally.adopt(pool.workers))):
+def _by_generation(dispatcher: Dispatcher, pool: "_JoblibPool | ByGeneration") -> None:
+    run = dispatcher.run
+    ids = dispatcher.adopt(pool.workers)
+    while not dispatcher.halted():
+        if not (
+            len(ids) or len(ids := run.ask(None)) or len(ids := dispatcher.adopt(pool.workers))
+        ):
             break
-        if run.ledger.lost[ids].any() and not len(ids := tally.without_hopeless(ids)):
+        if run.trials.lost[ids].any() and not len(ids := dispatcher.without_hopeless(ids)):
             continue
-        batch = ids[:1] if tally.needs_solitude(ids[0]) else ids
+        batch = ids[:1] if dispatcher.needs_solitude(ids[0]) else ids
         try:
             left = ids[len(batch) :]
-            for report in pool.execute(tally.jobs(batch, pool.workers), tally.halted):
-                tally.tell(report)
-                if not (report.ran or tally.halted()):
-                    left = np.append(report.ids, left)
+            for result in pool.execute(dispatcher.jobs(batch, pool.workers), dispatcher.halted):
+                dispatcher.tell(result)
+                if not (result.ran or dispatcher.halted()):
+                    left = np.append(result.ids, left)
             ids = left
         except Exception as error:
             if not (pool.workers > 1 and is_death(error)):
                 raise
             pool.restart()
-            run.lose(run.ledger.still_open(batch)[: 2 * pool.workers])  # with those queued
-            ids = run.ledger.worst_lost_first(run.ledger.still_open(ids))
-        if not (len(ids) or run.ledger.queue):
-            tally.call_back()
+            run.count_crash(run.trials.still_open(batch)[: 2 * pool.workers])  # with those queued
+            ids = run.trials.most_crashed_first(run.trials.still_open(ids))
+        if not (len(ids) or run.trials.queue):
+            dispatcher.call_back()
             pool.follow_cluster()
 
 
-class _Pool(ExitStack):
+class _JoblibPool(ExitStack):
     """joblib's workers, or none where there is only one."""
 
     def __init__(self, n_jobs: int | None) -> None:
@@ -121,7 +123,7 @@ class _Pool(ExitStack):
         if self._client is not None:
             self.restart()
 
-    def execute(self, jobs: list[Job], halted: Callable[[], bool]) -> Iterable[Report]:
+    def execute(self, jobs: list[Job], halted: Callable[[], bool]) -> Iterable[JobResult]:
         wanted = (job for job in jobs if not halted())
         if self.workers == 1:
             return map(call, wanted)

@@ -17,7 +17,7 @@ from contextvars import copy_context
 from typing import Any, NoReturn
 
 from ._libraries import compiled_libraries, disown_joblib
-from .external._process import SITTING
+from .external._process import FIT_ID
 
 _UNLIMITED_STACK = 2**30  # bytes that stand for `ulimit -s unlimited`, since a thread needs a size
 _STACK_SHARE = 8  # a stack takes at most one part in so many of `ulimit -v`
@@ -25,14 +25,14 @@ _starting = threading.Lock()  # the size of new threads' stacks is one setting f
 _locks: "weakref.WeakValueDictionary[str, Any]" = weakref.WeakValueDictionary()
 
 
-def fork_lock(sitting: str) -> AbstractContextManager[Any]:
+def fork_lock(fit_id: str) -> AbstractContextManager[Any]:
     """Return the lock that keeps this process from forking a trial of one call of `fit`.
 
     The driver holds it while it works, since it may be printing or importing, and a fork in the
     middle of a threaded OpenBLAS call hangs both processes.
     """
     with _starting:
-        return _locks.setdefault(sitting, threading.Lock())
+        return _locks.setdefault(fit_id, threading.Lock())
 
 
 class Forked:
@@ -42,7 +42,7 @@ class Forked:
         self._serve, self._context = serve, copy_context()
         self._born: Future[int] = Future()
         self._ended: Future[int] = Future()
-        with fork_lock(SITTING.get()):
+        with fork_lock(FIT_ID.get()):
             self._libraries = compiled_libraries()
             self._flush()  # or the child would write it again
             # From a new thread: one that has used OpenMP would wait, in the child, for its team.

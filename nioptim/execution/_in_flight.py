@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from ._job import Report, call
-from ._tally import Tally
+from ._dispatch import Dispatcher
+from ._job import JobResult, call
 from ._workers import POLL_SECONDS, Capacity, ClusterError, Polled, check_arrival, is_death
 
 _UNSENT = "The workers could not be sent the objective, and no budget was spent on it."
 
 
 class InFlight:
-    def __init__(self, tally: Tally, executor: Any, n_jobs: int | None) -> None:
-        self.tally, self.run, self.executor = tally, tally.run, executor
+    def __init__(self, dispatcher: Dispatcher, executor: Any, n_jobs: int | None) -> None:
+        self.dispatcher, self.run, self.executor = dispatcher, dispatcher.run, executor
         self.capacity = Capacity(executor, n_jobs)
         self.ended: queue.SimpleQueue[int] = queue.SimpleQueue()
         self.running: dict[int, Any] = {}
@@ -25,7 +25,7 @@ class InFlight:
 
     def complete(self) -> None:
         try:
-            check_arrival(self.executor, self.tally.objective)
+            check_arrival(self.executor, self.dispatcher.objective)
         except Exception as error:
             error.add_note(_UNSENT)
             raise
@@ -34,13 +34,13 @@ class InFlight:
         try:
             while self._fill():
                 if (key := self._next_ended()) is None:
-                    if self.tally.halted() and not self.capacity():
+                    if self.dispatcher.halted() and not self.capacity():
                         break  # no worker is there to finish them
                     continue
                 self._collect(key, self.running.pop(key))
                 if (since_callback := since_callback + 1) >= self.run.population_size:
                     since_callback = 0
-                    self.tally.call_back()
+                    self.dispatcher.call_back()
         finally:
             # After Ctrl-C, keep what has ended and leave the rest open.
             for key, future in self.running.items():
@@ -49,7 +49,7 @@ class InFlight:
                 else:
                     future.cancel()
         if since_callback:
-            self.tally.call_back()
+            self.dispatcher.call_back()
 
     def _next_ended(self) -> int | None:
         """Return a trial that has ended, or None if none does within a moment."""
@@ -64,10 +64,10 @@ class InFlight:
     def _fill(self) -> bool:
         """Start trials while there is room, and say whether any is running."""
         # One waits even with no workers, which is what makes an adaptive cluster ask for some.
-        while len(self.running) < max(self.capacity(), 1) and not self.tally.halted():
+        while len(self.running) < max(self.capacity(), 1) and not self.dispatcher.halted():
             if not (self.waiting or self._next()):
                 break
-            alone = self.tally.needs_solitude(self.waiting[0])
+            alone = self.dispatcher.needs_solitude(self.waiting[0])
             if self.running and (alone or self.alone):
                 break
             self.alone = alone
@@ -75,24 +75,26 @@ class InFlight:
         return bool(self.running)
 
     def _adopt(self) -> None:
-        self.waiting += self.tally.adopt(max(self.capacity(), 1), self.running).tolist()
+        self.waiting += self.dispatcher.adopt(max(self.capacity(), 1), self.running).tolist()
 
     def _next(self) -> bool:
         try:
-            with self.tally.fork_lock:
+            with self.dispatcher.fork_lock:
                 self.waiting += self.run.ask(1, one_by_one=True).tolist()
             if not self.waiting:
                 self._adopt()
         except ValueError as error:  # such as a revision that it cannot follow
-            self.tally.error = error
+            self.dispatcher.error = error
         return bool(self.waiting)
 
     def _submit(self, ids: np.ndarray) -> None:
-        for key in self.tally.without_hopeless(ids).tolist():
+        for key in self.dispatcher.without_hopeless(ids).tolist():
             try:
-                future = self.running[key] = self.executor.submit(call, *self.tally.jobs(ids, 1))
+                future = self.running[key] = self.executor.submit(
+                    call, *self.dispatcher.jobs(ids, 1)
+                )
             except Exception as error:
-                self.tally.error = error
+                self.dispatcher.error = error
             else:
                 if hasattr(future, "add_done_callback"):
                     future.add_done_callback(lambda _, key=key: self.ended.put(key))
@@ -100,34 +102,34 @@ class InFlight:
                     self.running[key] = Polled(future)
 
     def _collect(self, key: int, future: Any) -> None:
-        ids, tally = np.array([key]), self.tally
+        ids, dispatcher = np.array([key]), self.dispatcher
         try:
-            report = future.result()
+            result = future.result()
         except (CancelledError, ClusterError, KeyboardInterrupt) as error:
-            tally.error = tally.error or error  # no fault of this trial, so it stays open
+            dispatcher.error = dispatcher.error or error  # no fault of this trial, so it stays open
         except Exception as error:
             self._mishap(ids, error)
         else:
             self.arrived = True
-            tally.tell(report)
-            if not report.ran:
+            dispatcher.tell(result)
+            if not result.ran:
                 self.waiting.appendleft(key)
 
     def _mishap(self, ids: np.ndarray, error: Exception) -> None:
         """A job returns the objective's errors, so this is the executor's own."""
         # submitit says the same of a job that was cancelled and of one that can never start.
         if is_death(error) or (self.arrived and type(error).__name__ == "UncompletedJobError"):
-            self.run.lose(ids)
+            self.run.count_crash(ids)
             self.waiting.appendleft(int(ids[0]))
             if isinstance(error, BrokenExecutor):
-                self.tally.stop(
+                self.dispatcher.stop(
                     error,
                     "A worker died, and the pool with it. Go on with a new pool (and warm_start, "
                     "without storage), and these trials are run apart to find any that is to blame",
                     np.append(ids, list(self.running)).astype(int),
                 )
         elif self.arrived or isinstance(error, TimeoutError):
-            self.tally.tell(Report(ids, error=error))
-        elif self.tally.error is None:
+            self.dispatcher.tell(JobResult(ids, error=error))
+        elif self.dispatcher.error is None:
             error.add_note(_UNSENT)
-            self.tally.error = error
+            self.dispatcher.error = error

@@ -10,16 +10,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..run.records._losses import KILLER
-from ._apart import Died, call_apart
+from ..run.records._crashes import KILLER
 from ._errors import Parcel
-from .external._process import SITTING, Interrupted, is_interrupted
+from ._subprocess import Died, call_in_subprocess
+from .external._process import FIT_ID, Interrupted, is_interrupted
 from .external._resuming import TICKET, Ticket
 
 _TRIES = 2  # in a process of its own, since the first death may have come from outside
 
 
-class Report(NamedTuple):
+class JobResult(NamedTuple):
     ids: np.ndarray
     returned: Any = None
     error: Any = None  # the objective's exception
@@ -29,13 +29,13 @@ class Report(NamedTuple):
 
     def __reduce__(self) -> tuple[Any, ...]:
         error = None if self.error is None else Parcel(self.error)
-        return Report, tuple(self._replace(error=error))
+        return JobResult, tuple(self._replace(error=error))
 
 
-class Terms(NamedTuple):
+class JobOptions(NamedTuple):
     """What jobs share."""
 
-    sitting: str
+    fit_id: str
     deadline: float | None  # after which none starts; a pool queues them well ahead
     timeout: float | None
 
@@ -47,59 +47,59 @@ class Job:
     objective: Callable[[Any], Any]
     argument: Any
     ids: np.ndarray
-    terms: Terms
-    apart: bool = False
+    options: JobOptions
+    in_subprocess: bool = False
     ticket: Ticket | None = None  # under which a program's folders are recorded
 
     def is_called_off(self) -> bool:
-        sitting, deadline, _ = self.terms
-        return is_interrupted(sitting) or (deadline is not None and time.time() >= deadline)
+        fit_id, deadline, _ = self.options
+        return is_interrupted(fit_id) or (deadline is not None and time.time() >= deadline)
 
-    def __call__(self) -> Report:
+    def __call__(self) -> JobResult:
         if self.is_called_off():
-            return Report(self.ids, ran=False)
+            return JobResult(self.ids, ran=False)
         if isinstance(self.argument, np.memmap):  # as joblib sends a large one
             self.argument = np.array(self.argument)
         ticket = self.ticket and replace(self.ticket, folders=[])
-        sitting, outer = SITTING.set(self.terms.sitting), TICKET.set(ticket)
+        fit_id, outer = FIT_ID.set(self.options.fit_id), TICKET.set(ticket)
         try:
-            report = self._apart() if self.apart else self._evaluate(Exception)
+            result = self._in_subprocess() if self.in_subprocess else self._evaluate(Exception)
         except Interrupted:
-            return Report(self.ids, ran=False)
+            return JobResult(self.ids, ran=False)
         finally:
-            SITTING.reset(sitting)
+            FIT_ID.reset(fit_id)
             TICKET.reset(outer)
-        return report._replace(folder=ticket.folders[-1]) if ticket and ticket.folders else report
+        return result._replace(folder=ticket.folders[-1]) if ticket and ticket.folders else result
 
-    def _evaluate(self, caught: type[BaseException]) -> Report:
+    def _evaluate(self, caught: type[BaseException]) -> JobResult:
         try:
-            return Report(self.ids, self.objective(self.argument))
+            return JobResult(self.ids, self.objective(self.argument))
         except Interrupted:
             raise
         except caught as error:
-            return Report(self.ids, error=error)
+            return JobResult(self.ids, error=error)
 
-    def _apart(self) -> Report:
+    def _in_subprocess(self) -> JobResult:
         for _ in range(_TRIES):
             try:
-                return call_apart(self._evaluate_apart, self.terms.timeout)
+                return call_in_subprocess(self._evaluate_in_subprocess, self.options.timeout)
             except TimeoutError:
-                return Report(self.ids, failure=f"timeout after {self.terms.timeout:g} s")
+                return JobResult(self.ids, failure=f"timeout after {self.options.timeout:g} s")
             except Died as death:
                 ending = death
-        return Report(self.ids, failure=f"{KILLER} ({ending})")
+        return JobResult(self.ids, failure=f"{KILLER} ({ending})")
 
-    def _evaluate_apart(self) -> Report:
-        report = self._evaluate(BaseException)
+    def _evaluate_in_subprocess(self) -> JobResult:
+        result = self._evaluate(BaseException)
         try:
-            pickle.dumps(report.returned)
+            pickle.dumps(result.returned)
         except Exception as error:
-            return Report(self.ids, error=error)
-        return report
+            return JobResult(self.ids, error=error)
+        return result
 
     def __dask_tokenize__(self) -> str:
         return os.urandom(16).hex()  # or Dask would merge calls that look alike
 
 
-def call(job: Job) -> Report:
+def call(job: Job) -> JobResult:
     return job()

@@ -18,8 +18,8 @@ from .external._resuming import Ticket, digest, may_be_running
 
 
 class ProgramRuns:
-    def __init__(self, run: Run, command: Command, timeout: float | None, sitting: str) -> None:
-        self._run, self._name = run, run.file.uuid if isinstance(run, StoredRun) else sitting
+    def __init__(self, run: Run, command: Command, timeout: float | None, fit_id: str) -> None:
+        self._run, self._name = run, run.file.uuid if isinstance(run, StoredRun) else fit_id
         self.command = command._serving(run.goal, run.space, timeout)
         run.folder = self._parent = command._folder
         # Until a result is stored, its folder is all that there is of it.
@@ -46,7 +46,7 @@ class ProgramRuns:
         self._run.use_model(parts, ids)
         # A finished folder can be read in another way without running it again.
         inputs = {label: text for label, text in parts.items() if not label.startswith(READING)}
-        model = digest(self._run.ledger.models.current, self.command._env, inputs)
+        model = digest(self._run.trials.models.current, self.command._env, inputs)
         return [Ticket(self._ticket_name(key), model) for key in ids.tolist()]
 
     def _ticket_name(self, key: int) -> str:
@@ -56,19 +56,19 @@ class ProgramRuns:
 
     def best_trials(self) -> set[int]:
         """Return the incumbent and any front, if only their folders are to be kept."""
-        ledger = self._run.ledger
-        if self._keep != "best" or not (best := ledger.leader()):
+        trials = self._run.trials
+        if self._keep != "best" or not (best := trials.incumbent()):
             return set()
-        return {best.id, *(ledger.front().tolist() if ledger.goal.several else [])}
+        return {best.id, *(trials.front().tolist() if trials.goal.several else [])}
 
     def tidy(self, key: int, folder: Path | None, best_before: set[int]) -> None:
         """Remove the folders of successes that are not to be kept, once this trial is stored."""
-        ledger = self._run.ledger
-        if self._keep == "failed" and folder and not np.isnan(ledger.value[key]):
+        trials = self._run.trials
+        if self._keep == "failed" and folder and not np.isnan(trials.value[key]):
             shutil.rmtree(folder, ignore_errors=True)
         best = self.best_trials()
         for beaten in (best_before | {key}) - best if best else ():
             # An added result has no folder.
-            succeeded = ledger.stage[beaten] == TOLD and not np.isnan(ledger.value[beaten])
+            succeeded = trials.stage[beaten] == TOLD and not np.isnan(trials.value[beaten])
             if succeeded and (old := last_attempt(self._parent, trial_name(beaten))):
                 shutil.rmtree(old, ignore_errors=True)

@@ -1,7 +1,7 @@
 """Tells the user how a run is going, and how it ended."""
 
 from ..core._checks import warn
-from ..run.records._ledger import Ledger
+from ..run.records._trials import Trials
 from ._bars import Bar
 
 
@@ -12,18 +12,18 @@ class Progress:
         self._bar: Bar | None = None
         self._warned = False
 
-    def show(self, ledger: Ledger, budget: int, activity: str) -> None:
-        self._latest = ledger, activity
+    def show(self, trials: Trials, budget: int, activity: str) -> None:
+        self._latest = trials, activity
         if self._bar is None:
-            self._bar = Bar(self.label, budget, ledger.n_told, "eval", self._remark)
-        self._bar.advance(ledger.n_told)
+            self._bar = Bar(self.label, budget, trials.n_told, "eval", self._remark)
+        self._bar.advance(trials.n_told)
 
     def _remark(self) -> str:
-        ledger, activity = self._latest
-        if not (best := ledger.leader()):
+        trials, activity = self._latest
+        if not (best := trials.incumbent()):
             return ""
         remarks = [
-            f"front={len(ledger.front())}" if ledger.goal.several else f"best={best.value:.7g}"
+            f"front={len(trials.front())}" if trials.goal.several else f"best={best.value:.7g}"
         ]
         return ", ".join(
             remarks + ["infeasible"] * bool(best.violation) + [activity] * bool(activity)
@@ -34,17 +34,17 @@ class Progress:
             self._bar.close()
             self._bar = None
 
-    def conclude(self, ledger: Ledger) -> None:
+    def conclude(self, trials: Trials) -> None:
         """Warn, once, of a run that ended with nothing usable."""
         self.close()
-        if self._warned or not ledger.n_told:
+        if self._warned or not trials.n_told:
             return
         self._warned = True
-        if (best := ledger.leader()) is None:
+        if (best := trials.incumbent()) is None:
             message = "Every result is retracted, failed or outside the revised question."
-            if len(failed := ledger.failures()) >= ledger.n_told:
-                reason = ledger.notes.get(int(failed[0]), "an output was NaN")
-                message = f"All {ledger.n_told} trials failed. The first reason: {reason}"
+            if len(failed := trials.failures()) >= trials.n_told:
+                reason = trials.notes.get(int(failed[0]), "an output was NaN")
+                message = f"All {trials.n_told} trials failed. The first reason: {reason}"
         elif violation := best.violation:
             message = (
                 "No feasible point was found. best_x_ is the least violating one "

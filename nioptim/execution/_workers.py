@@ -29,12 +29,12 @@ def dask_client(executor: Any) -> Any:
     return client if hasattr(client, "nthreads") else None
 
 
-def interrupt_everywhere(executor: Any, sitting: str) -> None:
+def interrupt_everywhere(executor: Any, fit_id: str) -> None:
     """Kill the programs of one call of `fit`, here and on Dask's workers."""
-    interrupt_programs(sitting)
+    interrupt_programs(fit_id)
     if client := dask_client(executor):
         with suppress(Exception):  # the cluster may be what went wrong
-            client.run(interrupt_programs, sitting)
+            client.run(interrupt_programs, fit_id)
 
 
 class Capacity:

@@ -1,1 +1,1 @@
-"""One run: its ledger, its breeder and its stops. Private."""
+"""One run: its trials, its proposer and its stops. Private."""

@@ -15,16 +15,16 @@ from ..space._packing import pack_space, unpack_space
 from ..space._space import Space
 from ..space.region._formula import inputs_of
 from ..tables._columns import Layout
-from ..tables._results import Entry, Results, read_results
+from ..tables._results import Entry, ResultTable, read_results
 from ..tables._sheets import Dialect
 from ._run import Run
 from .records._history import column_name, output_column, renamed_outputs
-from .records._ledger import Ledger
+from .records._trials import Trials
 
 _KEEP_OUTSIDE = "keep_outside=True or --keep-outside"
 
 
-def tell_table(run: Run, table: Any, dialect: Dialect, **headings: Any) -> Results:
+def tell_table(run: Run, table: Any, dialect: Dialect, **headings: Any) -> ResultTable:
     """Tell all the rows, or none."""
     results = read_results(table, _layout(run, by_id=True, **headings), dialect)
     tell_entries(run, results.entries)
@@ -34,9 +34,9 @@ def tell_table(run: Run, table: Any, dialect: Dialect, **headings: Any) -> Resul
 def tell_entries(run: Run, entries: list[Entry]) -> None:
     ids = read_ids(entry.id for entry in entries)
     with run.reading():
-        run.ledger.check_handed_out(ids.tolist())
-        codes = run.ledger.codes(ids)
-        _check_constraint_counts(run.ledger, entries)
+        run.trials.check_handed_out(ids.tolist())
+        codes = run.trials.codes(ids)
+        _check_constraint_counts(run.trials, entries)
         for entry, row in zip(entries, codes):
             _check_design(entry, run.space.named(row))
     run.tell(ids, _told(run, entries, codes, ids))
@@ -44,7 +44,7 @@ def tell_entries(run: Run, entries: list[Entry]) -> None:
 
 def add_table(
     run: Run, table: Any, dialect: Dialect, *, keep_outside: bool = False, **headings: Any
-) -> tuple[Results, int, int]:
+) -> tuple[ResultTable, int, int]:
     """Add the rows that the run lacks, or none.
 
     Also return how many that was, and how many of its own results the run has completed.
@@ -66,12 +66,12 @@ def add_table(
     if not run.goal.objectives and not told.constraints.size and any(v is not None for v in summed):
         told.violations[:] += [max(violation or 0, 0) for violation in summed]
     else:
-        _check_constraint_counts(run.ledger, entries)
+        _check_constraint_counts(run.trials, entries)
     retired = retired_values(wider) if keep_outside else {}
     return results, *run.add_new(space, table, told, refusals, retired)
 
 
-def enqueue(run: Run, designs: Any, dialect: Dialect) -> tuple[np.ndarray, Results | None]:
+def enqueue(run: Run, designs: Any, dialect: Dialect) -> tuple[np.ndarray, ResultTable | None]:
     """Enqueue a point, several or a table: all, or none. Return their ids, and any table."""
     space = run.space
     is_columns = isinstance(designs, Mapping) and any(
@@ -105,7 +105,7 @@ def _outside_codes(space: Space, entry: Entry, refusal: ValueError) -> np.ndarra
 def _layout(run: Run, **options: Any) -> Layout:
     with run.reading():
         space, question = run.space, run.question
-        stored = dict.fromkeys(name for row in run.ledger.outputs.values() for name in row)
+        stored = dict.fromkeys(name for row in run.trials.outputs.values() for name in row)
         models = run.intended_models()
     known = {*space.names, *models.constants(models.in_use)}
     inputs = [name for text in question.formulas.values() for name in sorted(inputs_of(text))]
@@ -131,7 +131,7 @@ def _told(run: Run, entries: list[Entry], codes: np.ndarray, ids: np.ndarray | N
     def read(rows: slice) -> Told:
         told = read_many([entry.outcome for entry in entries[rows]], len(entries[rows]))
         if ids is None:
-            return run.ledger.read_added(codes[rows], told, run.intended_models())
+            return run.trials.read_added(codes[rows], told, run.intended_models())
         return run.check(ids[rows], told)
 
     try:
@@ -143,9 +143,9 @@ def _told(run: Run, entries: list[Entry], codes: np.ndarray, ids: np.ndarray | N
         raise
 
 
-def _check_constraint_counts(ledger: Ledger, entries: list[Entry]) -> None:
+def _check_constraint_counts(trials: Trials, entries: list[Entry]) -> None:
     """A constraint that goes missing would make its trial look feasible."""
-    expected = ledger.constraints.shape[1]
+    expected = trials.constraints.shape[1]
     for entry in entries:
         value, count = entry.outcome.value, len(entry.outcome.constraints)
         if (

@@ -1,4 +1,4 @@
-"""One run in memory: its ledger, its breeder and its stops, changed under one lock."""
+"""One run in memory: its trials, its proposer and its stops, changed under one lock."""
 
 import os
 import threading
@@ -25,9 +25,9 @@ from ._models import Models, Parts, warning_of
 from ._question import Question, Wish
 from ._settings import Settings
 from ._stops import Stops
-from .breeding._breeder import Breeder
-from .records import _amending, _losses
-from .records._ledger import NEEDS_POINTS, NO_IDS, Ledger, point_mark
+from .proposals._proposer import Proposer
+from .records import _amending, _crashes
+from .records._trials import NEEDS_POINTS, NO_IDS, Trials, point_mark
 
 EVALS_PER_DIMENSION = 1000
 _MOST_COORDINATES = 10**8
@@ -72,7 +72,7 @@ class Run:
                 f"{_MOST_COORDINATES:,}, not {size:,} times {space.dim:,}."
             )
         run = Run(algorithm, settings, question, budget, int(size))
-        run.breeder.start()
+        run.proposer.start()
         return run
 
     @property
@@ -87,9 +87,9 @@ class Run:
         settings, space = self.settings, self.space
         # On a box a repeat is the algorithm's own business: replacing it would change the papers'.
         distinct = not settings.noisy and (space.size > 0 or isinstance(space, Named))
-        self.ledger = Ledger(self.question, models, distinct=distinct, noisy=bool(settings.noisy))
+        self.trials = Trials(self.question, models, distinct=distinct, noisy=bool(settings.noisy))
         context = Context(
-            rng=np.random.default_rng(0),  # until the breeder starts, or loads
+            rng=np.random.default_rng(0),  # until the proposer starts, or loads
             dim=len(space.free),
             population_size=self.population_size,
             max_evals=self.stops.budget,
@@ -103,32 +103,32 @@ class Run:
             snap=space.snap_free,
             n_objectives=len(self.goal.aims),
         )
-        self.breeder = Breeder(self.algorithm, settings, self.ledger, context)
+        self.proposer = Proposer(self.algorithm, settings, self.trials, context)
 
     def configure(self, settings: Settings) -> None:
         """Take up new settings. The stops heed them at once, and the rest on `resume`."""
         settings.check_for(self.goal)
-        self.settings = self.stops.settings = self.breeder.settings = settings
+        self.settings = self.stops.settings = self.proposer.settings = settings
 
     def resume(self) -> None:
-        self.breeder.renew_region()
+        self.proposer.renew_region()
         self.stops.called_off = False
 
-    # A stored run overrides the members from here to `_breed`.
+    # A stored run overrides the members from here to `_next_generation`.
 
     def reading(self) -> AbstractContextManager[Any]:
         return self._lock
 
     def _writing(self) -> AbstractContextManager[Any]:
-        self.ledger.changed.clear()
+        self.trials.changed.clear()
         return self._lock
 
     @contextmanager
     def _amending(self) -> Iterator[Rows]:
         with self._writing():
-            if not self.ledger.has_points:
+            if not self.trials.has_points:
                 raise ValueError(NEEDS_POINTS)
-            yield self.ledger.rows()
+            yield self.trials.rows()
 
     @contextmanager
     def attending(self) -> Iterator[None]:
@@ -142,47 +142,47 @@ class Run:
         """Raise if another process has made a revision that this one cannot evaluate."""
 
     def _unattended(self) -> np.ndarray:
-        return self.ledger.pending()
+        return self.trials.pending()
 
     def _unclaimed(self, ids: np.ndarray) -> np.ndarray:
         return ids
 
-    def _breed(self) -> None:
-        self.breeder.context.max_evals = self.stops.budget
-        self.breeder.breed()
+    def _next_generation(self) -> None:
+        self.proposer.context.max_evals = self.stops.budget
+        self.proposer.next_generation()
 
     def ask(self, count: int | None, *, one_by_one: bool = False) -> np.ndarray:
         with self._writing():
-            self.breeder.context._one_by_one = one_by_one
-            self.ledger.models = self.intended_models()
-            ledger, parts = self.ledger, [NO_IDS]
-            if count and min(count, self.stops.budget - ledger.n_asked) > MOST_TRIALS:
+            self.proposer.context._one_by_one = one_by_one
+            self.trials.models = self.intended_models()
+            trials, parts = self.trials, [NO_IDS]
+            if count and min(count, self.stops.budget - trials.n_asked) > MOST_TRIALS:
                 raise ValueError(f"Ask for at most {MOST_TRIALS:,} trials at a time.")
             while not self.stops.at_once() and not self._closing():
-                if not (ledger.queue or len(ledger.enqueued)):
-                    self._breed()
-                room = self.stops.budget - ledger.n_asked
+                if not (trials.queue or len(trials.enqueued)):
+                    self._next_generation()
+                room = self.stops.budget - trials.n_asked
                 if count is None:
-                    return ledger.hand_out(room, self._owner())
-                parts.append(ledger.hand_out(min(room, count), self._owner()))
+                    return trials.hand_out(room, self._owner())
+                parts.append(trials.hand_out(min(room, count), self._owner()))
                 if not (count := count - len(parts[-1])):
                     break
             return np.concatenate(parts)
 
     def tell(self, ids: np.ndarray, told: Told, marks: Mapping[int, int] = {}) -> None:
         with self._writing():
-            width = self.ledger.constraints.shape[1]
-            self.ledger.check_points(marks)
-            self.ledger.finish(ids, told)
+            width = self.trials.constraints.shape[1]
+            self.trials.check_points(marks)
+            self.trials.finish(ids, told)
         self._warn_of_gaps(ids, width)
 
     def _warn_of_gaps(self, ids: np.ndarray, earlier_width: int) -> None:
         """Warn, once the results are safe, of any that lack constraints which others have."""
-        ledger = self.ledger
-        if self._warned_of_gaps or not (width := ledger.constraints.shape[1]):
+        trials = self.trials
+        if self._warned_of_gaps or not (width := trials.constraints.shape[1]):
             return
-        ids = ids if width == earlier_width else ledger.finished()
-        if len(short := ids[np.isnan(ledger.constraints[ids, -1]) & (ledger.cost[ids] < WORST)]):
+        ids = ids if width == earlier_width else trials.finished()
+        if len(short := ids[np.isnan(trials.constraints[ids, -1]) & (trials.cost[ids] < WORST)]):
             self._warned_of_gaps = True
             warn(
                 f"Trial {short[0]} has no constraints, or fewer than the {width} of other results. "
@@ -193,13 +193,13 @@ class Run:
     def check(self, ids: np.ndarray, told: Told) -> Told:
         """Raise what `tell` would, for results of the wrong form."""
         with self._lock:
-            return self.ledger.read(ids, told)
+            return self.trials.read(ids, told)
 
     def add(self, x: Any, told: Told) -> None:
         with self._writing():
-            width = self.ledger.constraints.shape[1]
+            width = self.trials.constraints.shape[1]
             self._add(self.space.codes(x)[None], told)
-        self._warn_of_gaps(np.array([self.ledger.size - 1]), width)
+        self._warn_of_gaps(np.array([self.trials.size - 1]), width)
 
     def add_new(
         self,
@@ -216,7 +216,7 @@ class Run:
         with self._amending() as known:
             if space is not self.space or not can_retire(retired, space):
                 raise ValueError("the run was revised while the table was read. Try again.")
-            width = self.ledger.constraints.shape[1]
+            width = self.trials.constraints.shape[1]
             rows, twins = _amending.new_rows(known, codes, told, self.settings.noisy)
             for row in filter(refusals.__contains__, rows.tolist()):
                 raise refusals[row]
@@ -229,17 +229,17 @@ class Run:
                 self._record("add_table", f"more columns for {_listed(completed)}")
             if len(rows):
                 self._add(codes[rows], told.take(rows))
-                self._record("add_table", f"trials {len(known.ids)} to {self.ledger.size - 1}")
-                if not self.ledger.n_generations:  # so that the first generation builds on them
-                    self.breeder.forget()
-        self._warn_of_gaps(np.arange(len(known.ids), self.ledger.size), width)
+                self._record("add_table", f"trials {len(known.ids)} to {self.trials.size - 1}")
+                if not self.trials.n_generations:  # so that the first generation builds on them
+                    self.proposer.forget()
+        self._warn_of_gaps(np.arange(len(known.ids), self.trials.size), width)
         return len(rows), len(completed)
 
     def _add(self, codes: np.ndarray, told: Told) -> None:
         # A point that breaks a cheap constraint must not pass for the best feasible one.
         violations = Region(self.settings.constraints, self.space).violations(codes)
-        self.ledger.models = self.intended_models()
-        self.ledger.add(codes, told._replace(violations=told.violations + violations))
+        self.trials.models = self.intended_models()
+        self.trials.add(codes, told._replace(violations=told.violations + violations))
 
     def enqueue(self, space: Space, codes: np.ndarray) -> np.ndarray:
         """Put the user's designs before all others, and return their ids."""
@@ -249,36 +249,36 @@ class Run:
             region = Region(self.settings.constraints, space, self.question.rules)
             for row in np.flatnonzero(region.violations(codes) > 0).tolist():
                 raise ValueError(f"The design {space.named(codes[row])} breaks a constraint.")
-            self.ledger.enqueue(codes)
-            return np.arange(self.ledger.size - len(codes), self.ledger.size)
+            self.trials.enqueue(codes)
+            return np.arange(self.trials.size - len(codes), self.trials.size)
 
     def use_model(self, parts: Parts, ids: np.ndarray = NO_IDS) -> None:
         """Record that these open trials, and later ones, are evaluated with this version."""
         with self._lock:
-            models, self.study_parts = self.ledger.models, self.study_parts and parts
-            if models.using(parts) == models and (self.ledger.version[ids] == models.in_use).all():
+            models, self.study_parts = self.trials.models, self.study_parts and parts
+            if models.using(parts) == models and (self.trials.version[ids] == models.in_use).all():
                 return
             with self._writing():
                 self._check_followed()
-                ledger, ids = self.ledger, self.ledger.still_open(ids)
-                ledger.models = ledger.models.using(parts)
-                ledger.version[ids] = ledger.models.in_use
-                ledger.changed.append(ids)
+                trials, ids = self.trials, self.trials.still_open(ids)
+                trials.models = trials.models.using(parts)
+                trials.version[ids] = trials.models.in_use
+                trials.changed.append(ids)
 
     def intended_models(self) -> Models:
         """Return the models, with any study file's version in use."""
-        models = self.ledger.models
+        models = self.trials.models
         return models if self.study_parts is None else models.using(self.study_parts)
 
     def model_warnings(self) -> list[str]:
-        return warning_of(self.ledger.model_changes(self.intended_models()))
+        return warning_of(self.trials.model_changes(self.intended_models()))
 
     def revise(self, wish: Wish, fill: Mapping[str, Any], model: str | None = None) -> list[str]:
         """Change the question, or declare the `model` "new" or the "same". Return what differs."""
         with self._amending() as rows:
             question, (models, declared) = wish.over(self.question), self._declared(model)
             changes = question_changes(self.question, question)
-            if changes or models.current != self.ledger.models.current:
+            if changes or models.current != self.trials.models.current:
                 replace(self.settings, target=None).check_for(question.goal)
                 question.space.facts = self.space.facts
                 Region(self.settings.constraints, question.space)  # they must still fit it
@@ -291,28 +291,28 @@ class Run:
                 if question.goal.direction != self.goal.direction:
                     self.configure(replace(self.settings, target=None))  # it was for the old one
                 if question_changes(Question(self.space), Question(question.space)):
-                    self.breeder.memory.new_space = True
-                self.question, self.ledger.models = replace(question, since=len(rows.ids)), models
+                    self.proposer.memory.new_space = True
+                self.question, self.trials.models = replace(question, since=len(rows.ids)), models
                 self._replace(rows, rows.ids)
             if changes := changes + declared:
-                self.ledger.models = models
+                self.trials.models = models
                 self._record("revise", "; ".join(changes))
             return changes
 
     def _declared(self, model: str | None) -> tuple[Models, list[str]]:
         """Return the models after a declaration, and words for it; none if it changes nothing."""
-        ledger, models = self.ledger, self.intended_models()
-        changes = "; ".join(ledger.model_changes(models))
+        trials, models = self.trials, self.intended_models()
+        changes = "; ".join(trials.model_changes(models))
         if model == "same" and changes:
             return models.as_same(), [f"a harmless change of the model: {changes}"]
-        if model == "new" and (ledger.best is not None or ledger.n_pending):
+        if model == "new" and (trials.best is not None or trials.n_pending):
             return models.as_new(bool(changes)), ["a new model" + f": {changes}" * bool(changes)]
         return models, []
 
     def retract(self, ids: np.ndarray, marks: Mapping[int, int] = {}) -> np.ndarray:
         """Return those that were not retracted before."""
         with self._amending() as before:
-            self.ledger.check_points(marks)
+            self.trials.check_points(marks)
             rows = _amending.retracted(before, ids)
             if len(ids := rows.ids[rows.standing != before.standing]):
                 self._replace(rows, ids)
@@ -321,47 +321,47 @@ class Run:
 
     def retry(self, ids: np.ndarray | None, marks: Mapping[int, int] = {}) -> np.ndarray:
         with self._amending() as rows:
-            self.ledger.check_points(marks)
-            if len(ids := _amending.retriable(self.ledger, ids)):
+            self.trials.check_points(marks)
+            if len(ids := _amending.retriable(self.trials, ids)):
                 self._replace(_amending.reopened(rows, ids), ids)
                 self._record("retry", _listed(ids))  # whole: a program's tickets count these
             return ids
 
     def _replace(self, rows: Rows, changed: np.ndarray) -> None:
         """Start again from these rows, which the algorithm is to learn anew."""
-        saved = self.breeder.dump()
-        self._clear(self.ledger.models)
-        self.ledger.merge(rows)
-        self.ledger.changed.append(changed)
-        self.breeder.load(saved)
-        self.breeder.forget()
+        saved = self.proposer.dump()
+        self._clear(self.trials.models)
+        self.trials.merge(rows)
+        self.trials.changed.append(changed)
+        self.proposer.load(saved)
+        self.proposer.forget()
 
     def _record(self, kind: str, change: str) -> None:
         time = datetime.now(UTC).isoformat(timespec="seconds")
-        self.revisions.append(Revision(time, len(self.ledger.finished()), kind, change))
+        self.revisions.append(Revision(time, len(self.trials.finished()), kind, change))
 
     def pending(self) -> list[Trial]:
         with self.reading():
-            return self.trials(self._unattended())
+            return self.as_trials(self._unattended())
 
     def adopt(self, workers: int, *, running: Collection[int] = ()) -> np.ndarray:
         """Take over the open trials that no other process is running, suspects first."""
         with self._writing():
-            ledger = self.ledger
+            trials = self.trials
             if not len(ids := self._unclaimed(np.setdiff1d(self._unattended(), list(running)))):
                 return NO_IDS
-            _losses.count_orphans(ledger, ids, self._owner(), workers)
-            return ledger.worst_lost_first(ledger.hold(ids.astype(np.int64), self._owner()))
+            _crashes.count_orphans(trials, ids, self._owner(), workers)
+            return trials.most_crashed_first(trials.hold(ids.astype(np.int64), self._owner()))
 
-    def lose(self, ids: np.ndarray) -> None:
+    def count_crash(self, ids: np.ndarray) -> None:
         """Hear that a worker has died while these trials were with it."""
         with self._writing():
-            _losses.count_deaths(self.ledger, ids)
+            _crashes.count_deaths(self.trials, ids)
 
-    def trials(self, ids: np.ndarray) -> list[Trial]:
+    def as_trials(self, ids: np.ndarray) -> list[Trial]:
         with self._lock:
             trials, space = [], self.space
-            for key, codes in zip(ids.tolist(), self.ledger.codes(ids)):
+            for key, codes in zip(ids.tolist(), self.trials.codes(ids)):
                 x = space.x(codes)
                 trials.append(
                     Trial(key, x, tuple(n for n in space.conditions.allowed if n not in x))
@@ -370,13 +370,13 @@ class Run:
             return trials
 
     def _closing(self) -> str | None:
-        return self.stops.after_generation(self.ledger, self.breeder.memory.exhausted)
+        return self.stops.after_generation(self.trials, self.proposer.memory.exhausted)
 
     def stop_reason(self) -> str | None:
         """Say why the run has ended, as far as memory knows."""
-        ledger = self.ledger
-        reason = (None if ledger.n_pending else self._closing()) or self.stops.at_once()
-        hopeless = reason and ledger.best is None and 0 < ledger.n_told <= len(ledger.failures())
+        trials = self.trials
+        reason = (None if trials.n_pending else self._closing()) or self.stops.at_once()
+        hopeless = reason and trials.best is None and 0 < trials.n_told <= len(trials.failures())
         return "all_failed" if hopeless else reason
 
 

@@ -23,9 +23,9 @@ def dump_run(run: Run) -> dict[str, Any]:
             "began_as": run.began_as,
             "started": run.stops.started,
             "called_off": run.stops.called_off,
-            "models": run.ledger.models.dump(),
-            "ledger": run.ledger.dump(),
-            "breeder": copy.deepcopy(run.breeder.dump()),
+            "models": run.trials.models.dump(),
+            "ledger": run.trials.dump(),
+            "breeder": copy.deepcopy(run.proposer.dump()),
         }
 
 
@@ -35,7 +35,7 @@ def load_run(data: dict[str, Any], algorithm: Algorithm, settings: Settings) -> 
     run.began_as = run.began_as | data["began_as"]
     run.revisions = [Revision(*revision) for revision in data["revisions"]]
     run.stops.started, run.stops.called_off = data["started"], data["called_off"]
-    run.ledger.models = load_models(data.get("models"))
-    run.ledger.load(data["ledger"])
-    run.breeder.load(data["breeder"])
+    run.trials.models = load_models(data.get("models"))
+    run.trials.load(data["ledger"])
+    run.proposer.load(data["breeder"])
     return run

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..storage._rows import TOLD
 from ._settings import Settings
-from .records._ledger import Ledger
+from .records._trials import Trials
 
 
 class Stops:
@@ -32,25 +32,25 @@ class Stops:
             return "max_time"
         return "callback" if self.called_off else None
 
-    def after_generation(self, ledger: Ledger, exhausted: bool) -> str | None:
+    def after_generation(self, trials: Trials, exhausted: bool) -> str | None:
         """Name a stop that lets the generation finish, so that workers change no history."""
         target, patience = self.settings.target, self.settings.patience
-        spent = ledger.n_asked >= self.budget
-        if (ledger.queue or len(ledger.enqueued)) and not spent:
+        spent = trials.n_asked >= self.budget
+        if (trials.queue or len(trials.enqueued)) and not spent:
             return None
-        best = None if target is None else ledger.leader()
-        if best and target is not None and ledger.goal.reaches(best.value, best.violation, target):
+        best = None if target is None else trials.incumbent()
+        if best and target is not None and trials.goal.reaches(best.value, best.violation, target):
             return "target"
-        if exhausted or (ledger.seen is not None and 0 < ledger.space.size <= len(ledger.seen)):
-            return "max_evals" if ledger.queue else "exhausted"
+        if exhausted or (trials.seen is not None and 0 < trials.space.size <= len(trials.seen)):
+            return "max_evals" if trials.queue else "exhausted"
         if spent:
             return "max_evals"
-        if patience is not None and self._since_best(ledger) >= patience:
+        if patience is not None and self._since_best(trials) >= patience:
             return "patience"
         return None
 
     @staticmethod
-    def _since_best(ledger: Ledger) -> int:
-        latest = ledger.latest_gain()
-        start = max(0 if latest is None else latest + 1, ledger.question.since)
-        return int(np.count_nonzero(ledger.stage[start : ledger.size] == TOLD))
+    def _since_best(trials: Trials) -> int:
+        latest = trials.latest_gain()
+        start = max(0 if latest is None else latest + 1, trials.question.since)
+        return int(np.count_nonzero(trials.stage[start : trials.size] == TOLD))

@@ -28,7 +28,7 @@ from ._settings import Settings
 def first_contents(run: Run) -> tuple[dict[str, Any], dict[str, Any], bytes]:
     """Return the identity, the options and the state with which a new run's file begins."""
     identity = run.question.describe() | run.began_as | {"facts": run.space.facts}
-    return identity, _options(run, {}), dump_state(run.breeder.dump())
+    return identity, _options(run, {}), dump_state(run.proposer.dump())
 
 
 class StoredRun(Run):
@@ -46,7 +46,7 @@ class StoredRun(Run):
         super().__init__(algorithm, settings, question, default_budget, population_size)
         self.file, self.storage = file, file.given
         self.presence = Presence(file.path)
-        self.needs_constraints = self._bred = False
+        self.needs_constraints = self._has_proposed = False
         self.serial = -1  # up to which memory agrees with the file; -1 if it does not at all
         self._n_saved = 0  # of the revisions
         self._obstacle: str | None = None  # a revision that this process cannot evaluate trials of
@@ -73,20 +73,24 @@ class StoredRun(Run):
                     except BaseException:
                         self.question = question
                         raise
-                self.serial, self._model = serial, self.ledger.models.current
-                self.ledger.changed.clear()
+                self.serial, self._model = serial, self.trials.models.current
+                self.trials.changed.clear()
                 self._n_saved = len(self.revisions)
             except BaseException:
-                if self.ledger.changed or self._bred or len(self.revisions) != self._n_saved:
+                if (
+                    self.trials.changed
+                    or self._has_proposed
+                    or len(self.revisions) != self._n_saved
+                ):
                     self.serial = -1
                 raise
             finally:
-                self._bred = False
+                self._has_proposed = False
 
     @contextmanager
     def _amending(self) -> Iterator[Rows]:
         with self._lock:
-            if not self.ledger.has_points:
+            if not self.trials.has_points:
                 self.serial = -1  # the file has them all
             with super()._amending() as rows:
                 yield rows
@@ -97,7 +101,7 @@ class StoredRun(Run):
         return changes
 
     def _add(self, codes: np.ndarray, told: Told) -> None:
-        if self.needs_constraints and not self.breeder.region.has_code:
+        if self.needs_constraints and not self.proposer.region.has_code:
             warn(
                 "This run has cheap constraints, which no file can hold, so the added points were "
                 "not checked against them. Pass them again as constraints=."
@@ -123,7 +127,7 @@ class StoredRun(Run):
 
     def _follow_models(self, data: dict[str, Any] | None) -> None:
         with self.file.reading_settings():
-            self.ledger.models = models = load_models(data)
+            self.trials.models = models = load_models(data)
         if self._model not in (None, models.current):
             self._obstacle = "it has a new model"
         self._model = models.current
@@ -143,25 +147,25 @@ class StoredRun(Run):
             if afresh:
                 self.revisions, self._n_saved = revisions, len(revisions)
                 self._follow(identity)
-                self._clear(self.ledger.models)
-                self.breeder.prepare()
+                self._clear(self.trials.models)
+                self.proposer.prepare()
             if rows := self.file.parse(records, self.space.dim):
-                new = rows.ids[rows.ids >= self.ledger.size]
-                if rows.ids[0] < 0 or (len(new) and new[-1] != self.ledger.size + len(new) - 1):
+                new = rows.ids[rows.ids >= self.trials.size]
+                if rows.ids[0] < 0 or (len(new) and new[-1] != self.trials.size + len(new) - 1):
                     raise self.file.damaged("a trial is missing")
                 if (
                     not 0
                     <= rows.version.min()
                     <= rows.version.max()
-                    < len(self.ledger.models.versions)
+                    < len(self.trials.models.versions)
                 ):
                     raise self.file.damaged("a trial's model is missing")
-                self.ledger.merge(rows)
+                self.trials.merge(rows)
             if state is not None or not known:
                 try:
-                    self.breeder.load(load_state(state or b""))
+                    self.proposer.load(load_state(state or b""))
                 except Exception:  # whatever is wrong with the state, the trials are still good
-                    self.breeder.forget(damaged=True)
+                    self.proposer.forget(damaged=True)
             self.serial = latest
         return options
 
@@ -169,25 +173,25 @@ class StoredRun(Run):
         if revisions := self.revisions[self._n_saved :]:
             stored.save_revisions(revisions)
             stored.save_identity(stored.identity() | self.question.describe())
-        if not (self.ledger.changed or self._bred or revisions):
+        if not (self.trials.changed or self._has_proposed or revisions):
             return self.serial
-        rows = self.ledger.changes()
-        serial = self.serial + bool(len(rows.ids) or self._bred or revisions)
+        rows = self.trials.changes()
+        serial = self.serial + bool(len(rows.ids) or self._has_proposed or revisions)
         stored.save_rows(rows, serial)
-        if self._bred or revisions:
-            stored.save_state(dump_state(self.breeder.dump()), serial)
+        if self._has_proposed or revisions:
+            stored.save_state(dump_state(self.proposer.dump()), serial)
         if (mine := _options(self, options)) != options:
             stored.save_options(mine)
         return serial
 
-    def _breed(self) -> None:
-        if self.needs_constraints and not self.breeder.region.has_code:
+    def _next_generation(self) -> None:
+        if self.needs_constraints and not self.proposer.region.has_code:
             raise ValueError(
                 f"The run in {self.file.path} has cheap constraints, which no file can hold. "
                 "To go on with it, pass them again as constraints=."
             )
-        self._bred = True
-        super()._breed()
+        self._has_proposed = True
+        super()._next_generation()
 
     def _owner(self) -> int:
         self._check_followed()
@@ -202,7 +206,7 @@ class StoredRun(Run):
 
     def _unattended(self) -> np.ndarray:
         ids = super()._unattended()
-        owners = self.ledger.owner[ids]
+        owners = self.trials.owner[ids]
         held = [token for token in set(owners.tolist()) if self.presence.held_elsewhere(token)]
         return ids[~np.isin(owners, held)]
 
@@ -234,13 +238,13 @@ class StoredRun(Run):
     def _hand_back(self) -> None:
         """Show that the trials left open were not lost in a crash."""
         token, patience = self.presence.token_held, self.file.patience
-        if not (token and np.any(self.ledger.owner[self.ledger.pending()] == token)):
+        if not (token and np.any(self.trials.owner[self.trials.pending()] == token)):
             return
         self.file.patience = 0.5  # the user may have pressed Ctrl-C because the file is held
         try:
             with suppress(StorageError), self._writing():
-                ids = self.ledger.pending()
-                self.ledger.hold(ids[self.ledger.owner[ids] == token], 0)
+                ids = self.trials.pending()
+                self.trials.hold(ids[self.trials.owner[ids] == token], 0)
         finally:
             self.file.patience = patience
 
@@ -253,10 +257,10 @@ def _options(run: Run, stored: dict[str, Any]) -> dict[str, Any]:
             folder = os.path.relpath(run.folder.resolve(), run.file.path.parent)
     return {
         "max_evals": max(run.stops.budget, stored.get("max_evals", 0)),
-        "cheap_constraints": bool(run.breeder.region.has_code or stored.get("cheap_constraints")),
+        "cheap_constraints": bool(run.proposer.region.has_code or stored.get("cheap_constraints")),
         "target": None if settings.target is None else float(settings.target),
         "patience": None if settings.patience is None else int(settings.patience),
         "on_error": settings.on_error,
         "folder": folder,
-        "models": run.ledger.models.dump(),
+        "models": run.trials.models.dump(),
     }

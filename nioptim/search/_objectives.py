@@ -81,10 +81,12 @@ def check_choice(refit: Any, objectives: Mapping[str, str]) -> None:
 
 def choose_candidate(optimizer: Optimizer, refit: Any) -> tuple[int, dict[str, float]]:
     """Return its row in ``cv_results_``, and its objectives."""
-    ids, leader = optimizer.history_["id"], optimizer._run.ledger.leader()
+    ids, incumbent = optimizer.history_["id"], optimizer._run.trials.incumbent()
     limits, by = (refit, None) if isinstance(refit, Mapping) else (None, refit)
-    if limits is None and leader and leader.violation:  # then there is no front to choose from
-        return int(np.searchsorted(ids, leader.id)), optimizer.best_outputs_
+    if (
+        limits is None and incumbent and incumbent.violation
+    ):  # then there is no front to choose from
+        return int(np.searchsorted(ids, incumbent.id)), optimizer.best_outputs_
     try:
         chosen = optimizer.choose(limits, by=None if by is True else by)
     except ValueError as error:

@@ -20,7 +20,7 @@ from ..core._goal import Goal, check_limits
 from ..core._trial import Outcome
 from ..execution._workers import is_death
 from ..run._run import Run
-from ..run.records._losses import GIVEN_UP, HOPELESS
+from ..run.records._crashes import GIVEN_UP, HOPELESS
 from ..space._rows import field_names, table_rows
 from ._distributions import candidate_space
 from ._objectives import (
@@ -218,14 +218,14 @@ class NatureSearchCV(GenerationalSearchCV):
         evaluator.finish(every_fit)
 
     def _evaluate(self, evaluator: Evaluator, run: Run, ids: np.ndarray) -> list[Fits]:
-        candidates = [self._candidate(trial.x) for trial in run.trials(ids)]
-        if run.ledger.lost[ids[0]] >= HOPELESS:
+        candidates = [self._candidate(trial.x) for trial in run.as_trials(ids)]
+        if run.trials.lost[ids[0]] >= HOPELESS:
             return evaluator.failures(1, f"{candidates[0]} was given up, since {GIVEN_UP}.")
         try:
             return evaluator.evaluate(candidates)
         except Exception as error:
             if is_death(error):
-                run.lose(ids)
+                run.count_crash(ids)
                 error.add_note(f"It was fitting one of these: {candidates}")
             raise
 
@@ -308,7 +308,7 @@ class NatureSearchCV(GenerationalSearchCV):
         self, evaluator: Evaluator, optimizer: Optimizer, fits: dict[int, Fits]
     ) -> dict[str, Any]:
         history = optimizer.history_
-        trials = optimizer._run.trials(history["id"])
+        trials = optimizer._run.as_trials(history["id"])
         self.optimizer_ = optimizer
         rows = [fit for trial in trials for fit in fits[trial.id]]
         more = {"generation": history["generation"]}
@@ -337,7 +337,7 @@ def _batches(run: Run, n_jobs: int | None) -> Iterator[np.ndarray]:
     for ids in _generations(run):
         size = len(ids) if run.settings.max_time is None else joblib.effective_n_jobs(n_jobs)
         for start in range(0, len(ids), size):
-            if run.stops.at_once() and run.ledger.n_told:  # or there would be nothing to return
+            if run.stops.at_once() and run.trials.n_told:  # or there would be nothing to return
                 return
             yield ids[start : start + size]
 
@@ -345,6 +345,6 @@ def _batches(run: Run, n_jobs: int | None) -> Iterator[np.ndarray]:
 def _generations(run: Run) -> Iterator[np.ndarray]:
     """Yield the open trials, one at a time if they were lost in a crash, and then generations."""
     if len(ids := run.adopt(1)):
-        yield from ids[:, None] if run.ledger.lost[ids].any() else [ids]
+        yield from ids[:, None] if run.trials.lost[ids].any() else [ids]
     while len(ids := run.ask(None)):
         yield ids

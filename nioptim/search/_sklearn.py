@@ -27,7 +27,7 @@ _SCORES = ("test_scores", "train_scores")
 
 
 @dataclass
-class _Sitting:
+class _ActiveFit:
     """What one call of `fit` is given, and gathers."""
 
     X: Any
@@ -46,7 +46,7 @@ class _NothingFitted(Exception):
 class GenerationalSearchCV(BaseSearchCV):
     cv: Any
     refit: Any
-    _sitting: _Sitting
+    _sitting: _ActiveFit
 
     def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
         """Search, and refit the best candidate.
@@ -65,7 +65,7 @@ class GenerationalSearchCV(BaseSearchCV):
         """
         cv, others = self.cv, {name: value for name, value in params.items() if name != "groups"}
         X, y = indexable(X, y)
-        self._sitting = _Sitting(X, y, {"groups": params.get("groups")}, others)
+        self._sitting = _ActiveFit(X, y, {"groups": params.get("groups")}, others)
         refit, self.refit = self.refit, self._usual_refit()
         try:
             if isinstance(cv, Iterator):  # scikit-learn would use it up

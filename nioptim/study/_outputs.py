@@ -15,17 +15,17 @@ _INLINE = ("data", "at", "sigma", "loss")
 _FROM_FILE = ("file", "column", "axis", "sigma", "loss", *Dialect._fields)
 
 
-class Outputs(NamedTuple):
+class OutputsSection(NamedTuple):
     goals: dict[str, str | Match]
     limits: dict[str, tuple[Any, ...]]
     sources: dict[str, dict[str, Any]]  # as `Command` takes them; empty for one that is told
 
 
-def read_outputs(section: Any, home: Path) -> Outputs:
+def read_outputs(section: Any, home: Path) -> OutputsSection:
     """Return what the section says. Files of measurements are sought from `home`."""
     if not isinstance(section, dict):
         raise ValueError(f"[outputs] must be a table of names, not {section!r}.")
-    goals, limits, sources = outputs = Outputs({}, {}, {})
+    goals, limits, sources = outputs = OutputsSection({}, {}, {})
     for name, given in section.items():
         where = f"outputs.{name}"
         spec = sources[name] = check_keys(

@@ -41,7 +41,7 @@ def simple(name: str) -> str:
     return re.sub(r"[\W_]+", "", name).casefold()
 
 
-class Columns:
+class ColumnMap:
     """Where each thing stands in a header. Unless `strict`, what is lacking is only counted."""
 
     def __init__(self, header: list[str], layout: Layout, *, strict: bool) -> None:

@@ -15,7 +15,7 @@ from ..core._checks import warn
 from ..core._curve import Curve
 from ..core._told import read_curve
 from ..core._trial import Outcome
-from ._columns import VERSION, Columns, Layout, simple
+from ._columns import VERSION, ColumnMap, Layout, simple
 from ._numbers import AmbiguousNumber, NumberReader
 from ._sheets import ABSENT, Dialect, Sheet, read_sheet
 from ._sizes import check_size
@@ -38,15 +38,18 @@ class Entry(NamedTuple):
     violation: float | None = None  # as a history_ gives it
 
 
-class Results(NamedTuple):
+class ResultTable(NamedTuple):
     entries: list[Entry]
     ignored: list[str]  # headings
     skipped: list[str]  # rows
 
 
-def read_results(source: Any, layout: Layout, dialect: Dialect) -> Results:
+def read_results(source: Any, layout: Layout, dialect: Dialect) -> ResultTable:
     sheet = read_sheet(
-        source, lambda row: Columns(row, layout, strict=False).score, dialect, bool(layout.outputs)
+        source,
+        lambda row: ColumnMap(row, layout, strict=False).score,
+        dialect,
+        bool(layout.outputs),
     )
     if sheet is None:
         keys = ["id"] if layout.by_id else list(layout.variables)
@@ -92,7 +95,7 @@ def read_results(source: Any, layout: Layout, dialect: Dialect) -> Results:
         )
     if hidden := [entry.label for entry in entries if entry.label in sheet.hidden]:
         warn(f"Hidden rows are read too: {some_of(hidden)}.")
-    return Results(entries, reader.columns.ignored, skipped)
+    return ResultTable(entries, reader.columns.ignored, skipped)
 
 
 def _is_filler(row: list[Any], header: list[str]) -> bool:
@@ -114,7 +117,7 @@ def _spell_percentages(titles: list[list[Any]], rows: list[tuple[str, list[Any]]
 class _Reader:
     def __init__(self, sheet: Sheet, layout: Layout, dialect: Dialect) -> None:
         self.layout, self.header = layout, sheet.header
-        self.columns = columns = Columns(sheet.header, layout, strict=True)
+        self.columns = columns = ColumnMap(sheet.header, layout, strict=True)
         self.width = max(index for index, name in enumerate(sheet.header) if name.strip()) + 1
         self.is_text = sheet.is_text
         needed = [index for name, index in columns.outputs.items() if name in layout.needed]

@@ -17,18 +17,18 @@ _TAIL_BYTES, _TAIL_LINES = 4000, 4
 
 
 def activity(run: StoredRun, view: RunView, folder: Path | None) -> dict[str, Any]:
-    ledger, now = run.ledger, time.time()
+    trials, now = run.trials, time.time()
     with run.file.transaction(write=False) as stored:
         times, recorded = stored.times(), stored.options().get("folder")
     folder = folder if recorded is None else run.file.path.parent / str(recorded)
-    ids = ledger.pending()
+    ids = trials.pending()
     alive = {
-        token for token in set(ledger.owner[ids].tolist()) if run.presence.held_elsewhere(token)
+        token for token in set(trials.owner[ids].tolist()) if run.presence.held_elsewhere(token)
     }
     running = [
         {
             "id": key,
-            "state": "running" if ledger.owner[key] in alive else "open, with no process",
+            "state": "running" if trials.owner[key] in alive else "open, with no process",
             "time": duration(now - times[key]) if key in times else "",
             "log": log_tail(folder, key),
         }
@@ -44,7 +44,7 @@ def activity(run: StoredRun, view: RunView, folder: Path | None) -> dict[str, An
         for key in view.ids[view.failed][: -_MOST_FAILED - 1 : -1].tolist()
     ]
     ends = sorted(times[key] for key in times.keys() - set(ids.tolist()))
-    seconds = seconds_left(np.array(ends), view.budget - ledger.n_told)
+    seconds = seconds_left(np.array(ends), view.budget - trials.n_told)
     is_going = bool(alive) or (bool(ends) and now - ends[-1] < 60)
     return {
         "left": duration(seconds) if seconds and is_going and not view.stop_reason else "",

@@ -83,7 +83,7 @@ def describe_progress(view: RunView, curve: np.ndarray) -> dict[str, Any]:
     marks = [revision.trials for revision in view.revisions if revision.kind == "revise"]
     return {
         "name": view.progress[0],
-        "best": view.leader and view.leader.id,
+        "best": view.incumbent and view.incumbent.id,
         "first": int(view.ids[view.superseded.argmin()]) if len(view.ids) else 0,  # of this model
         "steps": [view.ids[steps].tolist(), curve[steps].tolist()],
         "revisions": [
@@ -96,7 +96,7 @@ def describe_progress(view: RunView, curve: np.ndarray) -> dict[str, Any]:
 
 def describe_fit(view: RunView) -> list[dict[str, Any]]:
     """Return the best trial's curves beside their measurements, thinned and rounded to draw."""
-    matched = best_matched(view) if view.goal.matches and view.leader else []
+    matched = best_matched(view) if view.goal.matches and view.incumbent else []
     return [
         {
             "output": each.output,
@@ -114,7 +114,7 @@ def describe_fit(view: RunView) -> list[dict[str, Any]]:
 
 def _value_scale(view: RunView) -> dict[str, Any] | None:
     """Show the best and most of the rest, since a few dreadful values would flatten everything."""
-    if view.leader is None:
+    if view.incumbent is None:
         return None
     sign, every = view.goal.sign, view.goal.sign * view.ordinary_value
     known = ~np.isnan(every)

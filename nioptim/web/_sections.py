@@ -50,14 +50,14 @@ def importance_section(view: RunView, *, waiting: bool = False) -> str:
 
 def uncertainty_section(view: RunView, *, waiting: bool = False) -> str:
     """Likewise for the errors of a fit. It is empty for any other run."""
-    if not (view.goal.matches and view.leader and view.has_points):
+    if not (view.goal.matches and view.incumbent and view.has_points):
         return ""
-    return render("uncertainty", None if waiting else assess(view), view.leader.id)
+    return render("uncertainty", None if waiting else assess(view), view.incumbent.id)
 
 
 def _matched_numbers(view: RunView) -> Table:
     """Return the matches that are of one number, and so have no chart."""
-    matched = best_matched(view) if view.goal.matches and view.leader else []
+    matched = best_matched(view) if view.goal.matches and view.incumbent else []
     return Table._from_rows(
         [
             {
@@ -74,7 +74,7 @@ def _matched_numbers(view: RunView) -> Table:
 
 def _limits(view: RunView) -> Table:
     rows = []
-    for limit in view.goal.limits if view.leader else ():
+    for limit in view.goal.limits if view.incumbent else ():
         numbers = view.history[output_column(limit.output, view.space)][~np.isnan(view.value)]
         rows.append(
             {

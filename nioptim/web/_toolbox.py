@@ -20,7 +20,7 @@ class Toolbox:
     """It runs one experiment at a time. A new one stops the last."""
 
     def __init__(self) -> None:
-        self._lock, self._sitting = threading.Lock(), _Sitting(0, None)
+        self._lock, self._sitting = threading.Lock(), _ActiveRun(0, None)
 
     @property
     def routes(self) -> dict[str, Any]:
@@ -47,7 +47,7 @@ class Toolbox:
         space: Any = make_space(first.space or problem.space)
         with self._lock:
             self._sitting.stopped.set()
-            self._sitting = sitting = _Sitting(self._sitting.number + 1, experiment)
+            self._sitting = sitting = _ActiveRun(self._sitting.number + 1, experiment)
         threading.Thread(target=sitting.run, daemon=True).start()
         best = None if problem.best_x is None else space.codes(problem.best_x, anywhere=True)
         return {
@@ -72,7 +72,7 @@ class Toolbox:
         return {"events": sitting.events[int(query.get("since", 0)) :], "done": done}
 
 
-class _Sitting:
+class _ActiveRun:
     def __init__(self, number: int, experiment: Any) -> None:
         self.number, self._experiment = number, experiment
         self.events: list[dict[str, Any]] = []
@@ -96,12 +96,12 @@ class _Sitting:
 
         def note(optimizer: Optimizer) -> bool:
             nonlocal drawn
-            ledger, stops = optimizer._run.ledger, self.stopped.is_set()
-            if stops or optimizer.done or ledger.n_told - drawn >= budget / _MOST_STEPS:
-                ids = np.arange(drawn, ledger.n_told)
+            trials, stops = optimizer._run.trials, self.stopped.is_set()
+            if stops or optimizer.done or trials.n_told - drawn >= budget / _MOST_STEPS:
+                ids = np.arange(drawn, trials.n_told)
                 ids = ids[ids % (1 + budget // _MOST_POINTS) == 0]
                 value = optimizer.best_value_ if optimizer.feasible_ else None
-                points, drawn = ledger.codes(ids)[:, :2].tolist(), ledger.n_told
+                points, drawn = trials.codes(ids)[:, :2].tolist(), trials.n_told
                 self.events.append({"index": index, "used": drawn, "best": value, "points": points})
             return stops
 

@@ -46,7 +46,7 @@ class _Slow:
             self._busy.release()
 
 
-class Watch:
+class LivePage:
     """Within an *epoch*, trials only join the list of results and leave the front.
 
     So two counts say what a browser has. A revision, or a new column, begins another epoch.

@@ -53,7 +53,7 @@ def test_a_biased_model_saves_runs(size):
 
 def test_a_misleading_model_is_dropped():
     opt = after(lambda x: -fine(x), 5).fit(fine)
-    assert opt._run.breeder.memory.algorithm.approximation is None
+    assert opt._run.proposer.memory.algorithm.approximation is None
 
 
 def test_it_resumes_exactly_and_copes_with_failures_and_limits(tmp_path, assert_same_history):

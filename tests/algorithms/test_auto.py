@@ -79,7 +79,7 @@ def regime(request, short_opening):
 
 def test_it_says_what_it_chose_and_its_state_can_be_stored(regime, assert_same_history):
     def through_storage(opt):
-        opt._run.breeder.memory = load_state(dump_state(opt._run.breeder.memory))
+        opt._run.proposer.memory = load_state(dump_state(opt._run.proposer.memory))
 
     make, function, methods = regime
     opt = make().fit(function)

@@ -50,7 +50,7 @@ def test_an_opposition_start_keeps_the_better_half(cls):
     np.testing.assert_allclose(points[:30], -points[30:])
     opt.tell(range(60), SPHERE(points))
     assert len(opt.ask()) == 30
-    kept = opt._run.breeder.memory.algorithm.points
+    kept = opt._run.proposer.memory.algorithm.points
     np.testing.assert_allclose(np.sort(SPHERE(100 * kept)), np.sort(SPHERE(points))[:30])
 
 
@@ -113,7 +113,7 @@ def test_cmaes_restarts_with_twice_the_population():
 
 def test_cmaes_is_diagonal_in_high_dimensions():
     opt = ni.CMAES(max_evals=15_000, random_state=0).fit(ni.problems.get("sphere", 150, shift=0))
-    assert opt._run.breeder.memory.algorithm.gaussian.covariance.shape == (150,)
+    assert opt._run.proposer.memory.algorithm.gaussian.covariance.shape == (150,)
     assert opt.best_value_ < 1e-2
 
 

@@ -137,7 +137,7 @@ RESUMER = """
 import os, sys, warnings, nioptim as ni
 make = lambda **more: ni.RandomSearch([(0, 1)] * 2, max_evals=8, random_state=0, **more)
 doomed = make().ask()[1].x
-for sitting in range(1, 20):
+for fit_id in range(1, 20):
     if not os.fork():
         driver = os.getpid()
         victim = lambda: driver if sys.argv[2] == "driver" else os.getpid()
@@ -145,7 +145,7 @@ for sitting in range(1, 20):
         opt.fit(lambda x: os.kill(victim(), 9) if (x == doomed).all() else 0.0)
         os._exit(0)
     if not os.wait()[1]:
-        sys.exit(sitting)
+        sys.exit(fit_id)
 """
 
 
@@ -167,7 +167,7 @@ class Fatal(Ridge):
     def fit(self, X, y):
         return os._exit(1) if self.alpha == 2 else super().fit(X, y)
 search = ni.NatureSearchCV(Fatal(), {"alpha": [1, 2, 3]}, n_iter=3, cv=2, storage=sys.argv[1])
-for sitting in range(12):
+for fit_id in range(12):
     if not os.fork():
         results = search.fit(np.eye(6), np.arange(6)).cv_results_
         print(results["param_alpha"][np.isnan(results["mean_test_score"])], flush=True)
@@ -214,7 +214,7 @@ def test_what_a_shell_script_sees(tmp_path):
     )
     command = ni.Command(["./run.sh"], templates=[script], folder=tmp_path / "trials")
     opt = ni.RandomSearch({"n": [np.int64(4)]}).fit(command)
-    assert (opt.best_value_, opt._run.ledger.constraints[0, 0]) == (5, -4)
+    assert (opt.best_value_, opt._run.trials.constraints[0, 0]) == (5, -4)
     assert json.loads(next(tmp_path.glob("trials/*/parameters.json")).read_text()) == {"n": 4}
 
 

@@ -105,7 +105,7 @@ class OneJobAtATime:
 def test_a_limit_on_jobs_is_worked_within_and_a_spare_job_is_cancelled(monkeypatch, wait_for):
     monkeypatch.setattr(_pool, "TICK_SECONDS", 0.005)
     monkeypatch.setattr(_pool, "_IDLE_SECONDS", 0.05)
-    pool = _pool.Pool(batch := OneJobAtATime(), print)
+    pool = _pool.JobPool(batch := OneJobAtATime(), print)
     with pytest.warns(match="QOSMax") as said, ThreadPoolExecutor(1) as thread:
         first = pool.take(0, lambda: False)
         second = thread.submit(pool.take, 0, lambda: False)

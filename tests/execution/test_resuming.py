@@ -13,7 +13,7 @@ import nioptim as ni
 from nioptim.execution import _tally
 from nioptim.execution._evaluation import ByGeneration
 from nioptim.execution.external import _plan, _resuming
-from nioptim.execution.external._record import cancel, read_record, write_record
+from nioptim.execution.external._status import cancel, read_status, write_status
 
 pytestmark = [
     pytest.mark.skipif(sys.platform != "linux", reason="needs fork and a shell"),
@@ -65,7 +65,7 @@ def unheard(monkeypatch):
 
     def make(command):
         with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-            patch.setattr(_tally.Tally, "tell", lambda *_: 1 / 0)
+            patch.setattr(_tally.Dispatcher, "tell", lambda *_: 1 / 0)
             search().fit(command)
 
     return make
@@ -81,7 +81,7 @@ def test_a_trial_that_still_runs_is_waited_for_before_any_other_starts(orphan):
     with ThreadPoolExecutor(1) as pool:
         opt.fit(program(GATE), executor=pool)
     assert opt.history_["value"].tolist() == [2, 1]
-    assert not opt._run.ledger.lost.any()
+    assert not opt._run.trials.lost.any()
 
 
 def test_a_timeout_holds_without_the_driver(orphan, assert_ended):
@@ -142,7 +142,7 @@ def test_retry_runs_the_program_again():
 def test_a_trial_whose_machine_went_silent_is_run_again(unheard, monkeypatch):
     monkeypatch.setattr(_resuming, "SILENCE_SECONDS", 0.05)
     unheard(program())
-    write_record(FIRST, {key: item for key, item in read_record(FIRST).items() if key != "end"})
+    write_status(FIRST, {key: item for key, item in read_status(FIRST).items() if key != "end"})
     assert search().fit(program()).best_value_ == 2
 
 
@@ -171,4 +171,4 @@ def test_a_program_that_cannot_start_raises():
     Path("solver").write_text("no shebang")
     with pytest.raises(OSError, match=r"Exec format error.*solver"):
         search().fit(ni.Command(["./solver"], templates=["solver"]))
-    assert not read_record(FIRST)
+    assert not read_status(FIRST)

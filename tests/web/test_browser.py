@@ -4,7 +4,7 @@ import numpy as np
 
 import nioptim as ni
 from nioptim.web._toolbox import Toolbox
-from nioptim.web._watch import Watch
+from nioptim.web._watch import LivePage
 
 HOSTILE = "</script><img src=x onerror=alert(1)><a href='//x'>a</a>"
 SPACE = {"chord": ni.Real(0.1, 0.4), "load": ni.Real(1e-3, 10, log=True), HOSTILE: ["a", HOSTILE]}
@@ -80,7 +80,7 @@ def test_the_live_page_follows_a_front_and_then_a_fit_on_a_dark_phone(visit, ser
     both = {"mass": "minimize", "stress": "minimize"}
     opt = ni.NSGA2(SPACE, direction=both, max_evals=20, storage=tmp_path / "run.db", random_state=0)
     opt.ask(1)
-    page = visit(serve(Watch(tmp_path / "run.db")), 390, "dark")
+    page = visit(serve(LivePage(tmp_path / "run.db")), 390, "dark")
     assert "No trial has succeeded" in page.inner_text("main")
     opt.fit(simulate)
     page.wait_for_selector("#page:has-text('20 of 20 trials')")

@@ -18,7 +18,7 @@ import nioptim as ni
 from nioptim.cli._main import main
 from nioptim.web._activity import seconds_left
 from nioptim.web._toolbox import Toolbox
-from nioptim.web._watch import Watch
+from nioptim.web._watch import LivePage
 
 FORM = {"problem": "F1", "dimension": 2, "agents": 5, "iterations": 2, "algorithms": ["alo"]}
 
@@ -44,7 +44,7 @@ def opt(tmp_path):
 
 
 def test_an_update_has_only_what_is_new_and_changes_nothing(opt, serve):
-    address, before = serve(Watch(opt.storage)), opt.storage.read_bytes()
+    address, before = serve(LivePage(opt.storage)), opt.storage.read_bytes()
 
     def update(news):
         return json.loads(fetch(address, f"/update?{urlencode(news['cursor'])}")[1])
@@ -64,7 +64,7 @@ def test_an_update_has_only_what_is_new_and_changes_nothing(opt, serve):
 
 
 def test_a_run_that_is_replaced_is_followed(opt, serve):
-    address = serve(Watch(opt.storage))
+    address = serve(LivePage(opt.storage))
     opt.storage.unlink()
     assert fetch(address, "/update")[0] == 400
     ni.DE([(0, 1)], storage=opt.storage).ask()
@@ -78,7 +78,7 @@ def test_logs_are_shown_as_text_and_only_from_the_runs_folders(tmp_path, serve):
     opt = ni.RandomSearch([(0, 1)], max_evals=1, storage=tmp_path / "run.db")
     opt.add([0], 0.0)
     opt.fit(ni.Command(["sh", "-c", script], folder=tmp_path / "elsewhere"))
-    logs = json.loads(fetch(serve(Watch(opt.storage)), "/update")[1])["parts"]["activity"]
+    logs = json.loads(fetch(serve(LivePage(opt.storage)), "/update")[1])["parts"]["activity"]
     assert logs.partition("<pre>")[2].startswith("&lt;b&gt;diverged</pre>")
 
 
@@ -98,7 +98,7 @@ def test_logs_are_shown_as_text_and_only_from_the_runs_folders(tmp_path, serve):
     ],
 )
 def test_foreign_requests_and_other_files_are_refused(opt, serve, path, headers, status):
-    assert fetch(serve(Watch(opt.storage)), path, **headers)[0] == status
+    assert fetch(serve(LivePage(opt.storage)), path, **headers)[0] == status
 
 
 @pytest.mark.parametrize(

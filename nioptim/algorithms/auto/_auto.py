@@ -71,7 +71,7 @@ class Auto(Optimizer):
         The count starts again after `revise`, `retract` and `retry`.
         """
         with self._reading():
-            state = self._run.breeder.memory.algorithm  # None if it was lost
+            state = self._run.proposer.memory.algorithm  # None if it was lost
             return {member.name: member.spent for member in state.members} if state else {}
 
     def _default_population_size(self, dim: int, max_evals: int) -> int:

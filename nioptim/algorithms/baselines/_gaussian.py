@@ -30,7 +30,7 @@ class Gaussian(Record):
     age: int
 
 
-class _Rates(NamedTuple):
+class _LearningRates(NamedTuple):
     weights: np.ndarray
     mu: int
     mu_eff: float
@@ -46,7 +46,7 @@ def usual_size(dim: int) -> int:
 
 
 @lru_cache(maxsize=64)
-def _rates(size: int, dim: int, diagonal: bool) -> _Rates:
+def _rates(size: int, dim: int, diagonal: bool) -> _LearningRates:
     raw = math.log((size + 1) / 2) - np.log(np.arange(1, size + 1))  # Eq. 49
     mu = size // 2
     good, bad = raw[:mu], raw[mu:]
@@ -64,7 +64,7 @@ def _rates(size: int, dim: int, diagonal: bool) -> _Rates:
     c_sigma = (mu_eff + 2) / (dim + mu_eff + 3)
     damping = 1 + 2 * max(0, math.sqrt((mu_eff - 1) / (dim + 1)) - 1) + c_sigma  # Eq. 55
     c_path = (4 + mu_eff / dim) / (dim + 4 + 2 * mu_eff / dim)  # Eq. 56
-    return _Rates(weights, mu, float(mu_eff), c_sigma, damping, c_path, c_one, c_mu)
+    return _LearningRates(weights, mu, float(mu_eff), c_sigma, damping, c_path, c_one, c_mu)
 
 
 def new_gaussian(mean: np.ndarray, sigma: float, size: int, *, diagonal: bool = False) -> Gaussian:

@@ -28,7 +28,7 @@ _LISTING_SECONDS = 60
 _LOG_LINES = 8
 
 
-class Batch:
+class BatchScheduler:
     """A Dask scheduler in this process, and the means to get it workers: one for each job."""
 
     def __init__(self, table: dict[str, Any], logs: Path) -> None:

@@ -9,35 +9,37 @@ from typing import Any
 
 import numpy as np
 
-from ...run.records._losses import HOPELESS
-from .._job import Job, Report
+from ...run.records._crashes import HOPELESS
+from .._job import Job, JobResult
 from .._workers import ClusterError
-from ._batch import Batch
-from ._pool import TICK_SECONDS, BatchJob, Pool
+from ._batch import BatchScheduler
+from ._pool import TICK_SECONDS, BatchJob, JobPool
 
 # A trial is expected to take up to this much more than this quantile of those before it.
 _MARGIN, _QUANTILE = 1.25, 0.9
 _FETCH_SECONDS = 60  # for a finished result to arrive from a worker, which may have died since
 
-Call = Callable[[Job], Report]
+Call = Callable[[Job], JobResult]
 
 
 class BatchExecutor:
     """Each trial has a thread here, which sees it through as many jobs as it takes."""
 
-    def __init__(self, batch: Batch, client: Any, workers: int, say: Callable[[str], None]) -> None:
+    def __init__(
+        self, batch: BatchScheduler, client: Any, workers: int, say: Callable[[str], None]
+    ) -> None:
         self._batch, self._client, self._max_workers, self._say = batch, client, workers, say
-        self._threads, self._pool = ThreadPoolExecutor(workers), Pool(batch, say)
+        self._threads, self._pool = ThreadPoolExecutor(workers), JobPool(batch, say)
         self._durations: list[float] = []
 
-    def submit(self, call: Call, trial: Job) -> "Future[Report]":
+    def submit(self, call: Call, trial: Job) -> "Future[JobResult]":
         return self._threads.submit(self._serve, call, trial)
 
     def close(self) -> None:
         self._pool.close()
         self._threads.shutdown(cancel_futures=True)
 
-    def _serve(self, call: Call, trial: Job) -> Report:
+    def _serve(self, call: Call, trial: Job) -> JobResult:
         seconds = 0.0  # that it has been seen to need
         for _ in range(HOPELESS + 1 if trial.ticket else 1):
             # What has run, or still runs in an earlier driver's job, needs no job of its own.
@@ -48,13 +50,13 @@ class BatchExecutor:
                         return earlier
             usual = float(np.quantile(self._durations[:] or [0.0], _QUANTILE))
             if (job := self._pool.take(_MARGIN * max(usual, seconds), trial.is_called_off)) is None:
-                return Report(trial.ids, ran=False)
-            started, report = time.monotonic(), self._run(call, trial, job)
-            if report.ran:
+                return JobResult(trial.ids, ran=False)
+            started, result = time.monotonic(), self._run(call, trial, job)
+            if result.ran:
                 self._durations.append(time.monotonic() - started)
-                return report
+                return result
             if trial.is_called_off():
-                return report
+                return result
             seconds = max(seconds, time.monotonic() - started)
             if trial.ticket:
                 self._say(
@@ -64,26 +66,26 @@ class BatchExecutor:
         words = self._batch.last_words(job.handle)
         raise ClusterError(f"Job {job.handle.job_id} ended before its trial did. {words}")
 
-    def _run(self, call: Call, trial: Job, job: BatchJob) -> Report:
+    def _run(self, call: Call, trial: Job, job: BatchJob) -> JobResult:
         """Return a job's report on a trial, or that it was not run if the job has ended first."""
-        report = Report(trial.ids, ran=False)
+        result = JobResult(trial.ids, ran=False)
         try:
             future = self._client.submit(_see_through, call, trial, workers=job.address, pure=False)
             while not (future.done() or job.gone.wait(TICK_SECONDS)):
                 pass
             if future.done():
                 with suppress(TimeoutError):
-                    report = future.result(_FETCH_SECONDS)
+                    result = future.result(_FETCH_SECONDS)
             future.release()
         finally:
-            if report.ran:
+            if result.ran:
                 job.busy = False
             else:
                 job.gone.set()
-        return report
+        return result
 
 
-def _see_through(call: Call, trial: Job) -> Report:
+def _see_through(call: Call, trial: Job) -> JobResult:
     """Run a trial on a worker, in a thread that Python waits for before it exits.
 
     A worker closes when its driver dies. This keeps its job going until the trial has ended.

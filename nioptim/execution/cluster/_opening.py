@@ -11,9 +11,9 @@ import numpy as np
 from tqdm import tqdm
 
 from ...core._checks import require
-from .._job import Job, Terms, call
+from .._job import Job, JobOptions, call
 from .._workers import ClusterError, interrupt_everywhere
-from ._batch import Batch
+from ._batch import BatchScheduler
 from ._executor import BatchExecutor
 from ._table import check_cluster
 
@@ -44,7 +44,7 @@ def open_cluster(
                 say(f"waiting for a worker to join {address}")
             yield client.get_executor()
         return
-    batch = Batch(table, folder / "jobs")
+    batch = BatchScheduler(table, folder / "jobs")
     with (
         batch.cluster,
         distributed.Client(batch.cluster, set_as_default=False) as client,
@@ -55,14 +55,14 @@ def open_cluster(
 
 def call_on_cluster(table: Any, folder: Path, function: Callable[[], T]) -> T:
     """Return what a function returns in a job of its own, or raise what it raises."""
-    terms = Terms(os.urandom(8).hex(), None, None)
-    job = Job(lambda _: function(), None, np.zeros(1, int), terms)
+    options = JobOptions(os.urandom(8).hex(), None, None)
+    job = Job(lambda _: function(), None, np.zeros(1, int), options)
     with open_cluster(table, 1, folder, say_aside) as executor:
         try:
-            report = executor.submit(call, job).result()
+            result = executor.submit(call, job).result()
         except BaseException:
-            interrupt_everywhere(executor, terms.sitting)
+            interrupt_everywhere(executor, options.fit_id)
             raise
-    if report.error is not None:
-        raise report.error
-    return report.returned
+    if result.error is not None:
+        raise result.error
+    return result.returned

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from .._workers import ClusterError
-from ._batch import Batch
+from ._batch import BatchScheduler
 
 TICK_SECONDS = 0.05
 _IDLE_SECONDS = 60.0  # that a spare job is kept for, in case another trial comes
@@ -39,10 +39,10 @@ class _Request(NamedTuple):
     answer: "Future[BatchJob]"
 
 
-class Pool:
+class JobPool:
     """Only its own thread submits and cancels, so that no Ctrl-C can lose a job's id."""
 
-    def __init__(self, batch: Batch, say: Callable[[str], None]) -> None:
+    def __init__(self, batch: BatchScheduler, say: Callable[[str], None]) -> None:
         self._batch, self._say = batch, say
         self._jobs: list[BatchJob] = []
         self._requests: deque[_Request] = deque()

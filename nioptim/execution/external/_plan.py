@@ -11,21 +11,21 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from ...run.records._losses import GIVEN_UP, HOPELESS
+from ...run.statuses._crashes import GIVEN_UP, HOPELESS
 from ._folders import new_folder, prepare
 from ._logs import explain_failure
 from ._process import Interrupted, supervise
-from ._record import (
+from ._resuming import TICKET, Ticket, await_end, digest, statuses_of
+from ._status import (
     LOGS,
     NO_PROGRAM,
     SUCCESS,
-    Record,
+    Status,
     cancel,
-    read_record,
-    remove_record,
-    write_record,
+    read_status,
+    remove_status,
+    write_status,
 )
-from ._resuming import TICKET, Ticket, await_end, digest, records_of
 
 # As a package of its own, since `import nioptim` is for those who can wait for NumPy.
 _SUPERVISOR = (
@@ -48,23 +48,23 @@ class Plan(NamedTuple):
 def carry_out(plan: Plan, parent: Path, name: str) -> tuple[Path, str | None]:
     """Return the folder in which the steps have run, and why one failed, if one did."""
     if ticket := TICKET.get():
-        folder, record = _resume_or_run(plan, parent, name, ticket)
+        folder, status = _resume_or_run(plan, parent, name, ticket)
         ticket.folders.append(folder)
     else:
         folder = new_folder(parent, name)
-        record = _run(plan, folder, {}) or {"end": "it was stopped from outside"}
-    return folder, None if record["end"] == SUCCESS else _describe(plan, folder, record)
+        status = _run(plan, folder, {}) or {"end": "it was stopped from outside"}
+    return folder, None if status["end"] == SUCCESS else _describe(plan, folder, status)
 
 
-def _resume_or_run(plan: Plan, parent: Path, name: str, ticket: Ticket) -> tuple[Path, Record]:
-    """Return the folder and the last record of a ticket's next attempt, or raise `Interrupted`."""
+def _resume_or_run(plan: Plan, parent: Path, name: str, ticket: Ticket) -> tuple[Path, Status]:
+    """Return the folder and the last status of a ticket's next attempt, or raise `Interrupted`."""
     attempt = len(ticket.folders)  # so that each of the retries is a real one
     inputs = digest(attempt, ticket.model, plan.steps, plan.files, plan.stdin, str(plan.exit_codes))
-    earlier = records_of(ticket.name, parent, name)
-    for folder, record in earlier.items():
-        if record.get("digest") == inputs and (ended := await_end(folder)):
+    earlier = statuses_of(ticket.name, parent, name)
+    for folder, status in earlier.items():
+        if status.get("digest") == inputs and (ended := await_end(folder)):
             return folder, ended
-    unfinished = [folder for folder, record in earlier.items() if "end" not in record]
+    unfinished = [folder for folder, status in earlier.items() if "end" not in status]
     for folder in unfinished:  # any that still runs has inputs that are out of date
         cancel(folder)
     if len(unfinished) >= HOPELESS:
@@ -77,13 +77,13 @@ def _resume_or_run(plan: Plan, parent: Path, name: str, ticket: Ticket) -> tuple
     return folder, ended
 
 
-def _run(plan: Plan, folder: Path, record: Record) -> Record | None:
-    """Run the steps under a supervisor. Return the record with its end, or None if it has none."""
+def _run(plan: Plan, folder: Path, status: Status) -> Status | None:
+    """Run the steps under a supervisor. Return the status with its end, or None if it has none."""
     prepare(folder, plan.case, plan.files | dict.fromkeys(LOGS, ""), [s[0] for s in plan.steps])
-    remove_record(folder)  # the case may be an earlier trial's folder
+    remove_status(folder)  # the case may be an earlier trial's folder
     orders = {
         "folder": str(folder),
-        "record": record,
+        "status": status,
         "steps": plan.steps,
         "env": plan.environment(PWD=str(folder)),
         "stdin": plan.stdin or os.devnull,
@@ -91,14 +91,14 @@ def _run(plan: Plan, folder: Path, record: Record) -> Record | None:
         "exit_codes": list(map(int, plan.exit_codes)),
     }
     try:
-        write_record(folder, record)
+        write_status(folder, status)
         _supervise(marshal.dumps(json.loads(json.dumps(orders))))  # NumPy's text as plain text
     except BaseException:
-        if "end" not in read_record(folder):  # so that Ctrl-C does not count as a loss
-            remove_record(folder)
+        if "end" not in read_status(folder):  # so that Ctrl-C does not count as a loss
+            remove_status(folder)
         raise
-    if "end" in (record := read_record(folder)):
-        return record
+    if "end" in (status := read_status(folder)):
+        return status
     cancel(folder)
     return None
 
@@ -122,16 +122,16 @@ def _supervise(orders: bytes) -> None:
             raise OSError(f"The program could not be run: {error}")
 
 
-def _describe(plan: Plan, folder: Path, record: Record) -> str:
+def _describe(plan: Plan, folder: Path, status: Status) -> str:
     """Return a recorded failure as a note, with the program's own words."""
-    failure = record["end"]
-    if "step" not in record:
+    failure = status["end"]
+    if "step" not in status:
         return failure
-    program = plan.steps[int(record["step"])][0]
+    program = plan.steps[int(status["step"])][0]
     if failure == NO_PROGRAM:
         failure += f" {program}"
-    if "logs" in record:
-        out, err = map(int, record["logs"].split())
+    if "logs" in status:
+        out, err = map(int, status["logs"].split())
         reason = explain_failure(folder / LOGS[0], folder / LOGS[1], (out, err))
         failure += f": {reason}" * bool(reason)
     return f"{Path(program).name}: {failure}" if len(plan.steps) > 1 else failure

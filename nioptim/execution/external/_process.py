@@ -10,7 +10,7 @@ from typing import Any
 
 from ._family import kill_family
 
-SITTING = ContextVar("SITTING", default="")  # names the call of `fit` that a process serves
+FIT_ID = ContextVar("FIT_ID", default="")  # names the call of `fit` that a process serves
 _running: dict[Any, str] = {}
 _interrupted: set[str] = set()
 _guard = threading.Lock()
@@ -22,11 +22,11 @@ class Interrupted(Exception):
 
 def supervise(process: Any, timeout: float | None) -> int | None:
     """Wait for the leader of a session, and then end whatever it has left running."""
-    code, sitting = None, SITTING.get()
+    code, fit_id = None, FIT_ID.get()
     try:
         with _guard:
-            _running[process] = sitting
-        if sitting not in _interrupted:
+            _running[process] = fit_id
+        if fit_id not in _interrupted:
             with suppress(subprocess.TimeoutExpired):
                 code = process.wait(timeout)
     finally:
@@ -39,21 +39,21 @@ def supervise(process: Any, timeout: float | None) -> int | None:
     return code
 
 
-def is_interrupted(sitting: str) -> bool:
-    return sitting in _interrupted
+def is_interrupted(fit_id: str) -> bool:
+    return fit_id in _interrupted
 
 
 def check_interrupt() -> None:
     """Raise `Interrupted` if the `fit` that this thread serves has been stopped."""
-    if is_interrupted(SITTING.get()):
+    if is_interrupted(FIT_ID.get()):
         raise Interrupted
 
 
-def interrupt_programs(sitting: str) -> None:
+def interrupt_programs(fit_id: str) -> None:
     """End the processes that other threads are waiting for. Ctrl-C reaches neither."""
     with _guard:
-        _interrupted.add(sitting)
-        for process in [process for process, owner in _running.items() if owner == sitting]:
+        _interrupted.add(fit_id)
+        for process in [process for process, owner in _running.items() if owner == fit_id]:
             kill_family(process.pid)
 
 

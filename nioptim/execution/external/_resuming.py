@@ -10,7 +10,7 @@ from typing import Any
 
 from ._folders import all_attempts
 from ._process import check_interrupt
-from ._record import Record, cancel, is_cancelled, read_record
+from ._status import Status, cancel, is_cancelled, read_status
 
 SILENCE_SECONDS = 30.0  # with no heartbeat, after which a supervisor is taken for dead
 _POLL_SECONDS = 0.2
@@ -33,28 +33,28 @@ def digest(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 
-def records_of(ticket: str, parent: Path, name: str) -> dict[Path, Record]:
-    """Return the record of each folder that was started under a ticket."""
-    records = {folder: read_record(folder) for folder in all_attempts(parent, name)}
-    return {folder: record for folder, record in records.items() if record.get("ticket") == ticket}
+def statuses_of(ticket: str, parent: Path, name: str) -> dict[Path, Status]:
+    """Return the status of each folder that was started under a ticket."""
+    statuses = {folder: read_status(folder) for folder in all_attempts(parent, name)}
+    return {folder: status for folder, status in statuses.items() if status.get("ticket") == ticket}
 
 
 def may_be_running(ticket: str, parent: Path, name: str) -> bool:
-    records = records_of(ticket, parent, name)
-    return any("end" not in records[folder] and not is_cancelled(folder) for folder in records)
+    statuses = statuses_of(ticket, parent, name)
+    return any("end" not in statuses[folder] and not is_cancelled(folder) for folder in statuses)
 
 
-def await_end(folder: Path) -> Record | None:
-    """Return the record once it has an end, or None if its supervisor has stopped.
+def await_end(folder: Path) -> Status | None:
+    """Return the status once it has an end, or None if its supervisor has stopped.
 
-    Locks may not hold across machines, nor clocks agree. So this watches the record for a change,
+    Locks may not hold across machines, nor clocks agree. So this watches the status for a change,
     by its own clock.
     """
     last, changed = None, time.monotonic()
     try:
-        while "end" not in (record := read_record(folder)):
-            if record != last:
-                last, changed = record, time.monotonic()
+        while "end" not in (status := read_status(folder)):
+            if status != last:
+                last, changed = status, time.monotonic()
             if is_cancelled(folder) or time.monotonic() - changed > SILENCE_SECONDS:
                 cancel(folder)
                 return None
@@ -63,4 +63,4 @@ def await_end(folder: Path) -> Record | None:
     except BaseException:
         cancel(folder)
         raise
-    return record
+    return status

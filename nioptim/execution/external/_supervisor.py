@@ -14,15 +14,15 @@ import sys
 import time
 
 from ._family import descendants, describe_exit, kill_descendants, kill_family, send
-from ._record import (
+from ._status import (
     LOGS,
     NO_PROGRAM,
     SUCCESS,
-    Record,
+    Status,
     cancel,
     is_cancelled,
-    remove_record,
-    write_record,
+    remove_status,
+    write_status,
 )
 
 TYPE_CHECKING = False
@@ -43,14 +43,14 @@ class Supervisor:
     def __init__(
         self,
         folder: str,
-        record: Record,
+        status: Status,
         steps: list[list[str]],
         env: dict[str, str],
         stdin: str,
         timeout: float,
         exit_codes: list[int],
     ) -> None:
-        self.folder, self.record, self.steps, self.env = folder, record, steps, env
+        self.folder, self.status, self.steps, self.env = folder, status, steps, env
         self.stdin, self.timeout, self.exit_codes = stdin, timeout, exit_codes
         self.deadline = time.monotonic() + timeout
         self.beats, self.signalled = 0, False
@@ -67,14 +67,14 @@ class Supervisor:
                 end = failure | {"step": str(index)}
                 break
         self._wait(_Task(_flush))
-        write_record(self.folder, self.record | end)
+        write_status(self.folder, self.status | end)
 
     def _on_signal(self, *_: object) -> None:
         self.signalled = True
         cancel(self.folder)  # at once, since SIGKILL may follow
 
-    def _run_step(self, step: list[str]) -> Record | None:
-        """Return the record's account of a failure, or None after a success."""
+    def _run_step(self, step: list[str]) -> Status | None:
+        """Return the status's account of a failure, or None after a success."""
         if not os.path.isfile(path := os.path.join(self.folder, step[0])):
             return {"end": NO_PROGRAM}
         with (
@@ -102,13 +102,13 @@ class Supervisor:
             if self.signalled:
                 sys.exit()
             if is_cancelled(self.folder):  # by a driver, so it does not count as a loss
-                remove_record(self.folder)
+                remove_status(self.folder)
                 sys.exit()
             if ended or time.monotonic() >= deadline:
                 return ended
             self.beats += 1
             try:
-                write_record(self.folder, self.record | {"beat": str(self.beats)})
+                write_status(self.folder, self.status | {"beat": str(self.beats)})
             except OSError:  # a moment's full disk must not cost the simulation
                 continue
 
@@ -177,7 +177,7 @@ class _Program(_Task):
 
 
 def _flush() -> None:
-    """Put the outputs on disk, or after a power cut the record could vouch for half of one."""
+    """Put the outputs on disk, or after a power cut the status could vouch for half of one."""
     for root, _, names in os.walk("."):
         for path in filter(os.path.isfile, (os.path.join(root, name) for name in names)):
             try:

@@ -23,7 +23,7 @@ from ...storage._rows import (
 )
 from .._models import Models
 from .._question import Question
-from ._ledger import Ledger, point_key
+from ._trials import Trials, point_key
 
 
 def revised(
@@ -61,13 +61,13 @@ def retracted(rows: Rows, ids: np.ndarray) -> Rows:
     return rows._replace(standing=np.where(np.isin(rows.ids, ids), RETRACTED, rows.standing))
 
 
-def retriable(ledger: Ledger, ids: np.ndarray | None) -> np.ndarray:
+def retriable(trials: Trials, ids: np.ndarray | None) -> np.ndarray:
     """Return `ids`, once checked; by default, every trial that could be among them."""
-    own = (ledger.stage == TOLD) & (ledger.standing == COUNTED)
-    failed = np.flatnonzero((own & np.isnan(ledger.value))[: ledger.size])
+    own = (trials.stage == TOLD) & (trials.standing == COUNTED)
+    failed = np.flatnonzero((own & np.isnan(trials.value))[: trials.size])
     if ids is not None and len(others := np.setdiff1d(ids, failed)):
         key, reason = others[0], "it has not failed"
-        if 0 <= key < ledger.size and ledger.stage[key] >= TOLD and np.isnan(ledger.value[key]):
+        if 0 <= key < trials.size and trials.stage[key] >= TOLD and np.isnan(trials.value[key]):
             reason = "it was added, retracted, or left outside by a revision"
         raise ValueError(f"Trial {key} cannot be retried: {reason}.")
     return failed if ids is None else np.unique(ids)

@@ -9,7 +9,7 @@ import numpy as np
 from ...core._checks import warn
 from ...core._goal import WORST, numbers_of
 from ...tables._table import show, some_of
-from ._ledger import Ledger
+from ._trials import Trials
 
 _FIRST = 5  # distinct values, from before the search has narrowed, whose median is ordinary
 _GAP = 20  # the factor by which a few outliers exceed every other value in size
@@ -24,11 +24,11 @@ class Outliers(NamedTuple):
     has_best: bool
 
 
-def find_outliers(ledger: Ledger) -> list[Outliers]:
+def find_outliers(trials: Trials) -> list[Outliers]:
     """Return those of each objective, and of a limited output if the best trial is one."""
-    ids, goal, best = _succeeded(ledger), ledger.goal, ledger.leader()
-    rows = [ledger.outputs[key] for key in ids.tolist()] if goal.objectives else []
-    columns = {name: numbers_of(name, rows) for name in goal.names} or {"value": ledger.value[ids]}
+    ids, goal, best = _succeeded(trials), trials.goal, trials.incumbent()
+    rows = [trials.outputs[key] for key in ids.tolist()] if goal.objectives else []
+    columns = {name: numbers_of(name, rows) for name in goal.names} or {"value": trials.value[ids]}
     found = []
     for place, (name, values) in enumerate(columns.items()):
         is_objective = place < len(goal.aims)
@@ -41,18 +41,18 @@ def find_outliers(ledger: Ledger) -> list[Outliers]:
     return found
 
 
-def describe_anomalies(ledger: Ledger, outliers: list[Outliers]) -> list[str]:
+def describe_anomalies(trials: Trials, outliers: list[Outliers]) -> list[str]:
     """Return a warning for each output that has outliers, and each that could not be read."""
-    return [*map(_describe, outliers), *_unread_outputs(ledger)]
+    return [*map(_describe, outliers), *_unread_outputs(trials)]
 
 
-def warn_of_anomalies(ledger: Ledger) -> None:
-    for message in describe_anomalies(ledger, find_outliers(ledger)):
+def warn_of_anomalies(trials: Trials) -> None:
+    for message in describe_anomalies(trials, find_outliers(trials)):
         warn(message)
 
 
-def _succeeded(ledger: Ledger) -> np.ndarray:
-    return np.flatnonzero(ledger.cost[: ledger.size] < WORST)
+def _succeeded(trials: Trials) -> np.ndarray:
+    return np.flatnonzero(trials.cost[: trials.size] < WORST)
 
 
 def _ordinary_size(values: np.ndarray, factor: float) -> float:
@@ -92,13 +92,13 @@ def _describe(found: Outliers) -> str:
     return f"Outliers: {facts}. If that marks a failure, give NaN instead."
 
 
-def _unread_outputs(ledger: Ledger) -> list[str]:
+def _unread_outputs(trials: Trials) -> list[str]:
     """Return a warning for each output that a trial's note says was unread, though it succeeded."""
-    ids = _succeeded(ledger)
+    ids = _succeeded(trials)
     reasons: dict[str, list[str]] = {}
-    for key in np.intersect1d(ids, list(ledger.notes)).astype(int).tolist():
-        unread = [name for name, value in ledger.outputs.get(key, {}).items() if value != value]
-        for name, reason in _reasons(ledger.notes[key], unread).items():
+    for key in np.intersect1d(ids, list(trials.notes)).astype(int).tolist():
+        unread = [name for name, value in trials.outputs.get(key, {}).items() if value != value]
+        for name, reason in _reasons(trials.notes[key], unread).items():
             reasons.setdefault(name, []).append(reason)
     return [
         f"The output {show(name)} has no value in {len(found):,} of {len(ids):,} trials: "

@@ -9,15 +9,15 @@ from ...core._checks import check_number, check_option
 from ...core._fronts import default_reference, hypervolume, knee, nondominated
 from ...core._goal import check_limits, is_feasible, numbers_of
 from ...space.region._region import numeric_names
-from ._ledger import NEEDS_POINTS, Leader, Ledger
+from ._trials import NEEDS_POINTS, Incumbent, Trials
 
 
 class NothingWithin(ValueError):
     """No feasible trial meets the limits."""
 
 
-def front_volume(ledger: Ledger, reference: Any) -> float:
-    goal, front = ledger.goal, ledger.losses(ledger.front())
+def front_volume(trials: Trials, reference: Any) -> float:
+    goal, front = trials.goal, trials.losses(trials.front())
     if reference is None:
         return hypervolume(front, default_reference(front)) if len(front) else 0.0
     if hasattr(reference, "keys"):
@@ -32,15 +32,15 @@ def front_volume(ledger: Ledger, reference: Any) -> float:
     return hypervolume(front, goal.signs * np.array(worst, float))
 
 
-def choose(ledger: Ledger, limits: Mapping[str, Any] | None, by: str | None) -> Leader:
-    goal, checked = ledger.goal, check_limits(limits)
+def choose(trials: Trials, limits: Mapping[str, Any] | None, by: str | None) -> Incumbent:
+    goal, checked = trials.goal, check_limits(limits)
     check_option("by", by, [None, *goal.objectives])
-    if not ledger.has_points:
+    if not trials.has_points:
         raise ValueError(NEEDS_POINTS)
-    ids = np.flatnonzero(is_feasible(ledger.cost[: ledger.size]))
+    ids = np.flatnonzero(is_feasible(trials.cost[: trials.size]))
     if not len(ids):
         raise NothingWithin("No trial is feasible, so there is none to choose.")
-    columns = [_column(ledger, ids, limit.output) for limit in checked]
+    columns = [_column(trials, ids, limit.output) for limit in checked]
     met = np.ones(len(ids), dtype=bool)
     for limit, column in zip(checked, columns):
         met &= limit.is_met(column)
@@ -53,18 +53,18 @@ def choose(ledger: Ledger, limits: Mapping[str, Any] | None, by: str | None) -> 
             f"No feasible trial is within those limits. They have {', '.join(spans)}."
         )
 
-    ids = ids[met][nondominated(ledger.losses(ids[met]))]
+    ids = ids[met][nondominated(trials.losses(ids[met]))]
     judges = [aim.output == by if by else aim.output not in (limits or ()) for aim in goal.aims]
-    losses = ledger.losses(ids)[:, judges if any(judges) else slice(None)]
+    losses = trials.losses(ids)[:, judges if any(judges) else slice(None)]
     kept = nondominated(losses)
-    return ledger.as_leader(int(ids[kept][knee(losses[kept])]))
+    return trials.as_incumbent(int(ids[kept][knee(losses[kept])]))
 
 
-def _column(ledger: Ledger, ids: np.ndarray, name: str) -> np.ndarray:
-    rows = [ledger.outputs.get(key, {}) for key in ids.tolist()]
-    column, variables = numbers_of(name, rows), numeric_names(ledger.space)
+def _column(trials: Trials, ids: np.ndarray, name: str) -> np.ndarray:
+    rows = [trials.outputs.get(key, {}) for key in ids.tolist()]
+    column, variables = numbers_of(name, rows), numeric_names(trials.space)
     if np.isnan(column).all() and name in variables:
-        column = ledger.space.columns(ledger.codes(ids))[name].astype(float)
+        column = trials.space.columns(trials.codes(ids))[name].astype(float)
     if np.isnan(column).all():
         raise ValueError(
             f"No feasible trial has a number for {name!r}. There are {[*rows[0], *variables]}."

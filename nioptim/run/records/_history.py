@@ -1,4 +1,4 @@
-"""The ledger as users read it."""
+"""The trials as users read it."""
 
 from typing import Any
 
@@ -10,43 +10,43 @@ from ...core._goal import WORST, numbers_of
 from ...space._space import Space
 from ...storage._rows import ADDED, RETRACTED
 from ...tables._columns import VERSION
-from ._ledger import Ledger
+from ._trials import Trials
 
 OWN_COLUMNS = ("id", "generation", "status", "value", "violation")
 
 
 def history(
-    ledger: Ledger, *, with_points: bool, ids: np.ndarray | None = None
+    trials: Trials, *, with_points: bool, ids: np.ndarray | None = None
 ) -> dict[str, np.ndarray]:
     """Return the columns of `history_`, with its curves not yet read."""
-    ids = ledger.finished() if ids is None else ids
-    status = np.where(ledger.stage[ids] == ADDED, "added", "ok")
-    status = np.where(np.isin(ids, ledger.failures()), "failed", status)
-    retracted = ledger.standing[ids] == RETRACTED
+    ids = trials.finished() if ids is None else ids
+    status = np.where(trials.stage[ids] == ADDED, "added", "ok")
+    status = np.where(np.isin(ids, trials.failures()), "failed", status)
+    retracted = trials.standing[ids] == RETRACTED
     columns = {
         "id": ids,
-        "generation": ledger.generation[ids],
+        "generation": trials.generation[ids],
         "status": np.where(retracted, "retracted", status),
-        "value": ledger.value[ids],
-        "violation": ledger.violation[ids],
+        "value": trials.value[ids],
+        "violation": trials.violation[ids],
     }
-    if ledger.goal.several:  # each has a column among the outputs
+    if trials.goal.several:  # each has a column among the outputs
         del columns["value"]
     if with_points:
-        for name, column in ledger.space.columns(ledger.codes(ids)).items():
-            columns[column_name(name, ledger.space)] = column
-    rows = [ledger.outputs.get(key, {}) for key in ids.tolist()] if ledger.outputs else []
-    for name in dict.fromkeys([*(name for row in rows for name in row), *ledger.goal.names]):
+        for name, column in trials.space.columns(trials.codes(ids)).items():
+            columns[column_name(name, trials.space)] = column
+    rows = [trials.outputs.get(key, {}) for key in ids.tolist()] if trials.outputs else []
+    for name in dict.fromkeys([*(name for row in rows for name in row), *trials.goal.names]):
         cells = [row.get(name) for row in rows] or [None] * len(ids)
         is_plain = not any(isinstance(cell, str | Curve) for cell in cells)
         column = np.array(cells, float) if is_plain else np.fromiter(cells, object)
-        columns[output_column(name, ledger.space)] = column
-    if ledger.goal.objectives:  # or the violation could not be parted from the limits'
+        columns[output_column(name, trials.space)] = column
+    if trials.goal.objectives:  # or the violation could not be parted from the limits'
         columns |= {
-            name: g for name, g in constraint_columns(ledger, ids).items() if name not in columns
+            name: g for name, g in constraint_columns(trials, ids).items() if name not in columns
         }
-    if len(ledger.models.versions) > 1:
-        columns.setdefault(VERSION, ledger.version[ids].astype(int))
+    if len(trials.models.versions) > 1:
+        columns.setdefault(VERSION, trials.version[ids].astype(int))
     return columns
 
 
@@ -58,25 +58,25 @@ def read_curves(columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     }
 
 
-def in_order(ledger: Ledger) -> np.ndarray:
+def in_order(trials: Trials) -> np.ndarray:
     """Return the front, best first by its first objective."""
-    front = ledger.front()
-    return front[np.lexsort(ledger.losses(front).T[::-1])]
+    front = trials.front()
+    return front[np.lexsort(trials.losses(front).T[::-1])]
 
 
-def constraint_columns(ledger: Ledger, ids: np.ndarray) -> dict[str, np.ndarray]:
-    return {f"g{number}": column for number, column in enumerate(ledger.constraints[ids].T, 1)}
+def constraint_columns(trials: Trials, ids: np.ndarray) -> dict[str, np.ndarray]:
+    return {f"g{number}": column for number, column in enumerate(trials.constraints[ids].T, 1)}
 
 
-def best_outputs(ledger: Ledger) -> dict[str, Any]:
-    if (best := ledger.leader()) is None:
+def best_outputs(trials: Trials) -> dict[str, Any]:
+    if (best := trials.incumbent()) is None:
         return {}
-    outputs = with_arrays(ledger.outputs.get(best.id, {}))
-    if ledger.noisy and ledger.has_points:
-        ids = np.flatnonzero(ledger.cost[: ledger.size] < WORST)
+    outputs = with_arrays(trials.outputs.get(best.id, {}))
+    if trials.noisy and trials.has_points:
+        ids = np.flatnonzero(trials.cost[: trials.size] < WORST)
         rows = [
-            ledger.outputs.get(key, {})
-            for key in ids[(ledger.codes(ids) == best.codes).all(axis=1)].tolist()
+            trials.outputs.get(key, {})
+            for key in ids[(trials.codes(ids) == best.codes).all(axis=1)].tolist()
         ]
         for name, first in outputs.items():
             if isinstance(first, np.ndarray):
@@ -88,20 +88,20 @@ def best_outputs(ledger: Ledger) -> dict[str, Any]:
     return outputs
 
 
-def generation_ends(ledger: Ledger) -> np.ndarray:
+def generation_ends(trials: Trials) -> np.ndarray:
     """Return the last id of each generation, up to the last that has a result."""
-    generations = ledger.generation[: ledger.size]
-    count = generations[ledger.finished()].max(initial=-1) + 1
+    generations = trials.generation[: trials.size]
+    count = generations[trials.finished()].max(initial=-1) + 1
     return np.searchsorted(generations, np.arange(count), "right") - 1
 
 
-def convergence(ledger: Ledger) -> np.ndarray:
+def convergence(trials: Trials) -> np.ndarray:
     """Return the best value, or the hypervolume, up to and including each generation."""
-    ends, costs = generation_ends(ledger), ledger.cost[: ledger.size]
-    if ledger.goal.several:
-        losses = ledger.losses(np.arange(ledger.size))
-        return volume_curve(costs, losses, ends, losses[ledger.front()])
-    return ledger.goal.values(np.minimum.accumulate(costs)[ends])
+    ends, costs = generation_ends(trials), trials.cost[: trials.size]
+    if trials.goal.several:
+        losses = trials.losses(np.arange(trials.size))
+        return volume_curve(costs, losses, ends, losses[trials.front()])
+    return trials.goal.values(np.minimum.accumulate(costs)[ends])
 
 
 def column_name(variable: str, space: Space) -> str:

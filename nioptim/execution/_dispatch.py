@@ -11,15 +11,15 @@ from ..core._checks import warn
 from ..core._told import read_many, read_one
 from ..core._trial import Outcome
 from ..run._run import Run
-from ..run.records._losses import ALONE, GIVEN_UP, HOPELESS, KILLER, SUSPECT
+from ..run.records._crashes import ALONE, GIVEN_UP, HOPELESS, KILLER, SUSPECT
 from ._forking import fork_lock
-from ._job import Job, Report, Terms
+from ._job import Job, JobOptions, JobResult
 from ._program_runs import ProgramRuns
 from .external._command import Command
 
 
 @dataclass
-class Tally:
+class Dispatcher:
     run: Run
     objective: Callable[[Any], Any]
     vectorized: bool
@@ -32,10 +32,10 @@ class Tally:
         run = self.run
         if not run.storage and getattr(self.objective, "_takes_batches", False):
             self.vectorized = True  # a stored run would rather record each result as it ends
-        self.sitting, self.programs = os.urandom(8).hex(), None
-        self.fork_lock = fork_lock(self.sitting)
+        self.fit_id, self.programs = os.urandom(8).hex(), None
+        self.fork_lock = fork_lock(self.fit_id)
         if isinstance(self.objective, Command):
-            self.programs = ProgramRuns(run, self.objective, self.timeout, self.sitting)
+            self.programs = ProgramRuns(run, self.objective, self.timeout, self.fit_id)
             self.objective = self.programs.command
         run.stops.restart()
 
@@ -54,40 +54,48 @@ class Tally:
         return self.run.adopt(workers, running=running)
 
     def needs_solitude(self, key: int) -> bool:
-        return bool(self.run.ledger.lost[key] >= ALONE)
+        return bool(self.run.trials.lost[key] >= ALONE)
 
     def without_hopeless(self, ids: np.ndarray) -> np.ndarray:
         """Fail the trials that have taken too many processes with them, and return the rest."""
-        hopeless = self.run.ledger.lost[ids] >= HOPELESS
+        hopeless = self.run.trials.lost[ids] >= HOPELESS
         for key in ids[hopeless, None]:
-            self.tell(Report(key, failure=GIVEN_UP))
+            self.tell(JobResult(key, failure=GIVEN_UP))
         return ids[~hopeless]
 
     def jobs(self, ids: np.ndarray, workers: int) -> list[Job]:
         run, objective = self.run, self.objective
         max_time = run.settings.max_time  # which a callback may change
-        terms = Terms(self.sitting, max_time and run.stops.started + max_time, self.timeout)
+        options = JobOptions(self.fit_id, max_time and run.stops.started + max_time, self.timeout)
         if self.programs:  # each has a process of its own already, and a folder named for its trial
-            triples = zip(run.trials(ids), ids[:, None], self.programs.tickets(ids))
-            return [Job(objective, trial, key, terms, ticket=t) for trial, key, t in triples]
-        apart = run.ledger.lost[ids] >= (0 if self.timeout else SUSPECT)
+            triples = zip(run.as_trials(ids), ids[:, None], self.programs.tickets(ids))
+            return [Job(objective, trial, key, options, ticket=t) for trial, key, t in triples]
+        in_subprocess = run.trials.lost[ids] >= (0 if self.timeout else SUSPECT)
         if not self.vectorized:
             return [
-                Job(objective, trial.x, key, terms, flag)
-                for trial, key, flag in zip(run.trials(ids), ids[:, None], apart.tolist())
+                Job(objective, trial.x, key, options, flag)
+                for trial, key, flag in zip(
+                    run.as_trials(ids), ids[:, None], in_subprocess.tolist()
+                )
             ]
-        batch, count = run.space.batch(run.ledger.codes(ids)), len(ids) if apart.any() else workers
+        batch, count = (
+            run.space.batch(run.trials.codes(ids)),
+            len(ids) if in_subprocess.any() else workers,
+        )
         if count == 1:
-            return [Job(objective, batch, ids, terms, apart[0])]
+            return [Job(objective, batch, ids, options, in_subprocess[0])]
         shares = np.array_split(np.arange(len(ids)), min(count, len(ids)))
-        return [Job(objective, batch[rows], ids[rows], terms, apart[rows[0]]) for rows in shares]
+        return [
+            Job(objective, batch[rows], ids[rows], options, in_subprocess[rows[0]])
+            for rows in shares
+        ]
 
-    def tell(self, report: Report) -> None:
+    def tell(self, result: JobResult) -> None:
         with self.fork_lock:
-            self._tell(report)
+            self._tell(result)
 
-    def _tell(self, report: Report) -> None:
-        ids, returned, error, failure, ran, folder = report
+    def _tell(self, result: JobResult) -> None:
+        ids, returned, error, failure, ran, folder = result
         if isinstance(error, Exception) and self.run.settings.on_error == "record":
             failure, error = f"{type(error).__name__}: {error}", None
         if error is not None:
@@ -122,4 +130,4 @@ class Tally:
             self.error = error
 
     def _listed(self, ids: np.ndarray) -> str:
-        return "".join(f"\n  trial {t.id}: x = {t.x!r}" for t in self.run.trials(ids[:10]))
+        return "".join(f"\n  trial {t.id}: x = {t.x!r}" for t in self.run.as_trials(ids[:10]))

@@ -1,6 +1,6 @@
 """Runs an algorithm's hooks, and turns its proposals into generations of trials.
 
-Telling only fills the ledger. The algorithm learns just before it proposes, from all that has
+Telling only fills the trials. The algorithm learns just before it proposes, from all that has
 been told since, in the order of ids. So the order of tells changes nothing, a trial that is
 never told blocks nothing, and the algorithm's state changes once a generation.
 """
@@ -14,40 +14,40 @@ from ...core._goal import WORST, rejected_costs
 from ...core._hooks import Algorithm, Context, State
 from ...space.region._region import Region
 from .._settings import Settings
-from ..records._ledger import Ledger
-from ._leads import leads
-from ._memory import Batch, Memory, approximation, lessons, note_strays
+from ..records._trials import Trials
+from ._memory import Batch, Memory, approximation, new_results, note_strays
 from ._novelty import replace_repeats
 from ._rechecks import rechecks_due, reserved
+from ._warm_start import warm_start_points
 
 _MEMORY_VERSION = 1  # of `Memory`, as `_state_version` is of an algorithm's state
-_UNAIDED_TRIES = 20  # barren proposals before the breeder looks for a feasible point itself
+_UNAIDED_TRIES = 20  # barren proposals before the proposer looks for a feasible point itself
 _REPAIRED_TRIES = range(3, 40)  # and those that it moves into the region, if that is not thin
 _MAX_TRIES = 500
 _MOST_RUNNING = 64  # open trials that an algorithm is shown
 
 
-class Breeder:
+class Proposer:
     """It has no memory until it is told to `prepare`, `start` or `load`."""
 
     memory: Memory
     _learnt: tuple[Memory | None, int, int] = (None, 0, 0)
 
     def __init__(
-        self, algorithm: Algorithm, settings: Settings, ledger: Ledger, context: Context
+        self, algorithm: Algorithm, settings: Settings, trials: Trials, context: Context
     ) -> None:
         self.algorithm = algorithm
         self.settings = settings
-        self.ledger = ledger
+        self.trials = trials
         self.context = context
         context.repair, context._running = self._repair, self._running
-        if ledger.goal.matches and not ledger.goal.several:
-            context._residuals = ledger.residuals
+        if trials.goal.matches and not trials.goal.several:
+            context._residuals = trials.residuals
         self._versions = self._own_versions()  # of the release that made the memory
 
     @cached_property
     def region(self) -> Region:
-        return Region(self.settings.constraints, self.ledger.space, self.ledger.question.rules)
+        return Region(self.settings.constraints, self.trials.space, self.trials.question.rules)
 
     def renew_region(self) -> Region:
         vars(self).pop("region", None)
@@ -73,11 +73,11 @@ class Breeder:
         self.forget(damaged=True)
 
     def _x0(self) -> np.ndarray:
-        return self.ledger.space.many_codes([] if self.settings.x0 is None else self.settings.x0)
+        return self.trials.space.many_codes([] if self.settings.x0 is None else self.settings.x0)
 
     def _start(self, x0: np.ndarray) -> None:
         context = self.context
-        context.used, context.generation = self.ledger.n_asked, 0
+        context.used, context.generation = self.trials.n_asked, 0
         context.n_given = len(x0)
         first = context.rng.uniform(-1, 1, (context.population_size, context.dim))
         self.memory = Memory(
@@ -86,7 +86,7 @@ class Breeder:
             x0=x0,
             proposals=0,
             batches=[],
-            next_id=self.ledger.first_kept,
+            next_id=self.trials.first_kept,
             strays=[],
             exhausted=False,
         )
@@ -106,12 +106,12 @@ class Breeder:
         """Have the algorithm start again, from the trials, when it is next asked."""
         self._versions, self.memory.exhausted = [0] if damaged else [], False
 
-    def breed(self) -> None:
+    def next_generation(self) -> None:
         """Queue a new generation, or mark the space as exhausted."""
         unusable = self.is_stale and bool(self._versions)
         if self.is_stale:
             self._start_again()
-        self._breed()
+        self._next_generation()
         if unusable:
             warn(
                 "This release cannot use the algorithm's state that was kept, "
@@ -120,30 +120,30 @@ class Breeder:
 
     def _start_again(self) -> None:
         """A new memory takes every trial for a stray, and so learns from them all."""
-        context, ledger = self.context, self.ledger
+        context, trials = self.context, self.trials
         context.rng = np.random.Generator(context.rng.bit_generator.jumped())  # type: ignore[attr-defined]
         context._earlier = self.memory.algorithm
         # A state that was lost, or is an earlier release's, cannot say that the space is the same.
         new_space = bool(self._versions) or getattr(self.memory, "new_space", True)
-        earlier = approximation(ledger) if self.algorithm._uses_approximation else None
+        earlier = approximation(trials) if self.algorithm._uses_approximation else None
         context._approximation, count = earlier, 0 if earlier else context.population_size // 2
-        has_begun = ledger.n_generations or len(ledger.superseded())
-        self._start(leads(ledger, count, new_space) if has_begun else self._x0())
+        has_begun = trials.n_generations or len(trials.superseded())
+        self._start(warm_start_points(trials, count, new_space) if has_begun else self._x0())
         context._earlier = context._approximation = None
-        has_enough = np.sum(ledger.cost < WORST) >= context.population_size
+        has_enough = np.sum(trials.cost < WORST) >= context.population_size
         if earlier or (has_enough and not len(self.memory.x0)):
             self.memory.first, self.memory.proposals = None, 1
 
-    def _breed(self) -> None:
+    def _next_generation(self) -> None:
         context, memory = self.context, self.memory
-        context.used = self.ledger.n_asked
+        context.used = self.trials.n_asked
         context._excess = self._excess if self.region else None
         if context.noisy and self._recheck():
             return
         nearest, least = None, WORST
         for attempt in range(_MAX_TRIES):
             if attempt < _UNAIDED_TRIES:
-                points = self.ledger.space.with_fixed(self._propose())
+                points = self.trials.space.with_fixed(self._propose())
             else:
                 points = self._scatter(nearest)
             if attempt < _REPAIRED_TRIES.stop and (
@@ -153,13 +153,13 @@ class Breeder:
             batch = self._admit(points)
             if attempt >= _UNAIDED_TRIES:  # not the algorithm's own, so it learns them as added
                 batch.slots, batch.generation = np.full(len(batch.ids), -1), -1
-            if self.ledger.queue or memory.exhausted:
+            if self.trials.queue or memory.exhausted:
                 break
             if batch.rejected is not None and batch.rejected.min(initial=WORST) < least:
                 nearest, least = batch.points[batch.rejected.argmin()], batch.rejected.min()
         else:
             memory.exhausted = True
-        if not self.ledger.n_generations:
+        if not self.trials.n_generations:
             memory.exhausted = False
             raise ValueError(
                 f"No point that meets the constraints was found in {attempt + 1} generations. "
@@ -169,15 +169,15 @@ class Breeder:
     def _repair(self, points: np.ndarray) -> np.ndarray:
         if not self.region:
             return points
-        space = self.ledger.space
+        space = self.trials.space
         return space.without_fixed(self.region.repair(space.with_fixed(points)))
 
     def _excess(self, points: np.ndarray) -> np.ndarray:
-        space = self.ledger.space
+        space = self.trials.space
         return self.region.excess(space.decode(space.with_fixed(points)))
 
     def _running(self) -> np.ndarray:
-        space = self.ledger.space
+        space = self.trials.space
         batches = [batch.points for batch in self.memory.batches[-_MOST_RUNNING:]]
         points = np.vstack([np.empty((0, space.dim)), *batches])[-_MOST_RUNNING:]
         return space.without_fixed(space.snap(points))
@@ -192,20 +192,20 @@ class Breeder:
 
     def _recheck(self) -> bool:
         """Queue repeats, if they are due: of the algorithm's favourite, or else of the leaders."""
-        context, ledger, space = self.context, self.ledger, self.ledger.space
+        context, trials, space = self.context, self.trials, self.trials.space
         due = rechecks_due(context.used, context.max_evals, context.population_size)
-        if not due or ledger.best is None or not ledger.has_points:
+        if not due or trials.best is None or not trials.has_points:
             return False
         favourite = self.algorithm._favourite(self.memory.algorithm, context)
         if favourite is None:
-            codes = ledger.codes(ledger.estimates().ids[: max(1, due // 4)])
+            codes = trials.codes(trials.estimates().ids[: max(1, due // 4)])
         else:
             codes = space.decode(space.with_fixed(favourite[None]))
         if not len(codes := codes[self.region.violations(codes) == 0]):
             return False
-        note_strays(self.memory, ledger)
-        ledger.propose(np.resize(codes, (min(due, context.population_size), space.dim)))
-        self.memory.next_id = ledger.size  # the algorithm need not learn them
+        note_strays(self.memory, trials)
+        trials.propose(np.resize(codes, (min(due, context.population_size), space.dim)))
+        self.memory.next_id = trials.size  # the algorithm need not learn them
         return True
 
     def _propose(self) -> np.ndarray:
@@ -216,10 +216,10 @@ class Breeder:
         self.context.generation = memory.proposals
         # Asking far ahead must not look through every open batch for each new one.
         seen, n_told, count = self._learnt
-        settled = count if seen is memory and n_told == self.ledger.n_told else 0
-        for results in lessons(memory, self.ledger, self.region, settled):
+        settled = count if seen is memory and n_told == self.trials.n_told else 0
+        for results in new_results(memory, self.trials, self.region, settled):
             self.algorithm._update(memory.algorithm, results, self.context)
-        self._learnt = memory, self.ledger.n_told, len(memory.batches)
+        self._learnt = memory, self.trials.n_told, len(memory.batches)
         if not settled:
             self._forget_points()
         points = np.array(self.algorithm._propose(memory.algorithm, self.context), float, order="C")
@@ -231,18 +231,18 @@ class Breeder:
         return points
 
     def _forget_points(self) -> None:
-        ledger = self.ledger
-        in_use = self.context.noisy or ledger.goal.several or ledger.question.formulas
+        trials = self.trials
+        in_use = self.context.noisy or trials.goal.several or trials.question.formulas
         if not (self.settings.keep_points or in_use):
-            needed = ledger.pending().tolist() + self.memory.strays
-            ledger.forget_points(min(needed, default=ledger.size))
+            needed = trials.pending().tolist() + self.memory.strays
+            trials.forget_points(min(needed, default=trials.size))
 
     def _scatter(self, nearest: np.ndarray | None) -> np.ndarray:
         """Sample at every scale around a feasible point, or else the least infeasible one."""
-        ledger, rng = self.ledger, self.context.rng
-        if ledger.best is not None and not self.region.violations(ledger.best_codes[None])[0]:
-            nearest = ledger.space.encode(ledger.best_codes[None])[0]
-        anywhere = rng.uniform(-1, 1, (self.context.population_size, ledger.space.dim))
+        trials, rng = self.trials, self.context.rng
+        if trials.best is not None and not self.region.violations(trials.best_codes[None])[0]:
+            nearest = trials.space.encode(trials.best_codes[None])[0]
+        anywhere = rng.uniform(-1, 1, (self.context.population_size, trials.space.dim))
         if nearest is None:
             return anywhere
         nearest = np.clip(nearest, -1, 1)
@@ -250,22 +250,22 @@ class Breeder:
 
     def _admit(self, points: np.ndarray) -> Batch:
         """Queue the rows that may be evaluated, and keep the rejected ones to learn from."""
-        ledger, memory, space = self.ledger, self.memory, self.ledger.space
+        trials, memory, space = self.trials, self.memory, self.trials.space
         codes = space.decode(points)
         if count := min(len(memory.x0), len(points)):
             codes[:count], points[:count] = memory.x0[:count], space.encode(memory.x0[:count])
 
-        room = self.context.max_evals - ledger.n_asked
+        room = self.context.max_evals - trials.n_asked
         if self.context.noisy and room > (kept := reserved(self.context.max_evals)):
             room -= kept
-        note_strays(self.memory, ledger)
-        if self.region or ledger.seen is not None:
+        note_strays(self.memory, trials)
+        if self.region or trials.seen is not None:
             batch = self._sift(points, codes, room)
         else:
-            ids = ledger.propose(codes[:room])
+            ids = trials.propose(codes[:room])
             batch = Batch(ids, np.arange(len(ids)), points[:room], None, memory.proposals)
         memory.batches.append(batch)
-        memory.x0, memory.next_id = memory.x0[count:], ledger.size
+        memory.x0, memory.next_id = memory.x0[count:], trials.size
         memory.proposals += 1
         return batch
 
@@ -273,13 +273,13 @@ class Breeder:
         violations = self.region.violations(codes)
         rejected = violations > 0
         wanted = ~rejected & (np.cumsum(~rejected) <= room)
-        if (seen := self.ledger.seen) is not None:
+        if (seen := self.trials.seen) is not None:
             repeats, self.memory.exhausted = replace_repeats(
                 points, codes, wanted, seen, self.region, self.context.rng
             )
             wanted[repeats] = False
         ids = np.full(len(points), -1)
-        ids[wanted] = self.ledger.propose(codes[wanted])
+        ids[wanted] = self.trials.propose(codes[wanted])
         slots = np.flatnonzero(wanted | rejected)
         costs = rejected_costs(violations[slots])
         return Batch(ids[slots], slots, points[slots], costs, self.memory.proposals)

@@ -7,7 +7,7 @@ A program outlives its driver, so its losses are counted from its folders, up to
 
 import numpy as np
 
-from ._ledger import Ledger
+from ._trials import Trials
 
 SUSPECT = 2  # losses, after which it runs in a process of its own
 ALONE = 4  # and with nothing beside it
@@ -16,14 +16,14 @@ KILLER = "it kills its process every time"
 GIVEN_UP = f"{KILLER}, or is never given the time to end"
 
 
-def count_orphans(ledger: Ledger, ids: np.ndarray, owner: int, workers: int) -> None:
+def count_orphans(trials: Trials, ids: np.ndarray, owner: int, workers: int) -> None:
     """Count a loss for those of a dead process's trials that it had probably started."""
-    ids = ledger.worst_lost_first(ids[~np.isin(ledger.owner[ids], (0, owner))])
+    ids = trials.most_crashed_first(ids[~np.isin(trials.owner[ids], (0, owner))])
     if len(ids):
-        ledger.lost[ids[: min(workers, 1) if ledger.lost[ids[0]] >= ALONE else workers]] += 1
+        trials.lost[ids[: min(workers, 1) if trials.lost[ids[0]] >= ALONE else workers]] += 1
 
 
-def count_deaths(ledger: Ledger, ids: np.ndarray) -> None:
+def count_deaths(trials: Trials, ids: np.ndarray) -> None:
     """Count a loss with a worker, which is reason enough for suspicion."""
-    ledger.lost[ids] = np.maximum(ledger.lost[ids] + 1, SUSPECT)
-    ledger.changed.append(ids)
+    trials.lost[ids] = np.maximum(trials.lost[ids] + 1, SUSPECT)
+    trials.changed.append(ids)

@@ -10,7 +10,7 @@ from ...core._goal import has_value, rejected_costs
 from ...core._hooks import Record, Results
 from ...space.region._region import Region
 from ...storage._rows import COUNTED, TOLD
-from ..records._ledger import Ledger
+from ..records._trials import Trials
 
 
 @dataclass
@@ -39,69 +39,69 @@ class Memory(Record):
     new_space: bool = False  # whether a revision has changed it since the algorithm started
 
 
-def note_strays(memory: Memory, ledger: Ledger) -> None:
-    memory.strays += range(memory.next_id, ledger.size)
-    memory.next_id = ledger.size
+def note_strays(memory: Memory, trials: Trials) -> None:
+    memory.strays += range(memory.next_id, trials.size)
+    memory.next_id = trials.size
 
 
-def lessons(memory: Memory, ledger: Ledger, region: Region, settled: int) -> Iterator[Results]:
+def new_results(memory: Memory, trials: Trials, region: Region, settled: int) -> Iterator[Results]:
     """Yield what has been told since the last time, and strike it from the memory.
 
     The first `settled` batches are known to have nothing new.
     """
     waiting = []
     for batch in memory.batches[settled:]:
-        if ledger.n_pending and (late := _late(batch.ids, ledger)).any():
+        if trials.n_pending and (late := _late(batch.ids, trials)).any():
             waiting.append(_part(batch, late))
             batch = _part(batch, ~late)
         if len(batch.ids):
-            yield _results(batch, ledger)
+            yield _results(batch, trials)
     memory.batches[settled:] = waiting
 
-    note_strays(memory, ledger)
+    note_strays(memory, trials)
     if memory.strays:
         strays = np.array(memory.strays)
-        late = _late(strays, ledger)
-        if len(ids := strays[~late & (ledger.standing[strays] == COUNTED)]):
-            codes = ledger.codes(ids)
+        late = _late(strays, trials)
+        if len(ids := strays[~late & (trials.standing[strays] == COUNTED)]):
+            codes = trials.codes(ids)
             violations, slots = region.violations(codes), np.full(len(ids), -1)
-            points, rejected = ledger.space.encode(codes), rejected_costs(violations)
+            points, rejected = trials.space.encode(codes), rejected_costs(violations)
             yield _results(
-                Batch(np.where(violations > 0, -1, ids), slots, points, rejected, -1), ledger
+                Batch(np.where(violations > 0, -1, ids), slots, points, rejected, -1), trials
             )
         memory.strays = strays[late].tolist()
 
 
-def approximation(ledger: Ledger) -> Results | None:
+def approximation(trials: Trials) -> Results | None:
     """Return the results of the latest earlier model that has enough of them to show a slope."""
-    space, goal, ids = ledger.space, ledger.goal, ledger.superseded()
-    ids = ids[ids >= ledger.first_kept]
-    ids = ids[ledger.question.admits(ledger.codes(ids))]
+    space, goal, ids = trials.space, trials.goal, trials.superseded()
+    ids = ids[ids >= trials.first_kept]
+    ids = ids[trials.question.admits(trials.codes(ids))]
     # One that only lacks an output, which a revision has asked for since, has not failed.
-    ids = ids[~np.isnan(ledger.value[ids]) | np.isin(ids, ledger.failures())]
-    models, succeeded = ledger.models.of(ledger.version[ids]), ~np.isnan(ledger.value[ids])
+    ids = ids[~np.isnan(trials.value[ids]) | np.isin(ids, trials.failures())]
+    models, succeeded = trials.models.of(trials.version[ids]), ~np.isnan(trials.value[ids])
     if not len(enough := np.flatnonzero(np.bincount(models[succeeded]) > len(space.free))):
         return None
     ids = ids[models == enough[-1]]
-    points = space.without_fixed(space.encode(ledger.codes(ids)))
-    costs, slots = goal.costs(ledger.value[ids], ledger.violation[ids]), np.full(len(ids), -1)
-    losses = np.nan_to_num(ledger.losses(ids), nan=np.inf) if goal.several else None
-    return Results(points, costs, slots, points, ledger.limits(ids), -1, losses, ids)
+    points = space.without_fixed(space.encode(trials.codes(ids)))
+    costs, slots = goal.costs(trials.value[ids], trials.violation[ids]), np.full(len(ids), -1)
+    losses = np.nan_to_num(trials.losses(ids), nan=np.inf) if goal.several else None
+    return Results(points, costs, slots, points, trials.limits(ids), -1, losses, ids)
 
 
-def _late(ids: np.ndarray, ledger: Ledger) -> np.ndarray:
-    return (ids >= 0) & (ledger.stage[ids] < TOLD)
+def _late(ids: np.ndarray, trials: Trials) -> np.ndarray:
+    return (ids >= 0) & (trials.stage[ids] < TOLD)
 
 
-def _results(batch: Batch, ledger: Ledger) -> Results:
+def _results(batch: Batch, trials: Trials) -> Results:
     if batch.rejected is None:
-        costs, limits = ledger.cost[batch.ids], ledger.limits(batch.ids)
+        costs, limits = trials.cost[batch.ids], trials.limits(batch.ids)
     else:
         costs, told = batch.rejected.copy(), batch.ids >= 0
-        known = ledger.limits(batch.ids[told])
+        known = trials.limits(batch.ids[told])
         limits = np.full((len(costs), known.shape[1]), np.nan)
-        costs[told], limits[told] = ledger.cost[batch.ids[told]], known
-    proposed = ledger.space.without_fixed(batch.points)
+        costs[told], limits[told] = trials.cost[batch.ids[told]], known
+    proposed = trials.space.without_fixed(batch.points)
     results = Results(
         proposed.clip(-1.0, 1.0),
         costs,
@@ -111,10 +111,10 @@ def _results(batch: Batch, ledger: Ledger) -> Results:
         batch.generation,
         _ids=batch.ids,
     )
-    if ledger.goal.several:
-        results._losses = np.full((len(costs), len(ledger.goal.aims)), np.inf)
+    if trials.goal.several:
+        results._losses = np.full((len(costs), len(trials.goal.aims)), np.inf)
         valued = has_value(costs)
-        results._losses[valued] = ledger.losses(batch.ids[valued])
+        results._losses[valued] = trials.losses(batch.ids[valued])
     return results
 
 

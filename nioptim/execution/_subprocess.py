@@ -31,7 +31,7 @@ class Died(Exception):
     """The process ended without an answer."""
 
 
-def call_apart(call: Callable[[], Any], timeout: float | None) -> Any:
+def call_in_subprocess(call: Callable[[], Any], timeout: float | None) -> Any:
     """Return what `call` returns, or raise `Died` or `TimeoutError`."""
     with tempfile.TemporaryDirectory(prefix="nioptim-") as folder:
         answer = Path(folder, "answer")

@@ -18,30 +18,30 @@ import os
 
 SUCCESS, NO_PROGRAM = "success", "there is no program"
 LOGS = "stdout.log", "stderr.log"
-_RECORD, _DRAFT, _CANCELLED = ".nioptim", ".nioptim-draft", ".nioptim-cancelled"
+_STATUS, _DRAFT, _CANCELLED = ".nioptim", ".nioptim-draft", ".nioptim-cancelled"
 
 Folder = str | os.PathLike[str]
-Record = dict[str, str]
+Status = dict[str, str]
 
 
-def read_record(folder: Folder) -> Record:
-    """Return the record, which is empty if there is none or its last line is not whole."""
+def read_status(folder: Folder) -> Status:
+    """Return the status, which is empty if there is none or its last line is not whole."""
     try:
-        with open(os.path.join(folder, _RECORD), encoding="utf-8") as file:
+        with open(os.path.join(folder, _STATUS), encoding="utf-8") as file:
             *lines, rest = file.read().split("\n")
     except (OSError, ValueError):
         return {}
     return {} if rest else dict(line.partition(" ")[::2] for line in lines)
 
 
-def write_record(folder: Folder, record: Record) -> None:
+def write_status(folder: Folder, status: Status) -> None:
     with open(draft := os.path.join(folder, _DRAFT), "w", encoding="utf-8") as file:
-        file.writelines(f"{key} {text}\n" for key, text in record.items())
-    os.replace(draft, os.path.join(folder, _RECORD))
+        file.writelines(f"{key} {text}\n" for key, text in status.items())
+    os.replace(draft, os.path.join(folder, _STATUS))
 
 
-def remove_record(folder: Folder) -> None:
-    for name in (_RECORD, _CANCELLED):
+def remove_status(folder: Folder) -> None:
+    for name in (_STATUS, _CANCELLED):
         try:
             os.unlink(os.path.join(folder, name))
         except OSError:

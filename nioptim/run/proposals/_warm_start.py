@@ -4,38 +4,38 @@ import numpy as np
 
 from ...core._goal import WORST
 from ...storage._rows import OUTSIDE
-from ..records._ledger import Ledger
+from ..records._trials import Trials
 
 _MOST = 12
 _UNTRIED = 0.4  # the least gap, of the cube's width of 2, at a range's end that counts as new
 _SHARES = (0.3, 0.65, 0.1, 1.0)  # of such a gap
 
 
-def leads(ledger: Ledger, count: int, new_space: bool) -> np.ndarray:
+def warm_start_points(trials: Trials, count: int, new_space: bool) -> np.ndarray:
     """Return codes: about `count` beside results now outside, and the best one in new ground."""
-    points = _beside_lost_leaders(ledger, count)
+    points = _beside_best_outside(trials, count)
     if new_space:
-        points = np.concatenate([points, _new_ground(ledger)])
-    return ledger.space.decode(points)
+        points = np.concatenate([points, _new_ground(trials)])
+    return trials.space.decode(points)
 
 
-def _beside_lost_leaders(ledger: Ledger, count: int) -> np.ndarray:
-    ids = ledger.outside()
-    ids = ids[ids >= ledger.first_kept]
-    costs = ledger.goal.costs(ledger.value[ids], ledger.violation[ids])
+def _beside_best_outside(trials: Trials, count: int) -> np.ndarray:
+    ids = trials.outside()
+    ids = ids[ids >= trials.first_kept]
+    costs = trials.goal.costs(trials.value[ids], trials.violation[ids])
     order = costs.argsort(kind="stable")[:count]
-    ids = ids[order[costs[order] < ledger.cost.min(initial=WORST)]]
+    ids = ids[order[costs[order] < trials.cost.min(initial=WORST)]]
     with np.errstate(all="ignore"):  # such as the logarithm of a value below the range
-        return np.nan_to_num(ledger.space.encode(ledger.codes(ids)), nan=-1.0)
+        return np.nan_to_num(trials.space.encode(trials.codes(ids)), nan=-1.0)
 
 
-def _new_ground(ledger: Ledger) -> np.ndarray:
+def _new_ground(trials: Trials) -> np.ndarray:
     """Move one variable of the best point to an option or an end that no trial has had."""
-    space, moves = ledger.space, []
-    if ledger.best is None or not ledger.has_points:
+    space, moves = trials.space, []
+    if trials.best is None or not trials.has_points:
         return np.empty((0, space.dim))
-    ids = ledger.finished()
-    tried = space.encode(ledger.codes(ids[ledger.standing[ids] != OUTSIDE]))
+    ids = trials.finished()
+    tried = space.encode(trials.codes(ids[trials.standing[ids] != OUTSIDE]))
     ends = space.snap(np.outer([-1.0, 1.0], np.ones(space.dim)))
     for index in space.free.tolist():
         column = tried[:, index]
@@ -48,7 +48,7 @@ def _new_ground(ledger: Ledger) -> np.ndarray:
                 moves += [
                     (rank, index, reached + s * (end - reached)) for rank, s in enumerate(_SHARES)
                 ]
-    points = np.tile(space.encode(ledger.best_codes[None]), (min(len(moves), _MOST), 1))
+    points = np.tile(space.encode(trials.best_codes[None]), (min(len(moves), _MOST), 1))
     for point, (_, index, place) in zip(points, sorted(moves)):
         point[index] = place
     return points

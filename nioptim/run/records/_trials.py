@@ -31,11 +31,11 @@ from ._estimates import Estimates, estimate
 NO_IDS = np.empty(0, dtype=np.int64)
 _MARKS = ("generation", "stage", "owner", "standing", "lost", "version")
 _NUMBERS = ("value", "breach", "violation", "constraints", "margins", "_losses")
-_YARDSTICKS = 4  # the first results, which give a scale to a limit of zero
+_SCALE_RESULTS = 4  # the first results, which give a scale to a limit of zero
 NEEDS_POINTS = "This needs every point, so the run must have keep_points=True."
 
 
-class Leader(NamedTuple):
+class Incumbent(NamedTuple):
     """The best point, or the front's knee. With noise, it has the means of its results."""
 
     id: int
@@ -53,7 +53,7 @@ def point_mark(codes: np.ndarray) -> int:
     return zlib.crc32(codes.tobytes())
 
 
-class Ledger:
+class Trials:
     """Columns have spare room beyond `size`, and hold a result only once it is finished."""
 
     def __init__(self, question: Question, models: Models, *, distinct: bool, noisy: bool) -> None:
@@ -107,7 +107,7 @@ class Ledger:
     def still_open(self, ids: np.ndarray) -> np.ndarray:
         return ids[self.stage[ids] == PENDING]
 
-    def worst_lost_first(self, ids: np.ndarray) -> np.ndarray:
+    def most_crashed_first(self, ids: np.ndarray) -> np.ndarray:
         return ids[np.argsort(-self.lost[ids], kind="stable")]
 
     def finished(self) -> np.ndarray:
@@ -146,20 +146,20 @@ class Ledger:
         marks = {name: getattr(self, name)[ids] for name in _MARKS}
         return Rows(ids=ids, codes=self.codes(ids), told=self.told(ids), **marks)
 
-    def leader(self) -> Leader | None:
+    def incumbent(self) -> Incumbent | None:
         if (best := self.best) is None:
             return None
         if self.goal.several and len(front := self.front()):
-            return self.as_leader(int(front[knee(self.losses(front))]))
+            return self.as_incumbent(int(front[knee(self.losses(front))]))
         if not (self.noisy and self.has_points):
-            return self.as_leader(best)
+            return self.as_incumbent(best)
         key, *numbers = (column[0].item() for column in self.estimates())
-        return Leader(key, self.codes(np.array(key)), *numbers)
+        return Incumbent(key, self.codes(np.array(key)), *numbers)
 
-    def as_leader(self, key: int) -> Leader:
+    def as_incumbent(self, key: int) -> Incumbent:
         goal, codes = self.goal, self.best_codes if key == self.best else self.codes(np.array(key))
         value = goal.signs * self._losses[key] if goal.several else float(self.value[key])
-        return Leader(
+        return Incumbent(
             key, codes, value, float(self.violation[key]), math.nan if self.noisy else 0.0
         )
 
@@ -301,7 +301,7 @@ class Ledger:
         self.changed.clear()
 
     def dump(self) -> dict[str, Any]:
-        """Return plain data, of which `load` makes this ledger again."""
+        """Return plain data, of which `load` makes this trials again."""
         columns = (*_MARKS, "value", "breach", "constraints")
         return {name: getattr(self, name)[: self.size].copy() for name in columns} | {
             "codes": self._codes[: self.size - self.first_kept].copy(),
@@ -388,9 +388,9 @@ class Ledger:
         self.violation[ids], self.cost[ids] = violations, costs
 
         row = costs.argmin()
-        record = WORST if self.best is None else self.cost[self.best]
+        best_cost = WORST if self.best is None else self.cost[self.best]
         # A tie goes to the lower id, whatever the order of tells.
-        if costs[row] < record or (costs[row] == record and ids[row] < (self.best or 0)):
+        if costs[row] < best_cost or (costs[row] == best_cost and ids[row] < (self.best or 0)):
             self.best = int(ids[row])
             if self.best >= self.first_kept:
                 self.best_codes = self.codes(ids[row])
@@ -402,10 +402,10 @@ class Ledger:
         for index, limit in enumerate(self.goal.limits):
             if not limit.size:
                 numbers = np.abs(numbers_of(limit.output, outputs))
-                rows = np.flatnonzero(np.isfinite(numbers))[:_YARDSTICKS]
+                rows = np.flatnonzero(np.isfinite(numbers))[:_SCALE_RESULTS]
                 self.sizes[index] = numbers[rows].max(initial=0) or 1.0
                 self._sized_by = max(
-                    self._sized_by, ids[rows[-1]] if len(rows) == _YARDSTICKS else math.inf
+                    self._sized_by, ids[rows[-1]] if len(rows) == _SCALE_RESULTS else math.inf
                 )
 
 
