@@ -15,7 +15,7 @@ import pytest
 from joblib.externals import loky
 
 import nioptim as ni
-from nioptim.execution import _apart
+from nioptim.execution import _subprocess
 
 pytestmark = [
     pytest.mark.skipif(sys.platform != "linux", reason="needs fork and a shell"),
@@ -50,7 +50,7 @@ def test_a_timeout_fails_the_trial_and_leaves_no_process(way, tmp_path, monkeypa
         while True:
             pass
 
-    monkeypatch.setattr(_apart, "FORKS", way != "spawned")
+    monkeypatch.setattr(_subprocess, "FORKS", way != "spawned")
     objective, opt = fatal(hang), search(max_evals=2 if way == "spawned" else 8)
     with ThreadPoolExecutor(2) as pool:
         options = {"threads": {"executor": pool}, "vectorized": {"vectorized": True}}.get(way, {})

@@ -21,7 +21,7 @@ from scipy.linalg import lu_factor
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import nioptim as ni
-from nioptim.execution import _apart
+from nioptim.execution import _subprocess
 
 pytestmark = [
     pytest.mark.skipif(sys.platform != "linux", reason="needs fork"),
@@ -97,7 +97,7 @@ def test_a_trial_prints_though_another_thread_was_printing(monkeypatch, tmp_path
 
 
 def test_an_answer_counts_though_its_process_outlasts_the_time(monkeypatch):
-    monkeypatch.setattr(_apart, "supervise", lambda process, timeout: process.wait() or None)
+    monkeypatch.setattr(_subprocess, "supervise", lambda process, timeout: process.wait() or None)
     assert timed(lambda x: 1) == 1
 
 

@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from ...run.statuses._crashes import GIVEN_UP, HOPELESS
+from ...run.records._crashes import GIVEN_UP, HOPELESS
 from ._folders import new_folder, prepare
 from ._logs import explain_failure
 from ._process import Interrupted, supervise
