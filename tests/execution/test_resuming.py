@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import nioptim as ni
-from nioptim.execution import _tally
+from nioptim.execution import _dispatch
 from nioptim.execution._evaluation import ByGeneration
 from nioptim.execution.external import _plan, _resuming
 from nioptim.execution.external._status import cancel, read_status, write_status
@@ -65,7 +65,7 @@ def unheard(monkeypatch):
 
     def make(command):
         with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-            patch.setattr(_tally.Dispatcher, "tell", lambda *_: 1 / 0)
+            patch.setattr(_dispatch.Dispatcher, "tell", lambda *_: 1 / 0)
             search().fit(command)
 
     return make

@@ -107,7 +107,8 @@ def test_a_second_user_is_told_which_file_to_open_up(other):
         for file, mode in ((path.parent, 0o755), (path, 0o666)):
             file.chmod(mode)
         assert answer() == "[]"
-        tell = "visit_run(path).retry(None), visit_run(path).count_crash(nioptim.run._run.np.array([0]))"
+        crash = "visit_run(path).count_crash(nioptim.run._run.np.array([0]))"
+        tell = f"visit_run(path).retry(None), {crash}"
         assert "run.db-journal. Give it the permissions" in answer(tell)
         Path(name, "run.db-journal").chmod(0o666)
         assert "run.db-lock" in answer("visit_run(path).ask(1)")
