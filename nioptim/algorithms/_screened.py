@@ -67,7 +67,7 @@ class Screened(Optimizer):
 
     @property
     def _state_version(self) -> int:  # type: ignore[override]
-        return 2000 + self.optimizer._state_version  # raise the thousands for a change here
+        return 3000 + self.optimizer._state_version  # raise the thousands for a change here
 
     def _first_generation(self, points: np.ndarray) -> np.ndarray:
         return self.optimizer._first_generation(points)

@@ -54,7 +54,7 @@ class Auto(Optimizer):
     executor, each new trial uses all that has been told, and allows for those that are running.
     """
 
-    _state_version: ClassVar[int] = 3
+    _state_version: ClassVar[int] = 4
     _several_objectives: ClassVar[bool] = True
     _smallest_population: ClassVar[int] = 1
 

@@ -1,6 +1,7 @@
 """Bayesian optimisation in a trust region, with global steps and restarts."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -34,6 +35,14 @@ class Search(Record):
     global_fits: list[Fit]
 
 
+class Step(NamedTuple):
+    """The arguments of `best_point`."""
+
+    region: TrustRegion
+    confidence: float
+    caution: float
+
+
 class Bayesian(Method[Search]):
     """Steps to the best points of a local surrogate. Where it has none to offer, steps are global.
 
@@ -54,11 +63,55 @@ class Bayesian(Method[Search]):
 
     def propose(self, state: Search, brief: Brief) -> np.ndarray:
         archive, count = without_penalties(brief.archive, brief), brief.population_size
-        points = _local_steps(state, archive, min(count, c.MOST_STEPS), brief)
+        points = _local_steps(self, state, archive, min(count, c.MOST_STEPS), brief)
         state.turn += count
         if len(points) == count:
             return points
         return np.vstack([points, global_steps(archive, state.global_fits, points, brief)])
+
+    def resize(
+        self, state: Search, move: np.ndarray, steps: int, is_guess: bool, brief: Brief
+    ) -> int:
+        """Set the radius, after `steps` have made the centre `move`; return how many count.
+
+        `is_guess` says that they have failed to improve on the user's own point.
+        """
+        length = np.abs(move).max(initial=0)
+        shrinking = 0.5 ** (steps / (c.HALVING[0] + c.HALVING[1] * brief.dim))
+        if is_guess:
+            # A range may be a billion times wider than the way from a good guess to the optimum.
+            shrinking, steps = c.ZOOM**steps, 1
+        elif length and c.GROWTH * length < state.radius:
+            shrinking **= c.SHORT_STEP
+        state.radius = min(max(c.GROWTH * length, state.radius * shrinking), c.MOST_RADIUS)
+        return steps
+
+    def best_points(
+        self, state: Search, archive: Archive, count: int, bar: float, brief: Brief
+    ) -> np.ndarray:
+        """Return up to `count` new points that may have a merit below `bar`, and count them."""
+        centre, cells = state.centre, brief.cells
+        assert centre is not None
+        surrogate, local, shape = _local_surrogate(state, archive, centre, cells, brief)
+        scales, turned, real = np.maximum(state.radius, cells), state.frame, brief.levels == 0
+        # A constraint bends the search more than curvature does.
+        is_free = brief._excess is None and not (local.outputs[:, 1:] > 0).any()
+        if is_free and real.any() and len(local.costs) > c.TURN_AFTER * brief.dim + 1:
+            state.frame = _turned(
+                turned, surrogate.hessian(), c.TURNING * min(count, c.MOST_TURNS), real
+            )
+        brief.landscape.frame = state.frame
+        taken = brief.running[np.abs((brief.running - centre) / scales).max(axis=1) < 4]
+
+        first, steps = state.turn if brief.population_size < c.GENERATION else 0, []
+        table = c.STEPS if len(taken) or count > 1 else c.SINGLE_STEPS
+        for turn in range(first, first + max(count, len(c.STEPS))):
+            size, confidence, caution = table[turn % len(table)]
+            frame = turned @ np.diag(np.maximum(size * state.radius * shape, 1.01 * cells))
+            steps.append(Step(TrustRegion(centre, frame), confidence, caution))
+        points = promising_points(state, surrogate, local, taken, steps, count, bar, scales, brief)
+        state.steps += len(points)
+        return points
 
 
 def _merits(state: Search, outputs: np.ndarray) -> np.ndarray:
@@ -85,15 +138,16 @@ def _candidates(state: Search, archive: Archive) -> Archive:
     return subset(archive, known & _is_unsearched(state, archive.points))
 
 
-def _move(state: Search, rivals: Archive, brief: Brief) -> tuple[np.ndarray, float]:
+def _move(
+    method: Bayesian, state: Search, rivals: Archive, brief: Brief
+) -> tuple[np.ndarray, float]:
     """Resize the region. Return its new centre, and the least gain that is worth a trial."""
     merits, best = _merits(state, rivals.outputs), brief.best_cost
     row, steps, state.steps = merits.argmin(), state.steps, 0
     centre, merit, old = rivals.points[row], merits[row], state.centre
     gap = merit - loss_of(best) if is_feasible(best) and len(state.optima) else 0.0
-    least = max(
-        brief.resolution(merit), c.WORTH * gap, c.SETTLED * abs(merit) * brief.is_constrained
-    )
+    settled = c.SETTLED * abs(merit) * (brief.is_constrained or brief.is_misfit)
+    least = max(brief.resolution(merit), c.WORTH * gap, settled)
     state.centre = centre
     if old is None:
         if len(state.optima):  # another method may have brought it close already
@@ -101,32 +155,26 @@ def _move(state: Search, rivals: Archive, brief: Brief) -> tuple[np.ndarray, flo
             state.radius = min(c.RADIUS, gaps[: 2 * brief.dim + 1][-1])
         return centre, least
 
-    length = np.abs(np.linalg.solve(state.frame, centre - old)).max(
-        where=~brief.unordered, initial=0
-    )
-    shrinking = 0.5 ** (steps / (c.HALVING[0] + c.HALVING[1] * brief.dim))
-    if rivals.numbers[row] < brief.n_given and state.idle and not len(state.optima):
-        # A range may be a billion times wider than the distance from a good guess to the optimum.
-        shrinking, steps = c.ZOOM**steps, 1
-    elif length and c.GROWTH * length < state.radius:
-        shrinking **= c.SHORT_STEP
-    state.radius = min(max(c.GROWTH * length, state.radius * shrinking), c.MOST_RADIUS)
+    move = np.linalg.solve(state.frame, centre - old)[~brief.unordered]
+    is_guess = bool(rivals.numbers[row] < brief.n_given and state.idle and not len(state.optima))
+    steps = method.resize(state, move, steps, is_guess, brief)
     before = merits[(rivals.points == old).all(axis=1)].min(initial=np.inf)
     state.idle = 0 if before - merit > least else state.idle + steps
     return centre, least
 
 
-def _local_steps(state: Search, archive: Archive, count: int, brief: Brief) -> np.ndarray:
+def _local_steps(
+    method: Bayesian, state: Search, archive: Archive, count: int, brief: Brief
+) -> np.ndarray:
     """Return up to `count` points. If there is none, this start has ended."""
     points, rivals = archive.points[:0], _candidates(state, archive)
     if not len(rivals.costs):
         return points
-    centre, least = _move(state, rivals, brief)
+    centre, least = _move(method, state, rivals, brief)
     if state.idle < c.PATIENCE[0] + c.PATIENCE[1] * brief.dim and state.radius > c.LEAST_RADIUS:
         best = rivals.costs.min()
         bar = loss_of(best) - least if is_feasible(best) else np.inf
-        points = _best_points(state, archive, count, bar, brief)
-        state.steps += len(points)
+        points = method.best_points(state, archive, count, bar, brief)
         if len(points) or _is_awaited(state, brief):
             return points
     state.optima = np.vstack([state.optima[-c.REMEMBERED :], centre])
@@ -176,37 +224,31 @@ def _turned(frame: np.ndarray, hessian: np.ndarray, share: float, real: np.ndarr
     return turned
 
 
-def _best_points(
-    state: Search, archive: Archive, count: int, bar: float, brief: Brief
+def promising_points(
+    state: Search,
+    surrogate: Surrogate,
+    local: Archive,
+    taken: np.ndarray,
+    steps: list[Step],
+    count: int,
+    bar: float,
+    scales: np.ndarray,
+    brief: Brief,
 ) -> np.ndarray:
-    """Return those of the `STEPS` that are new, and that may have a merit below `bar`."""
-    centre, cells = state.centre, np.where(brief.levels > 0, 2 / np.maximum(brief.levels, 1), 0)
-    assert centre is not None
-    surrogate, local, shape = _local_surrogate(state, archive, centre, cells, brief)
-    scales, turned, real = np.maximum(state.radius, cells), state.frame, brief.levels == 0
-    # A constraint bends the search more than curvature does.
-    is_free = brief._excess is None and not (local.outputs[:, 1:] > 0).any()
-    if is_free and real.any() and len(local.costs) > c.TURN_AFTER * brief.dim + 1:
-        state.frame = _turned(
-            turned, surrogate.hessian(), c.TURNING * min(count, c.MOST_TURNS), real
-        )
-    brief.landscape.frame = state.frame
-    taken = brief.running[np.abs((brief.running - centre) / scales).max(axis=1) < 4]
-    surrogate.believe(taken)
+    """Return the points of the first `count` steps that are new, and may have a merit below `bar`.
 
+    `local` are the surrogate's results, `taken` are trials to come, and `scales` the region's size.
+    """
+    centre, best = surrogate.centre, float(loss_of(brief.best_cost).clip(-_LARGEST, _LARGEST))
+    surrogate.believe(taken)
     points: list[np.ndarray] = []
-    first = state.turn if brief.population_size < c.GENERATION else 0
-    table = c.STEPS if len(taken) or count > 1 else c.SINGLE_STEPS
-    best = float(loss_of(brief.best_cost).clip(-_LARGEST, _LARGEST))
-    for turn in range(first, first + max(count, len(c.STEPS))):
-        size, confidence, caution = table[turn % len(table)]
-        frame = turned @ np.diag(np.maximum(size * state.radius * shape, 1.01 * cells))
-        point = best_point(surrogate, TrustRegion(centre, frame), confidence, caution)
-        if turn == first and brief.archive.outputs.shape[1] > 1:
+    for turn, step in enumerate(steps):
+        point = best_point(surrogate, *step)
+        if not turn and brief.archive.outputs.shape[1] > 1:
             _set_prices(state, surrogate, point, scales)
-        hope = _merits(state, surrogate.outputs(point[None], max(confidence, c.HOPE)))[0]
+        hope = _merits(state, surrogate.outputs(point[None], max(step.confidence, c.HOPE)))[0]
         is_known = not (brief.best_cost < state.ended or _is_unsearched(state, point[None])[0])
-        if turn == first and is_known and hope > best - c.WORTH * abs(bar - best):
+        if not turn and is_known and hope > best - c.WORTH * abs(bar - best):
             break  # it leads back into a basin that has been searched
         gaps = np.abs((np.vstack([local.points, taken, *points]) - point) / scales).max(axis=1)
         if hope < bar and gaps.min() > c.DISTINCT * np.abs((point - centre) / scales).max() + 1e-9:

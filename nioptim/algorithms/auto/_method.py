@@ -66,6 +66,15 @@ class Brief(Context):
         return (self.levels > 0) & ~self.unordered
 
     @property
+    def cells(self) -> np.ndarray:
+        """The distance between neighbouring values of each coordinate; 0 for a continuum."""
+        return np.where(self.levels > 0, 2 / np.maximum(self.levels, 1), 0)
+
+    @property
+    def is_misfit(self) -> bool:
+        return self._residuals is not None
+
+    @property
     def is_exact(self) -> bool:
         return self.landscape.digits >= c.EXACT_DIGITS
 

@@ -18,6 +18,7 @@ from ._bayesian import Bayesian
 from ._cmaes import GuidedCMAES
 from ._descent import Descent
 from ._design import SpaceFilling
+from ._gauss_newton import GaussNewton
 from ._lshade import LShade
 from ._method import Brief, Landscape, Method
 from ._pareto import ParetoBayesian
@@ -28,6 +29,7 @@ from ._survey import Additivity
 _ALL: tuple[Method[Any], ...] = (
     DESIGN := SpaceFilling(),
     BAYESIAN := Bayesian(),
+    GAUSS_NEWTON := GaussNewton(),
     SURVEY := Additivity(),
     SEPARABLE := Separable(),
     DESCENT := Descent(),
@@ -79,7 +81,7 @@ def choose(members: Members, brief: Brief) -> Method[Any]:
     if brief.n_objectives > 1:
         return PARETO if brief.is_modelled else POPULATION
     if _is_bayesian(members, brief):
-        return BAYESIAN
+        return _bayesian(brief)
     if not has_value(brief.best_cost):
         return LSHADE
     if _needs_survey(brief) and ready(SURVEY):
@@ -101,6 +103,13 @@ def choose(members: Members, brief: Brief) -> Method[Any]:
 
 def _has_design(brief: Brief) -> bool:
     """Tell whether there are enough results to model, and whether they differ."""
+    if (
+        brief.is_misfit
+        and not brief.unordered.any()
+        and brief.dim <= c.WIDEST_MODEL
+        and has_value(brief.best_cost)
+    ):
+        return True  # geometry steps make the rest, around the incumbent
     outputs = brief.archive.outputs
     known = (
         np.isfinite(outputs).any(axis=1)
@@ -128,11 +137,17 @@ def _is_coarse(brief: Brief) -> bool:
     return bool((brief.unordered | (brief.levels > 0) & (brief.levels <= c.COARSE)).all())
 
 
+def _bayesian(brief: Brief) -> Method[Any]:
+    """Return the form of Bayesian optimisation that suits the objective."""
+    return GAUSS_NEWTON if brief.is_misfit else BAYESIAN
+
+
 def _is_bayesian(members: Members, brief: Brief) -> bool:
     """Tell whether Bayesian optimisation has every trial, as it does to open and to finish."""
-    member, dim = members.get(BAYESIAN.name), brief.dim
+    member, dim = members.get(_bayesian(brief).name), brief.dim
+    is_structured = brief.is_constrained or brief.is_misfit  # which other methods make less of
     if not brief.is_modelled:
-        if dim > (c.WIDEST_CONSTRAINED if brief.is_constrained else c.FULL_MODEL):
+        if dim > (c.WIDEST_CONSTRAINED if is_structured else c.FULL_MODEL):
             return False
         # A population is slow to settle in a narrow valley, or on a constraint's edge.
         is_ending = brief.max_evals - brief.used <= c.FINISH[0] + c.FINISH[1] * dim
@@ -141,6 +156,7 @@ def _is_bayesian(members: Members, brief: Brief) -> bool:
         # Nothing else searches near a guess, or follows constraints in so many variables.
         if not (
             brief.n_given
+            or brief.is_misfit
             or (dim > c.WIDEST_MODEL and brief.max_evals < c.UNMODELLED * c.MODELLED_DIM)
         ):
             return False
@@ -149,7 +165,7 @@ def _is_bayesian(members: Members, brief: Brief) -> bool:
     if brief.is_modelled and not brief.noisy and brief.used < c.RESTARTING:
         return True
     # CMA-ES does better across integers, and descent among many variables.
-    is_short = (dim > c.FULL_MODEL or brief.is_integer.any()) and not brief.is_constrained
+    is_short = (dim > c.FULL_MODEL or brief.is_integer.any()) and not is_structured
     base, each = c.SHORT_OPENING if is_short else c.OPENING
     return brief.used < base + each * dim and not (member and len(member.state.optima))
 
@@ -164,9 +180,9 @@ def _local_searches(brief: Brief) -> Iterator[tuple[Method[Any], Any]]:
     """Yield each with its allowance."""
     if brief.noisy or _is_coarse(brief):
         return
+    if brief.is_modelled and (brief.is_constrained or brief.is_misfit):
+        yield _bayesian(brief), c.BAYESIAN_ALLOWANCE
     if brief.is_constrained:
-        if brief.is_modelled:
-            yield BAYESIAN, c.BAYESIAN_ALLOWANCE
         return
     if (mismatch := brief.landscape.mismatch) is not None:
         adds_up = mismatch < max(20 * brief.resolution(1.0), 1e-9)  # as far as rounding shows

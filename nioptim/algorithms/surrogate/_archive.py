@@ -18,12 +18,13 @@ class Archive(Record):
     costs: np.ndarray
     outputs: np.ndarray  # the objectives, then the constraints; NaN where one is not known
     numbers: np.ndarray  # in the order of arrival
+    ids: np.ndarray  # of the trials, by which their residuals are read; -1 if there is none
     count: int  # of all that have arrived
 
 
 def new_archive(context: Context) -> Archive:
     points, outputs = np.empty((0, context.dim)), np.empty((0, context.n_objectives))
-    return Archive(points, np.empty(0, complex), outputs, np.empty(0, int), 0)
+    return Archive(points, np.empty(0, complex), outputs, np.empty(0, int), np.empty(0, int), 0)
 
 
 def remember(archive: Archive, results: Results, capacity: int, context: Context) -> None:
@@ -35,6 +36,7 @@ def remember(archive: Archive, results: Results, capacity: int, context: Context
     points = np.vstack([archive.points, context.snap(results.points)])
     costs = np.append(archive.costs, results.costs)
     numbers = np.append(archive.numbers, archive.count + np.arange(len(results.costs)))
+    ids = np.full(len(results.costs), -1) if results._ids is None else results._ids
     archive.count += len(results.costs)
 
     kept = np.arange(len(costs))
@@ -47,12 +49,13 @@ def remember(archive: Archive, results: Results, capacity: int, context: Context
         kept = np.sort(np.append(best, np.delete(kept, best)[len(best) - capacity :]))
     archive.points, archive.costs = points[kept], costs[kept]
     archive.outputs, archive.numbers = outputs[kept], numbers[kept]
+    archive.ids = np.append(archive.ids, ids)[kept]
 
 
 def subset(archive: Archive, rows: np.ndarray) -> Archive:
-    columns = (archive.points, archive.costs, archive.outputs, archive.numbers)
-    points, costs, outputs, numbers = (column[rows] for column in columns)
-    return Archive(points, costs, outputs, numbers, archive.count)
+    columns = (archive.points, archive.costs, archive.outputs, archive.numbers, archive.ids)
+    points, costs, outputs, numbers, ids = (column[rows] for column in columns)
+    return Archive(points, costs, outputs, numbers, ids, archive.count)
 
 
 def without_penalties(archive: Archive, context: Context) -> Archive:
@@ -65,7 +68,7 @@ def without_penalties(archive: Archive, context: Context) -> Archive:
         return archive
     costs = np.where(made_up, WORST, archive.costs)
     outputs = np.where(made_up[:, None], np.nan, archive.outputs)
-    return Archive(archive.points, costs, outputs, archive.numbers, archive.count)
+    return Archive(archive.points, costs, outputs, archive.numbers, archive.ids, archive.count)
 
 
 def neighbours(archive: Archive, offsets: np.ndarray, count: int) -> np.ndarray:

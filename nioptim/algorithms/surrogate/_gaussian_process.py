@@ -55,7 +55,7 @@ class GaussianProcess:
     each variable. Inputs should lie about 1 from the origin. `variables` says which length scale
     each of their columns has. A point's noise grows with its `remoteness`, by as much as the data
     ask for, so the model is most exact where it matters. `rates` are those of `warp_inputs`, and
-    `is_margin` is that of `Warpings`.
+    `is_margin` and `is_warped` are those of `Warpings`.
 
     It takes about `effort` evaluations of the likelihood to improve on `hyperparameters`.
     Predictions are *targets*: values after `warping`.
@@ -73,11 +73,12 @@ class GaussianProcess:
         remoteness: np.ndarray | float = 0.0,
         rates: np.ndarray | None = None,
         is_margin: bool = False,
+        is_warped: bool = True,
     ) -> None:
         self._inputs, self._variables = inputs, variables
         self._remoteness, self._rates = remoteness, rates
         self._prior, self._doubt = np.array([*priors, *[priors.lengths] * variables.max()]).T
-        self._warpings = Warpings(values, is_margin)
+        self._warpings = Warpings(values, is_margin, is_warped)
         self.hyperparameters = self._prior if hyperparameters is None else hyperparameters
         if effort:
             self.hyperparameters = self._fit(effort)

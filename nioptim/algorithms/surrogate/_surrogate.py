@@ -10,6 +10,7 @@ from ...core._hooks import Context, Record
 from .. import _constants as c
 from ._archive import Archive
 from ._gaussian_process import GaussianProcess
+from ._misfit import MisfitModel
 
 _SHARED, _FAILURES = -1, -2  # the models that belong to no one output
 
@@ -52,7 +53,8 @@ class Surrogate:
     axes has made the objective round already, so then the prior is a quadratic, which is fitted
     most closely where the values are best.
 
-    The `fits` are those of earlier surrogates, and are brought up to date in place.
+    The `fits` are those of earlier surrogates, and are brought up to date in place. With
+    `by_residuals` the objective is a misfit, and has a `MisfitModel`.
     """
 
     def __init__(
@@ -62,6 +64,8 @@ class Surrogate:
         context: Context,
         centre: np.ndarray | None = None,
         whitener: np.ndarray | None = None,
+        *,
+        by_residuals: bool = False,
     ) -> None:
         self.context, self.n_objectives = context, context.n_objectives
         self.centre = np.zeros(context.dim) if centre is None else centre
@@ -80,7 +84,7 @@ class Surrogate:
         rates = None if is_turned else self._rates(len(choices))
         inputs, tables = self._inputs(archive.points), _tables(archive, context)
         kept = {fit.output: fit for fit in fits}
-        self.models: list[GaussianProcess] = []
+        self.models: list[GaussianProcess | MisfitModel] = []
         self.columns: list[int] = []  # the archive's output for each column of a prediction
         for key, (columns, values) in tables.items():
             rows, fit = np.isfinite(values).all(axis=1), kept.get(key)
@@ -88,17 +92,30 @@ class Surrogate:
             # Hyperparameters change slowly once there are many points, and cost more to fit.
             due = not fit or archive.count - fit.count >= (len(known) / refit) ** 2
             is_alone = tables.keys() <= {0, _FAILURES} and not is_noisy
-            model = GaussianProcess(
-                known,
-                values,
-                variables,
-                priors._replace(noise=c.NOISY) if is_noisy else priors,
-                fit.hyperparameters if fit else None,
-                effort=c.EFFORT * due if fit else c.FIRST_EFFORT,
-                remoteness=_remoteness(known, values, is_alone) if is_turned else 0.0,
-                rates=rates,
-                is_margin=not 0 <= key < self.n_objectives,
-            )
+            model: GaussianProcess | MisfitModel
+            if by_residuals and key == 0 and context._residuals and has_value(archive.costs).any():
+                model = MisfitModel(
+                    known,
+                    context._residuals(archive.ids[rows]),
+                    variables,
+                    c.RESIDUALS._replace(noise=c.NOISY) if is_noisy else c.RESIDUALS,
+                    fit.hyperparameters if fit else None,
+                    effort=c.EFFORT * (due and len(known) > c.MISFIT_FITTED * context.dim + 1),
+                    rates=rates,
+                    is_noisy=is_noisy,
+                )
+            else:
+                model = GaussianProcess(
+                    known,
+                    values,
+                    variables,
+                    priors._replace(noise=c.NOISY) if is_noisy else priors,
+                    fit.hyperparameters if fit else None,
+                    effort=c.EFFORT * due if fit else c.FIRST_EFFORT,
+                    remoteness=_remoteness(known, values, is_alone) if is_turned else 0.0,
+                    rates=rates,
+                    is_margin=not 0 <= key < self.n_objectives,
+                )
             if due:
                 kept[key] = Fit(key, model.hyperparameters, archive.count)
             self.models.append(model)
@@ -158,12 +175,27 @@ class Surrogate:
         values, slopes = zip(
             *(model.bound(inputs, confidence * (not i)) for i, model in enumerate(self.models))
         )
-        jacobian = np.zeros((len(self._zeros), len(point)))
-        jacobian[:, self._ordered] = np.vstack(slopes)[:, : len(self._whitener)] @ self._whitener.T
-        return np.concatenate(values) - self._zeros, jacobian
+        return np.concatenate(values) - self._zeros, self._in_cube(np.vstack(slopes))
+
+    @property
+    def has_residuals(self) -> bool:
+        return isinstance(self.models[0], MisfitModel)
+
+    def residuals(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return residuals whose norm is the objective's predicted target, and their Jacobian."""
+        assert isinstance(self.models[0], MisfitModel)
+        residuals, jacobian = self.models[0].residuals(self._inputs(point[None])[0])
+        return residuals, self._in_cube(jacobian)
+
+    def _in_cube(self, by_inputs: np.ndarray) -> np.ndarray:
+        """Return a Jacobian by the cube's coordinates, given one by the models' inputs."""
+        jacobian = np.zeros((len(by_inputs), len(self.centre)))
+        jacobian[:, self._ordered] = by_inputs[:, : len(self._whitener)] @ self._whitener.T
+        return jacobian
 
     def hessian(self) -> np.ndarray:
         """Return the curvature of the objective's targets at the centre."""
+        assert isinstance(self.models[0], GaussianProcess)
         count, hessian = len(self._whitener), np.zeros((len(self.centre),) * 2)
         inner = self.models[0].hessian()[:count, :count]
         hessian[np.ix_(self._ordered, self._ordered)] = self._whitener @ inner @ self._whitener.T

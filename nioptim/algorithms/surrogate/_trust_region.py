@@ -12,6 +12,7 @@ from .. import _constants as c
 from ._surrogate import Surrogate
 
 _STEP = 1e-7  # of the cheap constraints' differences
+_DAMPINGS = np.logspace(-20, 20, 401)  # as shares of the greatest curvature
 
 Linearise = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
@@ -54,13 +55,21 @@ def best_point(
         slopes = (excess[1:] - excess[0]).T / np.where(real, steps, 1)
         return np.append(values, excess[0]), np.vstack([jacobian, slopes])
 
-    relaxed = _solve(linearise, region, centre, real | whole)
+    def solve(start: np.ndarray, free: np.ndarray) -> np.ndarray:
+        if surrogate.has_residuals and not confidence:
+            # SLSQP would have to learn the curvature that the residuals' Jacobian gives.
+            start = gauss_newton(surrogate.residuals, region, start, free)
+            if (linearise(start)[0][1:] <= 0).all():
+                return start
+        return _solve(linearise, region, start, free)
+
+    relaxed = solve(centre, real | whole)
     point = context.snap(relaxed[None])[0]
     if len(margins) and caution:
         is_output = np.array(surrogate.columns) >= 0  # the model of failures is never sure
         margins += caution * (surrogate.predict(point[None]).deviations[0] * is_output)[1:]
     if margins.any() or (point != relaxed).any():
-        point = _solve(linearise, region, point, real)
+        point = solve(point, real)
     return context.snap(context.repair(point[None]))[0]
 
 
@@ -76,6 +85,35 @@ def _start(surrogate: Surrogate, region: TrustRegion, confidence: float) -> np.n
     hopes = confidence * np.where(changed.any(axis=1, keepdims=True), c.CHOICE_CONFIDENCE, 1)
     bounds = means - hopes * deviations
     return pool[(bounds[:, 0] + bounds[:, 1:].clip(0).sum(axis=1)).argmin()]
+
+
+def gauss_newton(
+    linearise: Linearise, region: TrustRegion, start: np.ndarray, free: np.ndarray
+) -> np.ndarray:
+    """Return the point of least squares in the region's inner ellipsoid, which must not be turned.
+
+    Each iteration is a step of Levenberg and Marquardt, damped to stay inside (Moré, 1978).
+    """
+    point, (residuals, jacobian) = start, linearise(start)
+    for _ in range(c.ITERATIONS):
+        is_pressed = (np.abs(point) >= 1) & (point * (residuals @ jacobian) < 0)
+        if not (moving := free & ~is_pressed).any():
+            break
+        centre, radii = region.centre[moving], region.frame.diagonal()[moving]
+        left, sizes, right = np.linalg.svd(jacobian[:, moving] * radii, full_matrices=False)
+        pulls = sizes * ((residuals + jacobian[:, moving] @ (centre - point[moving])) @ left)
+        steps = pulls / (sizes**2 + _DAMPINGS[:, None] * (sizes[0] ** 2 + 1e-100))
+        target = point.copy()
+        target[moving] = centre - radii * (steps[np.argmax(np.sum(steps**2, axis=1) <= 1)] @ right)
+        for share in c.BACKTRACKS:
+            trial = (point + share * (target - point)).clip(-1, 1)
+            found = linearise(trial)
+            if found[0] @ found[0] < residuals @ residuals:
+                break
+        else:
+            break
+        point, (residuals, jacobian) = trial, found
+    return point
 
 
 def _solve(

@@ -38,18 +38,18 @@ class Warping(NamedTuple):
 
 
 class Warpings:
-    """Those on offer for each column of `values`. The first is straight.
+    """Those on offer for each column of `values`. The first is straight, and alone unless `is_warped`.
 
     `targets` has a row for each value, and in that one for each warping. `log_odds` are what each
     adds to a likelihood of its targets. A margin is taken to be a share of its limit, so that the
     quantity behind it may be zero at -1 or 1.
     """
 
-    def __init__(self, values: np.ndarray, is_margin: bool) -> None:
+    def __init__(self, values: np.ndarray, is_margin: bool, is_warped: bool = True) -> None:
         magnitude = np.ldexp(0.5, np.frexp(np.abs(values).max(axis=0))[1]).clip(1e-300)
         scaled = values / magnitude
         zeros = np.array([[-1.0], [1.0]] if is_margin else [[0.0]]) / magnitude.clip(1e-100)
-        anchors, units, powers = _offers(scaled, zeros)
+        anchors, units, powers = _offers(scaled, zeros)[:, : None if is_warped else 1]
         plain = Warping(magnitude + 0 * anchors, anchors, units, powers)
         warped = plain(values[:, None])
         mean, spread = warped.mean(axis=0), warped.std(axis=0)
