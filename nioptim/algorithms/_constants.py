@@ -114,20 +114,18 @@ CANDIDATES, MOST_GLOBAL, APART = (
 RESIDUALS = Priors(
     (-5, 2), (-5, 2), (-10, 1), (-8, 2.5), (1.5, 0.5), (-22, 4), power=(1, 0.5), lengths=(0, 0.5)
 )
-LEADING_COMPONENTS, MISFIT_FITTED = (
-    3,
-    1.5,
-)  # that set the hyperparameters, from so many results a variable
-MISFIT_NEIGHBOURS = 2, 2  # as NEIGHBOURS, where the residuals are all that is modelled
+LEADING_COMPONENTS = 3  # of the residuals, which set the hyperparameters
+MISFIT_FITTED = 1.5  # results for each variable, up to which those are not fitted
+MISFIT_NEIGHBOURS = 4, 3  # as NEIGHBOURS, where the residuals are all that is modelled
 ITERATIONS, BACKTRACKS = 6, (1, 0.5, 0.2, 0.05)  # of Levenberg-Marquardt on the model
 FIRST_RADIUS, WIDEST = 0.8, 2  # of its trust region, which is a ball
 SHRINKING, STRETCH = 0.5, 2  # the radius after a round, in radii; and at least, in moves
 CAUTION = 0.5  # of the first step, as in STEPS
 OTHER_LENGTHS = (0.4, 2), (2.5, 0)  # of the next, as multiples of its length; and their caution
 AROUND, AROUND_CONFIDENCE = 0.3, 2  # the region of the rest, about the first, in its lengths
-FIRST_WIDTH, LAST_WIDTH = 0.2, 2e-3  # of the geometry steps that open a start, and that end it
-STUCK = 3  # steps without a gain, after which geometry steps are as wide as the region
-POISED, POISED_REACH = 0.1, 5  # in widths: how far a point must add a direction, and may lie
+FIRST_WIDTH, LAST_WIDTH = 0.2, 4e-3  # of the geometry steps that open a start, and that end it
+CREEPING = 0.1  # a start creeps if it takes less than this share off the misfit within PATIENCE
+POISED, POISED_REACH = 0.1, 3  # in widths: how far a point must add a direction, and may lie
 
 # Guided CMA-ES
 SIGMA = 0.3

@@ -46,6 +46,9 @@ class Auto(Optimizer):
     CMA-ES, guided by the same surrogate, and with L-SHADE and local searches. `strategy_` and the
     progress bar say what was chosen.
 
+    With a `Match`, it models the residuals and not their sum, and takes Gauss-Newton steps. About
+    d + 1 trials, close around ``x0`` if that is given, are enough for the first.
+
     With several objectives, it tries the points that promise to add most to the Pareto front. A
     large budget goes on to evolve a population.
 

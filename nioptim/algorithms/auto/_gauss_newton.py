@@ -1,16 +1,18 @@
 """Gauss-Newton steps in a trust region, for an objective that is a misfit."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ...core._goal import has_value
+from ...core._goal import WORST, has_value, loss_of
 from .. import _constants as c
-from ..surrogate._archive import Archive, neighbours, subset
+from ..surrogate._archive import Archive, neighbours, subset, without_penalties
 from ..surrogate._surrogate import Surrogate
 from ..surrogate._trust_region import TrustRegion, best_point
 from ._bayesian import Bayesian, Search, Step, promising_points
+from ._global_steps import global_steps
 from ._method import Brief
 
 
@@ -26,38 +28,50 @@ class GaussNewton(Bayesian):
     def start(self, brief: Brief) -> Search:
         return replace(super().start(brief), radius=c.FIRST_RADIUS)
 
+    def propose(self, state: Search, brief: Brief) -> np.ndarray:
+        # Far from any fit the steps creep on without end, so other basins get every second turn.
+        if brief.generation % 2 and _is_creeping(state, brief):
+            archive = without_penalties(brief.archive, brief)
+            return global_steps(archive, state.global_fits, archive.points[:0], brief)
+        return super().propose(state, brief)
+
     def resize(
         self, state: Search, move: np.ndarray, steps: int, is_guess: bool, brief: Brief
     ) -> int:
         # It shrinks once for each round of trials, however many workers share that.
         shrinking = c.SHRINKING ** (steps / max(steps + len(brief.running), 1))
-        state.radius = min(
-            max(c.STRETCH * float(np.linalg.norm(move)), state.radius * shrinking), c.WIDEST
-        )
+        length = float(np.linalg.norm(move))
+        state.radius = min(max(c.STRETCH * length, state.radius * shrinking), c.WIDEST)
         return steps
 
     def best_points(
         self, state: Search, archive: Archive, count: int, bar: float, brief: Brief
     ) -> np.ndarray:
-        centre, radius = state.centre, state.radius
+        centre = state.centre
         assert centre is not None
-        points = geometry_steps(centre, archive, c.FIRST_WIDTH, np.inf, brief)[:count]
-        if state.idle >= c.STUCK and not len(points):
-            points = geometry_steps(centre, archive, radius, c.POISED_REACH, brief)[
-                : (count + 1) // 2
-            ]
+        # Before a start ends, it measures the Jacobian by steps that printed digits can show.
+        checks = partial(_geometry_steps, centre, archive, c.LAST_WIDTH, c.POISED_REACH, brief)
+        if state.idle and state.radius < c.POISED * c.LAST_WIDTH:
+            points = checks()[:count]
+        else:
+            points = _geometry_steps(centre, archive, c.FIRST_WIDTH, np.inf, brief)[:count]
         if len(points) < count:
             steps = _steps(state, archive, count - len(points), bar, points, brief)
             state.steps += len(steps)
             points = np.vstack([points, steps])
-        if len(points) and state.radius > c.LAST_WIDTH / c.POISED_REACH:
-            return points
-        # Before a start ends, it measures the Jacobian by steps that printed digits can show.
-        checks = geometry_steps(centre, archive, c.LAST_WIDTH, c.POISED_REACH, brief)
-        return np.vstack([points, checks])[:count]
+        return points if len(points) else checks()[:count]
 
 
-def geometry_steps(
+def _is_creeping(state: Search, brief: Brief) -> bool:
+    """Tell whether the centre is the incumbent, and has gained little over many results."""
+    archive = brief.archive
+    is_old = archive.numbers < archive.count - c.PATIENCE[0] - c.PATIENCE[1] * brief.dim
+    earlier = archive.costs[is_old].min(initial=WORST)
+    is_slow = loss_of(brief.best_cost) > (1 - c.CREEPING) * loss_of(earlier)
+    return bool(is_slow and brief.best_cost < state.ended)
+
+
+def _geometry_steps(
     centre: np.ndarray, archive: Archive, width: float, reach: float, brief: Brief
 ) -> np.ndarray:
     """Return steps of `width` along the axes that the trials within `reach` widths lack.
@@ -94,7 +108,10 @@ def _without(rows: np.ndarray, direction: np.ndarray) -> np.ndarray:
 def _steps(
     state: Search, archive: Archive, count: int, bar: float, taken: np.ndarray, brief: Brief
 ) -> np.ndarray:
-    """Return up to `count` points: the model's minimum, and others that allow for its errors."""
+    """Return up to `count` points: the model's minimum, and others that allow for its errors.
+
+    If that minimum lies well inside the trust region, the region is drawn in.
+    """
     centre, cells = state.centre, brief.cells
     assert centre is not None
     scales = np.maximum(state.radius, cells)

@@ -1,8 +1,9 @@
 """Which of its methods Auto runs next.
 
-After the initial design, Bayesian optimisation opens. One *global method* then searches on, and
-*local searches* take the turn from it for as long as they gain more than it does. While surrogates
-are in use, no choice depends on the budget, so a longer run begins as a shorter one does.
+After the initial design, Bayesian optimisation opens: for a misfit, with Gauss-Newton steps. One
+*global method* then searches on, and *local searches* take the turn from it for as long as they
+gain more than it does. While surrogates are in use, no choice depends on the budget, so a longer
+run begins as a shorter one does.
 """
 
 from collections.abc import Iterator
@@ -103,12 +104,7 @@ def choose(members: Members, brief: Brief) -> Method[Any]:
 
 def _has_design(brief: Brief) -> bool:
     """Tell whether there are enough results to model, and whether they differ."""
-    if (
-        brief.is_misfit
-        and not brief.unordered.any()
-        and brief.dim <= c.WIDEST_MODEL
-        and has_value(brief.best_cost)
-    ):
+    if brief.is_misfit and has_value(brief.best_cost) and not brief.unordered.any():
         return True  # geometry steps make the rest, around the incumbent
     outputs = brief.archive.outputs
     known = (
@@ -153,7 +149,8 @@ def _is_bayesian(members: Members, brief: Brief) -> bool:
         is_ending = brief.max_evals - brief.used <= c.FINISH[0] + c.FINISH[1] * dim
         if is_ending and LSHADE.name in members:
             return not member or brief.best_cost < member.state.ended
-        # Nothing else searches near a guess, or follows constraints in so many variables.
+        # Nothing else searches near a guess, uses residuals, or follows constraints in so many
+        # variables.
         if not (
             brief.n_given
             or brief.is_misfit
@@ -173,7 +170,8 @@ def _is_bayesian(members: Members, brief: Brief) -> bool:
 def _needs_survey(brief: Brief) -> bool:
     is_due = brief.used >= c.SURVEY_AFTER or not brief.is_modelled
     is_plain = not (brief.noisy or brief.is_constrained or _is_coarse(brief))
-    return is_due and is_plain and 1 < brief.dim <= c.WIDEST_SURVEY
+    has_pair = has_value(brief.archive.costs).sum() > 1
+    return is_due and is_plain and has_pair and 1 < brief.dim <= c.WIDEST_SURVEY
 
 
 def _local_searches(brief: Brief) -> Iterator[tuple[Method[Any], Any]]:

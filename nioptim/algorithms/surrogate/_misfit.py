@@ -20,6 +20,8 @@ class MisfitModel:
     is nearest the origin. A row may be padded with NaN.
     """
 
+    is_quadratic = False
+
     def __init__(
         self,
         inputs: np.ndarray,
@@ -49,7 +51,7 @@ class MisfitModel:
         # The warping is straight, so two targets give its line.
         self._offsets, ones = self._process.warping.invert(np.array([[0.0], [1.0]]))
         self._scales = ones - self._offsets
-        self.noise = np.linalg.norm(self._process.noise * self._scales, keepdims=True)
+        self.noise = np.array([np.linalg.norm(self._process.noise * self._scales)])
         if not is_noisy:
             self._offsets += components[centre] - self.residuals(inputs[centre])[0]
 
@@ -92,7 +94,8 @@ def _principal_components(residuals: np.ndarray, centre: np.intp) -> tuple[np.nd
     counts = np.sum(~np.isnan(residuals), axis=1, keepdims=True)
     rows = np.nan_to_num(residuals) / np.sqrt(counts)
     unit = max(float(np.abs(rows[centre]).max()), 1e-100 * float(np.abs(rows).max())) or 1.0
-    rows = np.linalg.qr(rows.T / unit, mode="r").T  # the same lengths and angles, in few columns
+    # The triangular factor has the same lengths and angles, in few columns.
+    rows = np.transpose(np.linalg.qr(rows.T / unit, mode="r"))
     _, spreads, axes = np.linalg.svd(rows - rows[centre], full_matrices=False)
     axes = axes[spreads > 1e-13 * spreads[0]]
     rest = np.linalg.norm(rows[centre] - axes.T @ (axes @ rows[centre]))

@@ -38,11 +38,11 @@ class Warping(NamedTuple):
 
 
 class Warpings:
-    """Those on offer for each column of `values`. The first is straight, and alone unless `is_warped`.
+    """Those on offer for each column of `values`. The first is straight.
 
     `targets` has a row for each value, and in that one for each warping. `log_odds` are what each
     adds to a likelihood of its targets. A margin is taken to be a share of its limit, so that the
-    quantity behind it may be zero at -1 or 1.
+    quantity behind it may be zero at -1 or 1. Unless `is_warped`, only the first is on offer.
     """
 
     def __init__(self, values: np.ndarray, is_margin: bool, is_warped: bool = True) -> None:
