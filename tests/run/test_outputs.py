@@ -93,10 +93,7 @@ def test_failures_constraints_and_repeats():
     [
         ({"mass": 1, "ratio": 2}, "lacks the output 'stress'"),
         ({"mass": "1", "stress": 1, "ratio": 2}, "'mass' must be a number"),
-        (
-            {"mass": 1, "stress": 1, "ratio": 2, "field": [[1, 2], [3, 4]]},
-            "'field' must be one real number",
-        ),
+        ({"mass": 1, "stress": 1, "ratio": 2, "field": [[1, 2], [3, 4]]}, "'field' must be one real number"),
         ({"mass": 1, "stress": 1, "ratio": 2, "log": "x" * 2000}, "'log' is longer"),
         (1.0, "not a plain number"),
     ],
