@@ -1,8 +1,9 @@
 """Which of its methods Auto runs next.
 
-After the initial design, Bayesian optimisation opens. One *global method* then searches on, and
-*local searches* take the turn from it for as long as they gain more than it does. While surrogates
-are in use, no choice depends on the budget, so a longer run begins as a shorter one does.
+After the initial design, Bayesian optimisation opens: for a misfit, with Gauss-Newton steps. One
+*global method* then searches on, and *local searches* take the turn from it for as long as they
+gain more than it does. While surrogates are in use, no choice depends on the budget, so a longer
+run begins as a shorter one does.
 """
 
 from collections.abc import Iterator
@@ -19,6 +20,7 @@ from ._bayesian import Bayesian
 from ._cmaes import GuidedCMAES
 from ._descent import Descent
 from ._design import SpaceFilling
+from ._gauss_newton import GaussNewton
 from ._lshade import LShade
 from ._method import Brief, Landscape, Method
 from ._pareto import ParetoBayesian
@@ -30,6 +32,7 @@ _ALL: tuple[Method[Any], ...] = (
     EARLIER_MODEL := EarlierModel(),
     DESIGN := SpaceFilling(),
     BAYESIAN := Bayesian(),
+    GAUSS_NEWTON := GaussNewton(),
     SURVEY := Additivity(),
     SEPARABLE := Separable(),
     DESCENT := Descent(),
@@ -83,7 +86,7 @@ def choose(members: Members, brief: Brief) -> Method[Any]:
     if brief.n_objectives > 1:
         return PARETO if brief.is_modelled else POPULATION
     if _is_bayesian(members, brief):
-        return BAYESIAN
+        return _bayesian(brief)
     if not has_value(brief.best_cost):
         return LSHADE
     if _needs_survey(brief) and ready(SURVEY):
@@ -105,6 +108,8 @@ def choose(members: Members, brief: Brief) -> Method[Any]:
 
 def _has_design(brief: Brief) -> bool:
     """Tell whether there are enough results to model, and whether they differ."""
+    if brief.is_misfit and has_value(brief.best_cost) and not brief.unordered.any():
+        return True  # geometry steps make the rest, around the incumbent
     outputs = brief.archive.outputs
     known = (
         np.isfinite(outputs).any(axis=1)
@@ -134,19 +139,27 @@ def _is_coarse(brief: Brief) -> bool:
     return bool((brief.unordered | (brief.levels > 0) & (brief.levels <= c.COARSE)).all())
 
 
+def _bayesian(brief: Brief) -> Method[Any]:
+    """Return the form of Bayesian optimisation that suits the objective."""
+    return GAUSS_NEWTON if brief.is_misfit else BAYESIAN
+
+
 def _is_bayesian(members: Members, brief: Brief) -> bool:
     """Tell whether Bayesian optimisation has every trial, as it does to open and to finish."""
-    member, dim = members.get(BAYESIAN.name), brief.dim
+    member, dim = members.get(_bayesian(brief).name), brief.dim
+    is_structured = brief.is_constrained or brief.is_misfit  # which other methods make less of
     if not brief.is_modelled:
-        if dim > (c.WIDEST_CONSTRAINED if brief.is_constrained else c.FULL_MODEL):
+        if dim > (c.WIDEST_CONSTRAINED if is_structured else c.FULL_MODEL):
             return False
         # A population is slow to settle in a narrow valley, or on a constraint's edge.
         is_ending = brief.max_evals - brief.used <= c.FINISH[0] + c.FINISH[1] * dim
         if is_ending and LSHADE.name in members:
             return not member or brief.best_cost < member.state.ended
-        # Nothing else searches near a guess, or follows constraints in so many variables.
+        # Nothing else searches near a guess, uses residuals, or follows constraints in so many
+        # variables.
         if not (
             brief.n_given
+            or brief.is_misfit
             or (dim > c.WIDEST_MODEL and brief.max_evals < c.UNMODELLED * c.MODELLED_DIM)
         ):
             return False
@@ -155,7 +168,7 @@ def _is_bayesian(members: Members, brief: Brief) -> bool:
     if brief.is_modelled and not brief.noisy and brief.used < c.RESTARTING:
         return True
     # CMA-ES does better across integers, and descent among many variables.
-    is_short = (dim > c.FULL_MODEL or brief.is_integer.any()) and not brief.is_constrained
+    is_short = (dim > c.FULL_MODEL or brief.is_integer.any()) and not is_structured
     base, each = c.SHORT_OPENING if is_short else c.OPENING
     return brief.used < base + each * dim and not (member and len(member.state.optima))
 
@@ -163,16 +176,17 @@ def _is_bayesian(members: Members, brief: Brief) -> bool:
 def _needs_survey(brief: Brief) -> bool:
     is_due = brief.used >= c.SURVEY_AFTER or not brief.is_modelled
     is_plain = not (brief.noisy or brief.is_constrained or _is_coarse(brief))
-    return is_due and is_plain and 1 < brief.dim <= c.WIDEST_SURVEY
+    has_pair = has_value(brief.archive.costs).sum() > 1
+    return is_due and is_plain and has_pair and 1 < brief.dim <= c.WIDEST_SURVEY
 
 
 def _local_searches(brief: Brief) -> Iterator[tuple[Method[Any], Any]]:
     """Yield each with its allowance."""
     if brief.noisy or _is_coarse(brief):
         return
+    if brief.is_modelled and (brief.is_constrained or brief.is_misfit):
+        yield _bayesian(brief), c.BAYESIAN_ALLOWANCE
     if brief.is_constrained:
-        if brief.is_modelled:
-            yield BAYESIAN, c.BAYESIAN_ALLOWANCE
         return
     if (mismatch := brief.landscape.mismatch) is not None:
         adds_up = mismatch < max(20 * brief.resolution(1.0), 1e-9)  # as far as rounding shows
