@@ -29,7 +29,7 @@ _LOG_LINES = 8
 
 
 class BatchScheduler:
-    """A Dask scheduler in this process, and the means to get it workers: one for each job."""
+    """A Dask scheduler in this process, which gets its workers by submitting one job for each."""
 
     def __init__(self, table: dict[str, Any], logs: Path) -> None:
         jobqueue, dask = require("dask_jobqueue", "cluster"), require("dask", "cluster")
@@ -53,7 +53,7 @@ class BatchScheduler:
         return self.cluster.scheduler.aliases.copy()
 
     def submit(self, name: str) -> Any:
-        """Return dask-jobqueue's job for a worker so named, or raise the scheduler's refusal."""
+        """Submit a job whose worker has this name, and return it. Raise if it is refused."""
         spec = self.cluster.new_spec
         job = spec["cls"](self.cluster.scheduler_address, name=name, **spec["options"])
         try:
@@ -78,7 +78,7 @@ class BatchScheduler:
             return {line[1]: " ".join(line[0].split()) for line in lines}
         return None
 
-    def last_words(self, job: Any) -> str:
+    def log_excerpt(self, job: Any) -> str:
         """Return a sentence that quotes the end of a job's log."""
         own = re.compile(rf"(?<!\d){re.escape(job.job_id)}(?!\d)")
         logs = [path for path in self._logs.iterdir() if own.search(path.name)]
@@ -111,7 +111,7 @@ def _options(table: dict[str, Any], configured: dict[str, Any], logs: Path) -> d
     if table["kind"] == "slurm":
         skip = ["#SBATCH -e ", "#SBATCH -o "]  # which break at a space in the path
         extra = ["--output=" + shlex.quote(f"{str(logs).replace('%', '%%')}/job-%j.log")]
-        if "job_cpu" not in given:  # as one task of many cores, a job has room for one MPI rank
+        if "job_cpu" not in given:  # as one task of many cores, a job could run only one MPI rank
             skip += ["#SBATCH -n 1", "#SBATCH --cpus-per-task"]
             extra += ["--nodes=1", f"--ntasks={table['cores']}"]
         options["job_directives_skip"] = [*skip, *given.get("job_directives_skip", ())]

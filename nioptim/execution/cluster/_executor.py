@@ -23,7 +23,7 @@ Call = Callable[[Job], JobResult]
 
 
 class BatchExecutor:
-    """Each trial has a thread here, which sees it through as many jobs as it takes."""
+    """Runs each trial from a local thread, which gives it a new job if one ends under it."""
 
     def __init__(
         self, batch: BatchScheduler, client: Any, workers: int, say: Callable[[str], None]
@@ -40,12 +40,13 @@ class BatchExecutor:
         self._threads.shutdown(cancel_futures=True)
 
     def _serve(self, call: Call, trial: Job) -> JobResult:
-        seconds = 0.0  # that it has been seen to need
+        """Return a trial's result, from an earlier driver's job or from as many as it takes."""
+        seconds = 0.0  # the longest that it has run without finishing
         for _ in range(HOPELESS + 1 if trial.ticket else 1):
             # What has run, or still runs in an earlier driver's job, needs no job of its own.
             if trial.ticket:
                 ticket = replace(trial.ticket, may_start=False)
-                with self._pool.outside():
+                with self._pool.awaiting_earlier_job():
                     if (earlier := call(replace(trial, ticket=ticket))).ran:
                         return earlier
             usual = float(np.quantile(self._durations[:] or [0.0], _QUANTILE))
@@ -63,14 +64,14 @@ class BatchExecutor:
                     f"job {job.handle.job_id} ended in trial {trial.ids[0]}, which runs again"
                 )
         assert job is not None
-        words = self._batch.last_words(job.handle)
+        words = self._batch.log_excerpt(job.handle)
         raise ClusterError(f"Job {job.handle.job_id} ended before its trial did. {words}")
 
     def _run(self, call: Call, trial: Job, job: BatchJob) -> JobResult:
-        """Return a job's report on a trial, or that it was not run if the job has ended first."""
+        """Return a trial's result from one job, with `ran` false if the job ended first."""
         result = JobResult(trial.ids, ran=False)
         try:
-            future = self._client.submit(_see_through, call, trial, workers=job.address, pure=False)
+            future = self._client.submit(_run_to_end, call, trial, workers=job.address, pure=False)
             while not (future.done() or job.gone.wait(TICK_SECONDS)):
                 pass
             if future.done():
@@ -85,7 +86,7 @@ class BatchExecutor:
         return result
 
 
-def _see_through(call: Call, trial: Job) -> JobResult:
+def _run_to_end(call: Call, trial: Job) -> JobResult:
     """Run a trial on a worker, in a thread that Python waits for before it exits.
 
     A worker closes when its driver dies. This keeps its job going until the trial has ended.

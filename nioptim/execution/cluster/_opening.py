@@ -29,9 +29,9 @@ def say_aside(news: str) -> None:
 def open_cluster(
     table: Any, workers: int, folder: Path, say: Callable[[str], None]
 ) -> Iterator[Any]:
-    """Give an executor for `fit`, and leave no job behind.
+    """Yield an executor for `fit`, and cancel every job on leaving.
 
-    The jobs' logs go in the trials' `folder`, and `say` hears what becomes of the jobs.
+    The jobs' logs go in the trials' `folder`, and `say` is called with news of the jobs.
     """
     table, distributed = check_cluster(table), require("distributed", "cluster")
     if address := table.get("address"):
@@ -54,7 +54,7 @@ def open_cluster(
 
 
 def call_on_cluster(table: Any, folder: Path, function: Callable[[], T]) -> T:
-    """Return what a function returns in a job of its own, or raise what it raises."""
+    """Call a function in a batch job of its own. Return its result, or raise its error."""
     options = JobOptions(os.urandom(8).hex(), None, None)
     job = Job(lambda _: function(), None, np.zeros(1, int), options)
     with open_cluster(table, 1, folder, say_aside) as executor:

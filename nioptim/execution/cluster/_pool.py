@@ -1,4 +1,4 @@
-"""Keeps one batch job for each trial that wants one."""
+"""The pool of batch jobs: one for each trial that is running or waiting to."""
 
 import math
 import os
@@ -19,35 +19,44 @@ TICK_SECONDS = 0.05
 _IDLE_SECONDS = 60.0  # that a spare job is kept for, in case another trial comes
 _RETRY_SECONDS = 60.0  # after which a job is asked for again, while others are at work
 _SHORTEST_POLL, _LONGEST_POLL = 1.0, 60.0  # seconds between looks at the queue, which double
-_STARTS = 3  # rounds of jobs that end without a worker, after which the set-up is taken to be wrong
+_MOST_FAILED_ROUNDS = 3  # of jobs that end without a worker, before the set-up is blamed
 
 
 @dataclass(eq=False)
 class BatchJob:
+    """A submitted job, and the state of its one Dask worker."""
+
     name: str  # of its worker
     handle: Any  # dask-jobqueue's
     round: int  # how many rounds of jobs had failed to start before it
     address: str = ""  # once its worker has connected
-    ends: float = math.inf
+    ends: float = math.inf  # when its walltime runs out, by the monotonic clock
     busy: bool = False
     used: bool = False
     gone: threading.Event = field(default_factory=threading.Event)
 
 
 class _Request(NamedTuple):
-    seconds: float  # that its trial may well take
+    """A trial that is waiting for a job."""
+
+    seconds: float  # that the trial may well take
     answer: "Future[BatchJob]"
 
 
 class JobPool:
-    """Only its own thread submits and cancels, so that no Ctrl-C can lose a job's id."""
+    """Submits, lends out and cancels batch jobs.
+
+    Only its own thread submits and cancels, so that no Ctrl-C can lose a job's id.
+    """
 
     def __init__(self, batch: BatchScheduler, say: Callable[[str], None]) -> None:
         self._batch, self._say = batch, say
         self._jobs: list[BatchJob] = []
         self._requests: deque[_Request] = deque()
-        self._outside: set[object] = set()  # trials that may be running in an earlier driver's jobs
-        self._setback: ClusterError | None = None
+        self._earlier_waits: set[object] = (
+            set()
+        )  # trials that may be running in an earlier driver's jobs
+        self._submit_error: ClusterError | None = None
         self._round, self._shown = 0, 0
         self._retry_at = self._needed_at = self._polled_at = time.monotonic()
         self._poll_seconds = _SHORTEST_POLL
@@ -60,13 +69,13 @@ class JobPool:
         self._closed.exception()
 
     @contextmanager
-    def outside(self) -> Iterator[None]:
-        """Mark a wait for an earlier driver's job, which may be why no more are allowed."""
-        self._outside.add(token := object())
+    def awaiting_earlier_job(self) -> Iterator[None]:
+        """Mark a wait for an earlier driver's job, which may be why new jobs are refused."""
+        self._earlier_waits.add(token := object())
         try:
             yield
         finally:
-            self._outside.remove(token)
+            self._earlier_waits.remove(token)
 
     def take(self, seconds: float, is_called_off: Callable[[], bool]) -> BatchJob | None:
         """Wait for a job with that much time left, or return None if the trial is called off.
@@ -84,6 +93,7 @@ class JobPool:
         raise ClusterError(f"The jobs were cancelled. {self._closed.exception() or ''}".strip())
 
     def _serve(self) -> None:
+        """Manage the jobs until the pool is closed, and then cancel them all."""
         try:
             try:
                 while not self._closing.wait(TICK_SECONDS):
@@ -100,6 +110,7 @@ class JobPool:
             self._closed.set_result(None)
 
     def _follow_workers(self) -> None:
+        """Note the workers that have connected, and drop the jobs whose worker has gone."""
         workers = self._batch.workers()
         for job in self._jobs[:]:
             if job.gone.is_set() or workers.get(job.name, "") != job.address != "":
@@ -109,11 +120,11 @@ class JobPool:
                 self._round = 0
 
     def _assign(self) -> None:
-        """Give each idle job the next trial, or replace it if that would outlast it."""
+        """Give each idle job the next trial, or replace the job if too little walltime is left."""
         for job in [job for job in self._jobs if job.address and not job.busy]:
             if not self._requests:
                 return
-            # No job would do better than a new one.
+            # An unused job is never replaced, since a new one would have no more time.
             if job.used and time.monotonic() + self._requests[0].seconds > job.ends:
                 self._say(f"job {job.handle.job_id} is near its walltime, and is replaced")
                 self._drop(job)
@@ -131,30 +142,34 @@ class JobPool:
             self._drop(min(reversed(spare), key=lambda job: bool(job.address)))
         if len(spare) >= wanted:
             return
-        if self._setback is None or now >= self._retry_at:
+        if self._submit_error is None or now >= self._retry_at:
             self._submit()
-        elif not (self._jobs or self._outside):
+        elif not (self._jobs or self._earlier_waits):
             while self._requests:
                 if (answer := self._requests.popleft().answer).set_running_or_notify_cancel():
-                    answer.set_exception(self._setback)
+                    answer.set_exception(self._submit_error)
 
     def _submit(self) -> None:
         name = f"nioptim-{os.urandom(8).hex()}"
         try:
             self._jobs.append(BatchJob(name, self._batch.submit(name), self._round))
         except ClusterError as refusal:
-            return self._set_back(refusal)
-        self._setback, self._polled_at, self._poll_seconds = None, time.monotonic(), _SHORTEST_POLL
+            return self._pause_submitting(refusal)
+        self._submit_error, self._polled_at, self._poll_seconds = (
+            None,
+            time.monotonic(),
+            _SHORTEST_POLL,
+        )
 
-    def _set_back(self, error: ClusterError) -> None:
+    def _pause_submitting(self, error: ClusterError) -> None:
         """Submit nothing for a while. If no job is left to work with, the error is raised."""
-        sound = any(job.address or not job.round for job in self._jobs)
-        if (sound or self._outside) and str(error) != str(self._setback):
+        has_others = any(job.address or not job.round for job in self._jobs)
+        if (has_others or self._earlier_waits) and str(error) != str(self._submit_error):
             warnings.warn(f"The run goes on while it has other jobs. {error}", stacklevel=1)
-        self._setback, self._retry_at = error, time.monotonic() + _RETRY_SECONDS
+        self._submit_error, self._retry_at = error, time.monotonic() + _RETRY_SECONDS
 
     def _follow_queue(self) -> None:
-        """Say what is waiting, and notice jobs that have ended before their worker came."""
+        """Report the queued jobs, and drop those that ended before their worker connected."""
         if not (awaited := [job for job in self._jobs if not job.address]):
             self._shown = 0
         if not awaited or time.monotonic() < self._polled_at + self._poll_seconds:
@@ -168,19 +183,19 @@ class JobPool:
         for job in ended:
             self._drop(job)
             self._round = max(self._round, job.round + 1)
-        if ended and self._round >= _STARTS:
-            job_id, words = ended[-1].handle.job_id, self._batch.last_words(ended[-1].handle)
+        if ended and self._round >= _MOST_FAILED_ROUNDS:
+            job_id, words = ended[-1].handle.job_id, self._batch.log_excerpt(ended[-1].handle)
             message = f"Jobs keep ending before their worker starts, as job {job_id} did. {words}"
-            self._set_back(ClusterError(message))
+            self._pause_submitting(ClusterError(message))
         lines = [queue[job.handle.job_id] for job in awaited if job not in ended]
         if lines and len(lines) != self._shown:
             self._say(f"waiting for {len(lines)} of {len(self._jobs)} jobs, such as {lines[-1]}")
         self._shown = len(lines)
 
     def _drop(self, job: BatchJob) -> None:
-        """Cancel even one that has ended, since the scheduler may mean to requeue it."""
+        """Cancel a job and forget it: even one that has ended, which the scheduler may requeue."""
         job.gone.set()
         self._jobs.remove(job)
         self._batch.cancel(job.handle)
-        if job.address:  # which makes room, if the scheduler limits the number of jobs
+        if job.address:  # which frees a place, if the scheduler limits the number of jobs
             self._retry_at = -math.inf

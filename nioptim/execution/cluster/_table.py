@@ -25,7 +25,7 @@ _DAY, _HOUR, _MINUTE = 86400, 3600, 60
 
 
 def check_cluster(table: Any) -> dict[str, Any]:
-    """Return the table with its keys in our spelling, or raise for the first mistake in it."""
+    """Return the table with its keys normalised, or raise for the first mistake in it."""
     table = check_keys(table, None, "[cluster]")
     if "address" in table:
         if others := sorted(table.keys() - {"address"}):
@@ -65,7 +65,7 @@ def _check_type(table: dict[str, Any], key: str, cls: type, wanted: str) -> None
 
 
 def walltime_seconds(kind: str, walltime: Any) -> float:
-    """Return a walltime as its scheduler reads it, which is infinite if there is no limit."""
+    """Return a walltime in seconds, as its scheduler reads it; infinite if there is no limit."""
     if walltime is None or str(walltime).lower() in ("unlimited", "infinite"):
         return math.inf
     if not (match := re.fullmatch(r"(?:(\d+)-)?(\d+(?::\d+){0,2})", str(walltime))):

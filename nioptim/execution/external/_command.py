@@ -31,7 +31,7 @@ from ._folders import (
 )
 from ._output import describe_extent
 from ._patterns import compile_pattern
-from ._plan import Plan, carry_out
+from ._plan import ExecutionPlan, run_plan
 from ._programs import locate
 from ._readout import (
     Readout,
@@ -44,13 +44,15 @@ from ._readout import (
 )
 from ._specs import check_constants, check_distinct, check_outputs, numeric_constants
 from ._template import check_placeholders, coarse_formats, fill
-from ._verdict import check_markers, objection
+from ._verdict import check_markers, failure_in_logs
 from ._wildcards import newest_match
 
 
 @public
 class Command:
-    r"""An objective that runs a program for each trial, in a folder of its own and with no shell.
+    r"""A black-box objective that runs an external program, such as a simulator, for each trial.
+
+    Each trial has a folder of its own, and no shell is involved.
 
     In arguments and templates, ``{{chord}}`` or ``{{chord:.4f}}`` stands for a variable's value.
     With no format, a float has as many digits as fit in 20 characters. Single braces work too, but
@@ -95,8 +97,8 @@ class Command:
     folder : path, default="trials"
         Where the trials' folders go.
     keep : {"all", "failed", "best"}, default="all"
-        Which folders to keep. "best" keeps the failed too, and all of a front, and works only
-        through `Optimizer.fit`.
+        Which folders to keep. "best" keeps the failed too, and the whole Pareto front, and works
+        only through `Optimizer.fit`.
     exit_codes : list of int, default=(0,)
         The exit codes that count as success.
     timeout : float, optional
@@ -232,7 +234,7 @@ class Command:
         )
 
     def _serving(self, goal: Goal, space: Space, timeout: float | None = None) -> Self:
-        """Return a copy that knows which outputs a run needs. Warn of inputs that would be lost."""
+        """Return a copy bound to one run's goal. Warn of values that would miss the program."""
         check_distinct(self._constants, space.names, "a variable")
         names = [*space.names, *self._constants]
         texts = [(str(self._sources[name]), text) for name, text in self._templates.items()]
@@ -262,7 +264,7 @@ class Command:
         return serving
 
     def _model(self) -> dict[str, str]:
-        """Return what defines the model, as short text or digests by labels that a user knows."""
+        """Return the simulator's fingerprint: short text or a digest for each labelled part."""
         settings = {
             "the standard input": self._stdin,
             "the patterns of require": self._require,
@@ -280,13 +282,14 @@ class Command:
         }
 
     def _brings(self, file: str) -> bool:
+        """Tell whether `copy` or `templates` put this file in each trial's folder."""
         in_case = (
             self._case is not None and not os.path.isabs(file) and os.path.isfile(self._case / file)
         )
         return in_case or os.path.normpath(file) in map(os.path.normpath, self._templates)
 
     def _attempt(self, point: Any, name: str) -> tuple[Path, str | None, Readout]:
-        """Run every step in a new folder. Return that, why a step failed, and what can be read."""
+        """Run every step in a new folder. Return the folder, any failure, and the outputs read."""
         x, absent = (point.x, point._absent) if isinstance(point, Trial) else (point, ())
         if not isinstance(x, Mapping):
             x = {f"x{index}": value for index, value in enumerate(np.ravel(x).tolist())}
@@ -300,11 +303,13 @@ class Command:
             return self._folder, str(error), Readout({}, {}, [])
         files.setdefault("parameters.json", json.dumps(dict(x), default=as_json) + "\n")
         env = partial(environment, self._scripts, self._env)
-        plan = Plan(steps, files, self._case, self._stdin, self._timeout, self._exit_codes, env)
-        folder, failure = carry_out(plan, self._folder, name)
+        plan = ExecutionPlan(
+            steps, files, self._case, self._stdin, self._timeout, self._exit_codes, env
+        )
+        folder, failure = run_plan(plan, self._folder, name)
         # After a crash, a line of `require` is bound to be missing.
-        objected = objection(folder, () if failure else self._require, self._fail_if)
-        failure = "; ".join(filter(None, (objected, failure))) or None
+        in_logs = failure_in_logs(folder, () if failure else self._require, self._fail_if)
+        failure = "; ".join(filter(None, (in_logs, failure))) or None
         remove_stale(
             folder, self._case, {self._output, *(o["file"] for o in self._outputs.values())}
         )
@@ -316,10 +321,11 @@ class Command:
         return folder, failure, readout
 
     def _find(self, folder: Path, file: str) -> Path:
+        """Return the path of an output file, whose name may hold a wildcard."""
         return newest_match(folder, file, self._case, [*self._templates, "parameters.json"])
 
     def _extents(self, folder: Path, readout: Readout) -> dict[str, str]:
-        """Return words for how many rows or matches each output in a folder was read from."""
+        """Return, for each output, a phrase for the rows or matches that it was read from."""
         return {
             name: describe_extent(self._find(folder, spec["file"]), spec)
             for name, spec in self._outputs.items()
@@ -327,6 +333,7 @@ class Command:
         }
 
     def _judge(self, failure: str | None, readout: Readout) -> tuple[Outcome, bool]:
+        """Return an attempt's outcome, and whether it succeeded."""
         if failure:
             return Outcome(None, note=failure), False
         if not self._named:

@@ -12,7 +12,7 @@ from typing import Any
 
 from ...core._text import decode
 
-_PATIENCE = 120  # seconds for the scripts
+_SOURCING_SECONDS = 120  # that the scripts may take
 _SHELLS_OWN = {"_", "PWD", "OLDPWD", "SHLVL"}
 # The paths come as arguments, and are cleared, since a script may take arguments for settings.
 _SOURCING = """
@@ -32,7 +32,7 @@ def check_scripts(source: Any) -> list[str]:
 
 
 def environment(scripts: Sequence[str], env: Mapping[str, str], /, **more: str) -> dict[str, str]:
-    """Return this process's variables as the scripts leave them, and then `more` and `env`.
+    """Return this process's variables as the scripts leave them, updated by `more` and `env`.
 
     Each entry of `env` may name those before it.
     """
@@ -70,11 +70,11 @@ def _source(scripts: tuple[str, ...]) -> bytes:
                 stdin=subprocess.DEVNULL,
                 stdout=out,
                 stderr=err,
-                timeout=_PATIENCE,
+                timeout=_SOURCING_SECONDS,
             ).returncode
             reason = f"exit code {code}" if code else "it ended the shell"
         except subprocess.TimeoutExpired:
-            code, reason = 1, f"it took more than {_PATIENCE} s"
+            code, reason = 1, f"it took more than {_SOURCING_SECONDS} s"
         except FileNotFoundError:
             raise FileNotFoundError("source needs bash, which was not found.") from None
         out.seek(0)

@@ -21,7 +21,7 @@ def kill_family(leader: int) -> None:
 
 
 def kill_descendants(leader: int, known: set[int]) -> None:
-    """Kill a family but for its leader. `known` are members that may since have been orphaned."""
+    """Kill all of `descendants`, but not the leader. `known` ones may since have been orphaned."""
     if members := descendants(leader, known):
         for pid in members:  # so that they start no more while they are listed
             send(pid, signal.SIGSTOP)
@@ -55,6 +55,7 @@ def _session(pid: int) -> int:
 
 
 def _parents() -> dict[int, int]:
+    """Return the parent's id of every process, by its own id."""
     if sys.platform != "linux":
         numbers = list(map(int, _output_of("ps", "-A", "-o", "pid=", "-o", "ppid=").split()))
         return dict(zip(numbers[::2], numbers[1::2]))

@@ -1,4 +1,4 @@
-"""Sums up what makes a command the model that it is, so that a change can be named."""
+"""Fingerprints each part of a command's simulator, so that a change can be detected and named."""
 
 import hashlib
 import os
@@ -12,7 +12,7 @@ from ...run._models import CONSTANT, DIGEST, READING
 
 _LONGEST = 100  # characters of a value that is kept as text
 _MOST_FILES = 100  # of a copied folder, that are listed one by one
-_LITTER = re.compile(r".*~|\..*\.sw[a-p]|\.?#.*|\.DS_Store|__pycache__|\.git")  # of editors, mostly
+_IGNORED = re.compile(r".*~|\..*\.sw[a-p]|\.?#.*|\.DS_Store|__pycache__|\.git")  # editors' files
 _digests: dict[Path, tuple[tuple[int, int], str]] = {}
 
 
@@ -22,11 +22,12 @@ def of_settings(settings: Mapping[str, Any]) -> dict[str, str]:
 
 
 def of_constants(constants: Mapping[str, Any]) -> dict[str, str]:
+    """Return each constant's value, as short text."""
     return {CONSTANT + name: _short(str(value)) for name, value in constants.items()}
 
 
 def of_steps(steps: Sequence[Sequence[str]], own: Collection[str]) -> dict[str, str]:
-    """Return the arguments with no folders, which may move, and digests of the `own` files."""
+    """Return the arguments, less folders that may move, and digests of the user's `own` files."""
     lines = (
         shlex.join(
             os.path.basename(word) if word in own or not index else word
@@ -42,7 +43,8 @@ def of_steps(steps: Sequence[Sequence[str]], own: Collection[str]) -> dict[str, 
 
 
 def of_templates(texts: Mapping[str, str], sources: Mapping[str, Path]) -> dict[str, str]:
-    # One from a list that lies deep in the case is also written to the top of the folder.
+    """Return a digest of each template."""
+    # A listed template in a subfolder of the case is written to the top too. Count it once.
     deep = {(Path(name).name, path) for name, path in sources.items() if Path(name).name != name}
     return {
         f"the template {Path(name).as_posix()}": _digest(text)
@@ -52,7 +54,7 @@ def of_templates(texts: Mapping[str, str], sources: Mapping[str, Path]) -> dict[
 
 
 def of_case(case: Path | None, sources: Mapping[str, Path]) -> dict[str, str]:
-    """Return a digest of each copied file that is no template or, of many, of each top entry."""
+    """Return a digest of each copied file but the templates; if there are many, of each folder."""
     if case is None:
         return {}
     templates = {os.path.normpath(p) for p in (*sources.values(), *map(case.joinpath, sources))}
@@ -72,7 +74,7 @@ def of_case(case: Path | None, sources: Mapping[str, Path]) -> dict[str, str]:
 
 
 def of_outputs(outputs: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:
-    """Return how each output is read. A formula is part of the question, and not of the model."""
+    """Return how each output is read, as short text. A formula is no part of the model."""
     return {
         READING + name: _short(
             ", ".join(
@@ -88,8 +90,8 @@ def of_outputs(outputs: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:
 
 def _files_in(case: Path) -> Iterable[Path]:
     for folder, folders, names in os.walk(case, followlinks=True):
-        folders[:] = [name for name in folders if not _LITTER.fullmatch(name)]
-        yield from (Path(folder, name) for name in names if not _LITTER.fullmatch(name))
+        folders[:] = [name for name in folders if not _IGNORED.fullmatch(name)]
+        yield from (Path(folder, name) for name in names if not _IGNORED.fullmatch(name))
 
 
 def _of_file(path: Path) -> str:
@@ -105,11 +107,13 @@ def _of_file(path: Path) -> str:
 
 
 def _of_several(texts: Iterable[str]) -> str:
+    """Return one digest for several, or the only one as it is."""
     first, *rest = texts
     return _digest("\0".join([first, *rest])) if rest else first
 
 
 def _short(text: str) -> str:
+    """Return the text, or its digest if it is long."""
     return text if len(text) <= _LONGEST else _digest(text)
 
 

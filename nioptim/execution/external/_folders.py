@@ -23,7 +23,7 @@ def trial_name(key: int) -> str:
 
 
 def new_folder(parent: Path, name: str) -> Path:
-    """Never an old one: its output could pass for this attempt's."""
+    """Create and return an attempt's folder. An old one's output could pass for this attempt's."""
     parent.mkdir(parents=True, exist_ok=True)
     for folder in _attempts(parent, name):
         try:
@@ -35,6 +35,7 @@ def new_folder(parent: Path, name: str) -> Path:
 
 
 def all_attempts(parent: Path, name: str) -> list[Path]:
+    """Return the folders of a trial's attempts, in order."""
     return list(itertools.takewhile(Path.is_dir, _attempts(parent, name)))
 
 
@@ -43,14 +44,15 @@ def last_attempt(parent: Path, name: str) -> Path | None:
 
 
 def _attempts(parent: Path, name: str) -> Any:
+    """Return the endless series of paths ``name``, ``name.2``, ``name.3`` and so on."""
     return (parent / (f"{name}.{number}" if number > 1 else name) for number in itertools.count(1))
 
 
 def prepare(folder: Path, case: Path | None, files: Mapping[str, str], programs: list[str]) -> None:
     """Copy the case in, and then write the filled templates over it."""
     if case is not None:
-        shutil.copytree(case, folder, dirs_exist_ok=True)  # follows links, so that none is shared
-        for path in (folder, *folder.rglob("*")):  # a case that is read-only must not make it so
+        shutil.copytree(case, folder, dirs_exist_ok=True)  # follows links, so trials share no file
+        for path in (folder, *folder.rglob("*")):  # the copy of a read-only case must be writable
             path.chmod(path.stat().st_mode | stat.S_IWUSR)
     for file, text in files.items():
         path = folder / file
@@ -61,7 +63,7 @@ def prepare(folder: Path, case: Path | None, files: Mapping[str, str], programs:
 
 
 def remove_stale(folder: Path, case: Path | None, files: Iterable[str]) -> None:
-    """An output that came with the case, and was never rewritten, would pass for this trial's."""
+    """Delete outputs that came with the case and were never rewritten, lest they be read."""
     for file in files:
         with suppress(OSError):
             if case and (folder / file).stat().st_mtime_ns == (case / file).stat().st_mtime_ns:
@@ -106,6 +108,7 @@ def _place_in(case: Path | None, path: Path) -> str:
 
 
 def read_template(path: Path) -> str:
+    """Return a template's text, in a form that keeps its bytes when it is written again."""
     data = path.read_bytes()
     # Other bytes, line ends too, pass through untouched; UTF-16 becomes UTF-8.
     wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))

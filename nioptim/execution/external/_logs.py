@@ -1,4 +1,4 @@
-"""A program's files as text, at any length."""
+"""Reads a program's files as text, at any length."""
 
 import re
 from collections.abc import Iterator
@@ -34,20 +34,21 @@ def blocks(path: Path, skip: int = 0) -> Iterator[str]:
 
 
 def last_line(path: Path, skip: int = 0) -> str:
+    """Return a file's last line that is not blank, past its first `skip` bytes."""
     text = without_colours(next(blocks(path, skip)))
     return text.rstrip(" \t\n\x1a").rpartition("\n")[2].strip()
 
 
 def explain_failure(stdout: Path, stderr: Path, skip: tuple[int, int]) -> str:
-    """Return what a failed program said of it, past the `skip` bytes of earlier steps in each log.
+    """Return a failed program's error message, past the `skip` bytes of earlier steps' logs.
 
     That is the first line that names an error, and the next; or else the last of standard error.
     """
     out, err = (without_colours(next(blocks(*log))) for log in zip((stdout, stderr), skip))
-    last_words = last_line(stderr, skip[1])[-LONGEST_LINE:]
+    last_error = last_line(stderr, skip[1])[-LONGEST_LINE:]
     if "Traceback (most recent call last)" in err:  # Python names it last
-        return last_words
-    return _first_error(err) or "; ".join(filter(None, (_first_error(out), last_words)))
+        return last_error
+    return _first_error(err) or "; ".join(filter(None, (_first_error(out), last_error)))
 
 
 def _first_error(text: str) -> str:

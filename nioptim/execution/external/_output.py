@@ -17,7 +17,7 @@ from ...tables._numbers import printed_number, read_last_line
 from ...tables._rows import without_colours
 from ...tables.printed._column import column_cells, last_cell
 from ._logs import blocks, last_line
-from ._patterns import catches, compile_marker, compile_pattern, from_last_match
+from ._patterns import captures, compile_marker, compile_pattern, from_last_match
 
 _LONGEST_TEXT = 200
 _NOUNS = {"column": ("row", "rows"), "pattern": ("match", "matches"), "key": ("item", "items")}
@@ -26,12 +26,14 @@ Spec = Mapping[str, Any]  # how an output is read
 
 
 class Reading(NamedTuple):
+    """One output, as it was read from a file."""
+
     value: float | str | np.ndarray
     source: str  # the line, or the like, that it was read from; of several, the last
 
 
 def read(path: Path, spec: Spec) -> Reading:
-    """Raise ValueError, with the reason, if what `spec` describes is not there."""
+    """Return the output that `spec` describes, or raise ValueError with the reason."""
     reduce, count = spec.get("reduce", "last"), spec.get("last")
     with _reading_file(path):
         if reduce == "last":
@@ -89,6 +91,7 @@ def _reading_file(path: Path) -> Iterator[None]:
 
 
 def _reading(value: float | str, source: str) -> Reading:
+    """Return a `Reading`, with text turned into a number if it is one."""
     if isinstance(value, str):
         number = printed_number(value)
         value = value.strip()[:_LONGEST_TEXT] if number is None else number
@@ -96,6 +99,7 @@ def _reading(value: float | str, source: str) -> Reading:
 
 
 def _counted(count: int, spec: Spec) -> str:
+    """Return a phrase such as "3 rows" or "1 match"."""
     return next(f"{count:,} {nouns[count != 1]}" for key, nouns in _NOUNS.items() if key in spec)
 
 
@@ -120,9 +124,9 @@ def _text(path: Path, spec: Spec, clean: Callable[[str], str] = without_colours)
 
 
 def _search(path: Path, spec: Spec) -> Iterator[tuple[str, str]]:
-    """Return what the matches catch, with their lines. A pattern may spell out the colour codes."""
+    """Return what each match captures, with its line. A pattern may spell out colour codes."""
     for clean in (without_colours, str):
-        found = catches(_text(path, spec, clean), compile_pattern(spec["pattern"]))
+        found = captures(_text(path, spec, clean), compile_pattern(spec["pattern"]))
         if last := next(found, None):
             return itertools.chain([last], found)
     where = f" after '{spec['after']}'" if "after" in spec else ""

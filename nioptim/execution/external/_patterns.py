@@ -15,7 +15,7 @@ _EXPONENT = re.compile(r"[eEdD][-+]\d")
 
 
 def compile_pattern(pattern: Any) -> re.Pattern[str]:
-    """Compile a pattern whose one group catches a number."""
+    """Compile a pattern whose one group captures a number."""
     if (compiled := _compiled(pattern)).groups != 1:
         raise ValueError(
             f"The pattern {pattern!r} needs one group around the number, as in 'drag = (\\S+)'."
@@ -31,7 +31,7 @@ def compile_marker(pattern: Any) -> re.Pattern[str]:
 
 
 def first_line(blocks: Iterable[str], pattern: re.Pattern[str]) -> str | None:
-    """Return the line of the first match. Here and below, `blocks` come from a text's end."""
+    """Return the line of the first match, or None. `blocks` come from the text's end."""
     line = None
     for _, text in _overlapping(blocks):
         if match := pattern.search(text):
@@ -52,10 +52,10 @@ def from_last_match(blocks: Iterable[str], pattern: re.Pattern[str]) -> list[str
     raise ValueError(f"nothing matches after = '{pattern.pattern}'")
 
 
-def catches(blocks: Iterable[str], pattern: re.Pattern[str]) -> Iterator[tuple[str, str]]:
-    """Yield what each match catches, with its line, the last first.
+def captures(blocks: Iterable[str], pattern: re.Pattern[str]) -> Iterator[tuple[str, str]]:
+    """Yield what each match captures, with its line, the last first.
 
-    A line that a pattern for digits passes over, for its NaN, is yielded too, as "nan".
+    A line that fails to match only because it has NaN for the number is yielded too, as "nan".
     """
     match, unread = None, _OVERLAP
     for block, text in _overlapping(blocks):
@@ -68,11 +68,11 @@ def catches(blocks: Iterable[str], pattern: re.Pattern[str]) -> Iterator[tuple[s
                         f"the pattern catches {caught!r} without its exponent, in "
                         f"{line.strip()[:200]!r}"
                     )
-                yield from _passed_over(match, text[match.end() : end])
+                yield from _diverged_lines(match, text[match.end() : end])
             yield caught, line
             end = match.start()
         if match:
-            yield from _passed_over(match, "\n" + text[:end])
+            yield from _diverged_lines(match, "\n" + text[:end])
         unread = end
 
 
@@ -91,16 +91,16 @@ def _overlapping(blocks: Iterable[str]) -> Iterator[tuple[str, str]]:
         later = "\n" + text[: text.rfind("\n", 0, _OVERLAP) if len(text) > _OVERLAP else None]
 
 
-def _passed_over(match: re.Match[str], text: str) -> Iterator[tuple[str, str]]:
-    """Yield the text's later lines that would match, with that number in place of their NaN."""
+def _diverged_lines(match: re.Match[str], text: str) -> Iterator[tuple[str, str]]:
+    """Yield "nan" with each later line that would match if it had a number in place of its NaN."""
     lower, caught = text.lower(), match[1] or ""
     if not any(sign in lower for sign in _SIGNS) or not _is_finite(caught):
         return
     # A pattern with no words of its own would match any banner of stars.
     diverged = _DIVERGED if match[0].strip() != caught else _NAN
     for line in filter(diverged.search, reversed(text.split("\n")[1:])):
-        mended = match.re.search(diverged.sub(caught, line))
-        if mended and mended[1] == caught:
+        substituted = match.re.search(diverged.sub(caught, line))
+        if substituted and substituted[1] == caught:
             yield "nan", line
 
 

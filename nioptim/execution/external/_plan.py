@@ -27,13 +27,13 @@ from ._status import (
     write_status,
 )
 
-# As a package of its own, since `import nioptim` is for those who can wait for NumPy.
+# It is imported as a top-level package, since `import nioptim` would load NumPy, which is slow.
 _SUPERVISOR = (
     "import sys; sys.path.insert(0, sys.argv[1]); from external._supervisor import main; main()"
 )
 
 
-class Plan(NamedTuple):
+class ExecutionPlan(NamedTuple):
     """A command with one trial's values filled in."""
 
     steps: list[list[str]]
@@ -45,19 +45,21 @@ class Plan(NamedTuple):
     environment: Callable[..., dict[str, str]]  # given any more variables
 
 
-def carry_out(plan: Plan, parent: Path, name: str) -> tuple[Path, str | None]:
-    """Return the folder in which the steps have run, and why one failed, if one did."""
+def run_plan(plan: ExecutionPlan, parent: Path, name: str) -> tuple[Path, str | None]:
+    """Run the steps, or find that they have run. Return their folder, and any failure's note."""
     if ticket := TICKET.get():
         folder, status = _resume_or_run(plan, parent, name, ticket)
         ticket.folders.append(folder)
     else:
         folder = new_folder(parent, name)
         status = _run(plan, folder, {}) or {"end": "it was stopped from outside"}
-    return folder, None if status["end"] == SUCCESS else _describe(plan, folder, status)
+    return folder, None if status["end"] == SUCCESS else _failure_note(plan, folder, status)
 
 
-def _resume_or_run(plan: Plan, parent: Path, name: str, ticket: Ticket) -> tuple[Path, Status]:
-    """Return the folder and the last status of a ticket's next attempt, or raise `Interrupted`."""
+def _resume_or_run(
+    plan: ExecutionPlan, parent: Path, name: str, ticket: Ticket
+) -> tuple[Path, Status]:
+    """Return the folder and final status of a ticket's next attempt, or raise `Interrupted`."""
     attempt = len(ticket.folders)  # so that each of the retries is a real one
     inputs = digest(attempt, ticket.model, plan.steps, plan.files, plan.stdin, str(plan.exit_codes))
     earlier = statuses_of(ticket.name, parent, name)
@@ -77,11 +79,11 @@ def _resume_or_run(plan: Plan, parent: Path, name: str, ticket: Ticket) -> tuple
     return folder, ended
 
 
-def _run(plan: Plan, folder: Path, status: Status) -> Status | None:
-    """Run the steps under a supervisor. Return the status with its end, or None if it has none."""
+def _run(plan: ExecutionPlan, folder: Path, status: Status) -> Status | None:
+    """Run the steps under a supervisor. Return its final status, or None if it was stopped."""
     prepare(folder, plan.case, plan.files | dict.fromkeys(LOGS, ""), [s[0] for s in plan.steps])
     remove_status(folder)  # the case may be an earlier trial's folder
-    orders = {
+    arguments = {
         "folder": str(folder),
         "status": status,
         "steps": plan.steps,
@@ -92,9 +94,9 @@ def _run(plan: Plan, folder: Path, status: Status) -> Status | None:
     }
     try:
         write_status(folder, status)
-        _supervise(marshal.dumps(json.loads(json.dumps(orders))))  # NumPy's text as plain text
+        _supervise(marshal.dumps(json.loads(json.dumps(arguments))))  # NumPy's text as plain text
     except BaseException:
-        if "end" not in read_status(folder):  # so that Ctrl-C does not count as a loss
+        if "end" not in read_status(folder):  # so that Ctrl-C does not count as a crash
             remove_status(folder)
         raise
     if "end" in (status := read_status(folder)):
@@ -103,7 +105,7 @@ def _run(plan: Plan, folder: Path, status: Status) -> Status | None:
     return None
 
 
-def _supervise(orders: bytes) -> None:
+def _supervise(arguments: bytes) -> None:
     """Start a supervisor and wait for it. Raise its error, such as a program's failure to start."""
     with subprocess.Popen(
         [sys.executable, "-S", "-P", "-c", _SUPERVISOR, Path(__file__).parents[1]],
@@ -115,15 +117,15 @@ def _supervise(orders: bytes) -> None:
     ) as process:
         assert process.stdin and process.stderr
         with suppress(BrokenPipeError):
-            while orders:
-                orders = orders[process.stdin.write(orders) :]
+            while arguments:
+                arguments = arguments[process.stdin.write(arguments) :]
         if (supervise(process, None) or 0) > 0:
             error = process.stderr.read().decode(errors="replace").strip().rpartition("\n")[2]
             raise OSError(f"The program could not be run: {error}")
 
 
-def _describe(plan: Plan, folder: Path, status: Status) -> str:
-    """Return a recorded failure as a note, with the program's own words."""
+def _failure_note(plan: ExecutionPlan, folder: Path, status: Status) -> str:
+    """Return the note for a failed status, with the program's own error message."""
     failure = status["end"]
     if "step" not in status:
         return failure

@@ -21,7 +21,7 @@ class Interrupted(Exception):
 
 
 def supervise(process: Any, timeout: float | None) -> int | None:
-    """Wait for the leader of a session, and then end whatever it has left running."""
+    """Wait for a session's leader and kill what it leaves. Return its code; None on a timeout."""
     code, fit_id = None, FIT_ID.get()
     try:
         with _guard:
@@ -50,7 +50,7 @@ def check_interrupt() -> None:
 
 
 def interrupt_programs(fit_id: str) -> None:
-    """End the processes that other threads are waiting for. Ctrl-C reaches neither."""
+    """Kill the processes that a `fit`'s other threads are waiting for. Ctrl-C reaches neither."""
     with _guard:
         _interrupted.add(fit_id)
         for process in [process for process, owner in _running.items() if owner == fit_id]:
@@ -58,6 +58,7 @@ def interrupt_programs(fit_id: str) -> None:
 
 
 def _forget() -> None:
+    """Reset this module in a forked child, whose parent's processes are not its own."""
     global _guard
     _guard = threading.Lock()  # another thread may have held it
     _running.clear()

@@ -14,7 +14,7 @@ from ._output import Reading, read, read_plain
 
 
 class Readout(NamedTuple):
-    """By name: the outputs, or else the values; and the constraints, as "g1" and so on."""
+    """All that was read from a trial's folder, by name. Constraints are "g1" and so on."""
 
     found: dict[str, Reading]
     missing: dict[str, str]  # with the reasons
@@ -22,12 +22,14 @@ class Readout(NamedTuple):
 
 
 def inside_folder(name: Any) -> str:
+    """Return a file's name as text, or raise if it leads out of the trial's folder."""
     if Path(name).is_absolute() or ".." in Path(name).parts:
         raise ValueError(f"{str(name)!r} must lie in the trial's folder, or trials would share it.")
     return str(name)
 
 
 def formulas_of(outputs: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:
+    """Return the formula of each output that has one."""
     return {name: spec["formula"] for name, spec in outputs.items() if "formula" in spec}
 
 
@@ -91,7 +93,7 @@ def to_plain_outcome(readout: Readout) -> tuple[Outcome, bool]:
 
 
 def to_outcome(readout: Readout, needed: list[str], n_objectives: int) -> tuple[Outcome, bool]:
-    """Also say whether it succeeded: whether the `needed` outputs and constraints are numbers."""
+    """Return the outcome, and whether the `needed` outputs and the constraints are all numbers."""
     values, constraints, problems = _numbers(readout, needed, n_objectives)
     reasons: dict[str, list[str]] = {}
     for name, reason in problems.items():
@@ -103,7 +105,7 @@ def to_outcome(readout: Readout, needed: list[str], n_objectives: int) -> tuple[
 def _numbers(
     readout: Readout, needed: list[str], n_objectives: int
 ) -> tuple[dict[str, Any], list[Any], dict[str, str]]:
-    """Return the outputs, the constraints, and what is wrong with any. Objectives come first."""
+    """Return the outputs, the constraints, and what is wrong with any. Objectives lead `needed`."""
     problems = dict(readout.missing)
     values = dict.fromkeys(problems, math.nan) | {k: r.value for k, r in readout.found.items()}
     for name in [*needed, *readout.constraints]:

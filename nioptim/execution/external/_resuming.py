@@ -18,11 +18,11 @@ _POLL_SECONDS = 0.2
 
 @dataclass
 class Ticket:
-    """Names one evaluation of one trial of one run. Only its own folders are ever taken for it."""
+    """Identifies one evaluation of one trial of one run, so that only its folders are reused."""
 
     name: str
     model: str  # a digest of the program and its case, as the driver sees them
-    may_start: bool = True  # or it only takes what has been started before
+    may_start: bool = True  # if not, it only collects an attempt that was started before
     folders: list[Path] = field(default_factory=list)  # of the attempts that have ended
 
 
@@ -40,12 +40,13 @@ def statuses_of(ticket: str, parent: Path, name: str) -> dict[Path, Status]:
 
 
 def may_be_running(ticket: str, parent: Path, name: str) -> bool:
+    """Tell whether an attempt under this ticket has neither ended nor been cancelled."""
     statuses = statuses_of(ticket, parent, name)
     return any("end" not in statuses[folder] and not is_cancelled(folder) for folder in statuses)
 
 
 def await_end(folder: Path) -> Status | None:
-    """Return the status once it has an end, or None if its supervisor has stopped.
+    """Wait for an attempt, and return its final status; None if its supervisor has stopped.
 
     Locks may not hold across machines, nor clocks agree. So this watches the status for a change,
     by its own clock.

@@ -72,6 +72,7 @@ def check_constants(constants: Any) -> dict[str, Any]:
 
 
 def check_distinct(constants: Collection[str], names: Collection[str], kind: str) -> None:
+    """Refuse a constant whose name is among `names`, which are of that `kind`."""
     if twice := [name for name in constants if name in names]:
         raise ValueError(f"{twice[0]!r} names both a constant and {kind}.")
 
@@ -81,6 +82,7 @@ def numeric_constants(constants: Mapping[str, Any]) -> list[str]:
 
 
 def _check_source(spec: Mapping[str, Any]) -> None:
+    """Check that an output has exactly one source, and only the options that go with it."""
     if len(sources := spec.keys() & _SOURCES) != 1:
         raise ValueError(f"It needs exactly one of {', '.join(_SOURCES)}.")
     (source,) = sources

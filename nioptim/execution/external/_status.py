@@ -1,4 +1,4 @@
-"""The file in a trial's folder that says how far it is. The supervisor imports this: keep it light.
+"""A trial's status file, in its folder. The supervisor imports this: keep it light.
 
 Each line is a key and its text. The file is only ever replaced whole.
 
@@ -7,7 +7,7 @@ ticket, digest
 beat
     A count that rises while the supervisor lives.
 end
-    There once no step is left to run: `SUCCESS`, or what went wrong.
+    Present once no step is left to run: `SUCCESS`, or what went wrong.
 step, logs
     The index of the step that failed and, if it may have said why, where its part of each log is.
 
@@ -41,6 +41,7 @@ def write_status(folder: Folder, status: Status) -> None:
 
 
 def remove_status(folder: Folder) -> None:
+    """Delete the status file and any mark of cancellation."""
     for name in (_STATUS, _CANCELLED):
         try:
             os.unlink(os.path.join(folder, name))
@@ -49,9 +50,10 @@ def remove_status(folder: Folder) -> None:
 
 
 def cancel(folder: Folder) -> None:
+    """Mark an attempt as cancelled, which stops its supervisor if that still runs."""
     try:
         open(os.path.join(folder, _CANCELLED), "wb").close()
-    except OSError:  # then the heartbeat's silence says it
+    except OSError:  # then the missing heartbeat shows it
         return
 
 

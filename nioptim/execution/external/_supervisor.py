@@ -1,6 +1,6 @@
-"""The process that runs a trial's steps and records their end, even if the driver has died.
+"""The process that runs a trial's steps and writes their status, even if the driver has died.
 
-It leads a session, which the programs share. If it is stopped, it exits with 0 and records no end.
+It leads a session, which the programs share. If it is stopped, it exits with 0 and writes no end.
 
 One starts for every trial. So it imports nothing from beyond this folder, and does without
 `subprocess`, `threading`, `signal` and `json`, which would make it twice as slow to start.
@@ -74,7 +74,7 @@ class Supervisor:
         cancel(self.folder)  # at once, since SIGKILL may follow
 
     def _run_step(self, step: list[str]) -> Status | None:
-        """Return the status's account of a failure, or None after a success."""
+        """Run one step. Return the status entries for its failure, or None if it succeeded."""
         if not os.path.isfile(path := os.path.join(self.folder, step[0])):
             return {"end": NO_PROGRAM}
         with (
@@ -101,7 +101,7 @@ class Supervisor:
             ended = task.wait(min(_HEARTBEAT_SECONDS, max(deadline - time.monotonic(), 0)))
             if self.signalled:
                 sys.exit()
-            if is_cancelled(self.folder):  # by a driver, so it does not count as a loss
+            if is_cancelled(self.folder):  # by a driver, so it does not count as a crash
                 remove_status(self.folder)
                 sys.exit()
             if ended or time.monotonic() >= deadline:
@@ -135,6 +135,8 @@ class _Task:
 
 
 class _Program(_Task):
+    """A running program, as a task that ends when it exits."""
+
     code: int
 
     def __init__(self, args: list[str], env: dict[str, str], streams: list[int]) -> None:
@@ -177,7 +179,7 @@ class _Program(_Task):
 
 
 def _flush() -> None:
-    """Put the outputs on disk, or after a power cut the status could vouch for half of one."""
+    """Sync the folder's files, or after a power cut the status could vouch for half an output."""
     for root, _, names in os.walk("."):
         for path in filter(os.path.isfile, (os.path.join(root, name) for name in names)):
             try:

@@ -19,7 +19,7 @@ _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*+")
 _ROUNDING = ("round", "floor", "ceil")
 _WIDEST = 20  # characters of a number that CalculiX and Abaqus read; they drop the rest
 _SAMPLES = 101  # values along a range, on which a format is tried
-_MOST = 0.6  # of a range; rounding it to its two ends gives each a half
+_MOST_SHARE = 0.6  # of a range that may print alike; rounding to its two ends gives each a half
 _PLACEHOLDER = re.compile(
     r"\{\{\s*+([^{}:\s]++(?:[^\S\n]++[^{}:\s]++)*+)\s*+(?::([^{}\n]*+))?\}\}"
     r"|(?<!\$)\{([^{}:\n]++)(?::([^{}\n]*+))?\}"
@@ -42,13 +42,13 @@ def fill(template: str, values: Mapping[str, Any], absent: Collection[str] = ())
         if name in values:
             value = values[name]
         elif formula := _formula(match, names, numbers):
-            value = _work_out(formula, numbers, match[0])
+            value = _evaluate(formula, numbers, match[0])
         elif match[1] and name.isidentifier():
             raise ValueError(f"{match[0]} names no variable; there are {list(values)}.")
         else:
             return match[0]
         try:
-            return _spelt(value, spec)
+            return _formatted(value, spec)
         except (TypeError, ValueError) as error:
             raise ValueError(f"{match[0]} cannot format {value!r}: {error}.") from None
 
@@ -58,7 +58,7 @@ def fill(template: str, values: Mapping[str, Any], absent: Collection[str] = ())
 def check_placeholders(
     texts: Iterable[tuple[str, str]], names: Collection[str], numeric: Collection[str]
 ) -> None:
-    """Refuse a bad formula of the `names`. Each text comes after words for where it stands."""
+    """Refuse any bad formula of the `names`. `texts` are pairs of a place, for errors, and text."""
     for where, text in texts:
         with prefixed(f"In {where}"):
             for match in _PLACEHOLDER.finditer(text):
@@ -87,7 +87,7 @@ def coarse_formats(templates: Iterable[str], space: Space) -> Iterator[str]:
             texts = [re.sub(r"-(?=[0.]*$)", "", format(axes[name].value(c), spec)) for c in codes]
             text, count = Counter(text.strip() for text in texts).most_common(1)[0]
             hidden = {code for code, other in zip(codes, texts) if other.strip() == text}
-            if count > _MOST * _SAMPLES and len(hidden) > 1:
+            if count > _MOST_SHARE * _SAMPLES and len(hidden) > 1:
                 yield (
                     f"{placeholder} gives the program {text} for {count / _SAMPLES:.0%} of the "
                     f"range of {name}. Use more digits, as in {{{{{name}:.6e}}}}, or no format."
@@ -107,8 +107,8 @@ def _formula(
         raise ValueError(f"{match[0]} is a bad formula: {error}.") from None
 
 
-def _work_out(formula: Formula, numbers: Mapping[str, Any], placeholder: str) -> float:
-    """Return a formula's value, as an integer if it is whole and comes of integers."""
+def _evaluate(formula: Formula, numbers: Mapping[str, Any], placeholder: str) -> float:
+    """Return a formula's value, as an integer if it is whole and its inputs are integers."""
     value = float(formula(numbers)) + 0.0  # never -0.0
     if not math.isfinite(value):
         raise ArithmeticError(f"{placeholder} is {value}")
@@ -118,7 +118,7 @@ def _work_out(formula: Formula, numbers: Mapping[str, Any], placeholder: str) ->
 
 
 def _has_integers(node: ast.AST, numbers: Mapping[str, Any]) -> bool:
-    """Tell whether each name in a formula is an integer's, or is rounded to one."""
+    """Tell whether each name in a formula holds an integer, or is rounded to one."""
     if isinstance(node, ast.Name):
         return isinstance(numbers.get(node.id, 0), Integral)
     if isinstance(node, ast.Call) and ast.unparse(node.func) in _ROUNDING:
@@ -126,7 +126,7 @@ def _has_integers(node: ast.AST, numbers: Mapping[str, Any]) -> bool:
     return all(_has_integers(child, numbers) for child in ast.iter_child_nodes(node))
 
 
-def _spelt(value: Any, spec: str) -> str:
+def _formatted(value: Any, spec: str) -> str:
     """Return the value in its format. With none, a float has as many digits as fit."""
     text = format(value, spec)
     digits = 16

@@ -1,4 +1,4 @@
-"""Fails a trial for what its program printed, or did not."""
+"""`require` and `fail_if`, which fail a trial for what its program printed, or did not."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -17,7 +17,7 @@ def check_markers(key: str, patterns: Any) -> list[str]:
         return [compile_marker(pattern).pattern for pattern in listed]
 
 
-def objection(folder: Path, require: Sequence[str], fail_if: Sequence[str]) -> str | None:
+def failure_in_logs(folder: Path, require: Sequence[str], fail_if: Sequence[str]) -> str | None:
     """Return why the logs in a folder fail their trial, or None."""
     if line := _printed(folder, fail_if):
         return f"the program printed {line}"
@@ -26,7 +26,7 @@ def objection(folder: Path, require: Sequence[str], fail_if: Sequence[str]) -> s
 
 
 def _printed(folder: Path, patterns: Sequence[str]) -> str | None:
-    """Return, in quotes, the first line that one of the patterns matches."""
+    """Return, in quotes, the first line that the first matching pattern finds; or None."""
     logs = [log for log in (folder / "stdout.log", folder / "stderr.log") if log.is_file()]
     for pattern in map(compile_marker, patterns):
         for log in logs:

@@ -23,13 +23,16 @@ def newest_match(folder: Path, name: str, case: Path | None, inputs: Collection[
         and os.path.normpath(match) not in given
         and not (case and time == _written(case / match))
     }
-    return folder / max(times, key=lambda match: (times[match], _numbers(match)), default=name)
+    return folder / max(
+        times, key=lambda match: (times[match], _natural_order(match)), default=name
+    )
 
 
 def _written(path: Path) -> int | None:
+    """Return when a file was last written, or None if it is no file."""
     return path.stat().st_mtime_ns if path.is_file() else None
 
 
-def _numbers(name: str) -> tuple[list[float], str]:
+def _natural_order(name: str) -> tuple[list[float], str]:
     """Return a key that puts 100 after 20, for files written within one tick of the clock."""
     return [float(number) for number in re.findall(r"\d+(?:\.\d+)?(?:e[-+]\d+)?", name)], name
