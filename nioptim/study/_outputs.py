@@ -1,4 +1,4 @@
-"""Reads a study's [outputs]: what is wanted of each, and where it is found."""
+"""Reads a study's [outputs]: the goal and limits of each, and where it is found."""
 
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,7 +10,7 @@ from ..tables._measurements import read_measurements
 from ..tables._sheets import Dialect
 from ._toml import as_direction, as_number
 
-_WISHES = ("goal", "min", "max", "match")
+_GOAL_KEYS = ("goal", "min", "max", "match")
 _INLINE = ("data", "at", "sigma", "loss")
 _FROM_FILE = ("file", "column", "axis", "sigma", "loss", *Dialect._fields)
 
@@ -29,23 +29,25 @@ def read_outputs(section: Any, home: Path) -> OutputsSection:
     for name, given in section.items():
         where = f"outputs.{name}"
         spec = sources[name] = check_keys(
-            {"pattern": given} if isinstance(given, str) else given, (*OUTPUT_KEYS, *_WISHES), where
+            {"pattern": given} if isinstance(given, str) else given,
+            (*OUTPUT_KEYS, *_GOAL_KEYS),
+            where,
         )
-        wish = {key: spec.pop(key) for key in _WISHES if key in spec}
+        wanted = {key: spec.pop(key) for key in _GOAL_KEYS if key in spec}
         spec |= {key: as_number(spec[key]) for key in spec.keys() & {"last"}}
-        if "goal" in wish:
-            goals[name] = as_direction(wish["goal"])
+        if "goal" in wanted:
+            goals[name] = as_direction(wanted["goal"])
             check_option(f"The goal of {where}", goals[name], ("minimize", "maximize"))
-        if wish.keys() & {"min", "max"}:
-            limits[name] = tuple(as_number(wish.get(end)) for end in ("min", "max"))
-        if "match" in wish:
-            if "goal" in wish:
+        if wanted.keys() & {"min", "max"}:
+            limits[name] = tuple(as_number(wanted.get(end)) for end in ("min", "max"))
+        if "match" in wanted:
+            if "goal" in wanted:
                 raise ValueError(f"{where} has a match, which is its goal. Leave out goal.")
             if spec.keys() & {"pattern", "key", "column"}:
                 spec.setdefault("reduce", "none")
             with prefixed(f"In {where}.match"):
-                goals[name] = _match(wish["match"], _take_axis(name, spec, section), home)
-        if wish.keys() - {"match"} and (spec.get("reduce") == "none" or "axis" in spec):
+                goals[name] = _match(wanted["match"], _take_axis(name, spec, section), home)
+        if wanted.keys() - {"match"} and (spec.get("reduce") == "none" or "axis" in spec):
             raise ValueError(
                 f"{where} is a curve, and a goal, a min or a max needs one number. Give it to "
                 f'another output, such as {{ formula = "max({name})" }}.'
@@ -54,7 +56,10 @@ def read_outputs(section: Any, home: Path) -> OutputsSection:
 
 
 def _take_axis(name: str, spec: dict[str, Any], section: dict[str, Any]) -> str | None:
-    """Return the output that holds another's positions. Without a column, `axis` names it."""
+    """Return the name of the output that holds a curve's positions, or None if it has no axis.
+
+    Without a column, `axis` is that name, and is removed from `spec`.
+    """
     if "axis" not in spec:
         return None
     if "column" in spec:
@@ -65,6 +70,7 @@ def _take_axis(name: str, spec: dict[str, Any], section: dict[str, Any]) -> str 
 
 
 def _match(given: Any, axis: str | None, home: Path) -> Match:
+    """Return the `Match` that an output's `match` key describes, inline or by a file."""
     fields = check_keys(given if isinstance(given, dict) else {"data": given}, None, "it")
     fields = check_keys(fields, _INLINE if "data" in fields else _FROM_FILE, "it")
     fields |= {key: as_number(fields[key]) for key in fields.keys() & {"data", "sigma"}}

@@ -42,6 +42,8 @@ _OFF_CENTRE = np.sqrt(3) / 100  # in the cube [-1, 1]^d
 
 
 class Study:
+    """A study file, checked: its space, goal, optimiser, command and cluster."""
+
     def __init__(self, path: Path) -> None:
         self.path, self._shown = path.absolute(), path
         with prefixed(self._shown):
@@ -62,6 +64,7 @@ class Study:
             self._read_question(top)
 
     def _read_parameters(self, top: dict[str, Any]) -> None:
+        """Read [optimizer], and the top-level keys that are parameters of the optimiser too."""
         params = check_keys(top.get("optimizer", {}), None, "[optimizer]")
         self._name = params.pop("name", "auto")
         for key in _RUN_KEYS:
@@ -74,6 +77,7 @@ class Study:
             self._params["direction"] = as_direction(self._params["direction"])
 
     def _read_question(self, top: dict[str, Any]) -> None:
+        """Read the objectives, limits and constraints, and check every name and formula."""
         goals, limits, self._sources = read_outputs(top.get("outputs", {}), self.path.parent)
         if self._sources:
             if not goals:
@@ -116,7 +120,8 @@ class Study:
         return space.named(space.decode(self.region.repair(point))[0])
 
     def optimizer(self) -> "Optimizer":
-        from ..algorithms._registry import make_optimizer  # it takes scikit-learn, and a second
+        """Return the study's optimiser, with its space and storage set."""
+        from ..algorithms._registry import make_optimizer  # slow, since it imports scikit-learn
 
         with prefixed(self._shown):
             optimizer = make_optimizer(self._name)
@@ -127,7 +132,11 @@ class Study:
             return optimizer.set_params(space=self.space, storage=self.storage, **params)
 
     def visit(self, *, any_question: bool = False, with_model: bool = False) -> Run:
-        """Open the stored run. Only `with_model` is it told the model, which takes time."""
+        """Open the stored run without its algorithm.
+
+        With `any_question`, it may differ from the study's. `with_model` gives it the simulator's
+        fingerprint, which takes time.
+        """
         if not self.storage.exists():
             raise FileNotFoundError(
                 f"{self._shown} has not been started: there is no {self.storage}."
@@ -139,7 +148,7 @@ class Study:
         return run
 
     def model(self) -> Parts | None:
-        """Return what defines its model; None if its program or its files are not here."""
+        """Return the simulator's fingerprint; None if its program or its files are not here."""
         if not self.has_command:
             return of_constants(self.constants)
         with contextlib.suppress(OSError, ValueError), warnings.catch_warnings(action="ignore"):
@@ -148,6 +157,7 @@ class Study:
 
     @property
     def folder(self) -> Path:
+        """Where the trials' folders go."""
         name = self._command.get("folder")
         return self.path.parent / Path(str(name or f"{self.path.stem}-trials")).expanduser()
 
@@ -164,7 +174,7 @@ class Study:
 
 
 def _refuse_constants(rules: tuple[Any, ...], constants: dict[str, Any]) -> None:
-    """A change of model would otherwise change which designs are allowed."""
+    """Refuse a constraint that names a constant: a new model would change the feasible region."""
     for index, rule in enumerate(rules):
         with prefixed(f"In constraints[{index}]"):
             if named := sorted(Formula(rule).names & constants.keys()):
@@ -175,6 +185,7 @@ def _refuse_constants(rules: tuple[Any, ...], constants: dict[str, Any]) -> None
 
 
 def _variable(name: str, spec: Any) -> Any:
+    """Return the `Real`, `Integer` or `Categorical` that an entry of [variables] describes."""
     if isinstance(spec, list) and all(isinstance(choice, str) for choice in spec):
         return Categorical(spec)
     if not isinstance(spec, dict):

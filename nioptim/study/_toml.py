@@ -14,6 +14,7 @@ _TYPOGRAPHY = str.maketrans("\u201c\u201d\u201e\u2018\u2019\u00a0\u2212\u200b", 
 
 
 def parse(path: Path) -> dict[str, Any]:
+    """Return a study file's data, forgiving its encoding and a word processor's punctuation."""
     with path.open("rb") as file:
         data = file.read(_LARGEST + 1)
     if data.startswith(b"SQLite format 3"):
@@ -40,6 +41,7 @@ def parse(path: Path) -> dict[str, Any]:
 
 
 def _load(text: str) -> dict[str, Any]:
+    """Return the data in TOML text, or raise if it is nested too deep."""
     # tomllib takes quadratic time and memory over a dotted key.
     if not re.search(
         rf"(\.[ \t]*+(\w[\w-]*+|\"[^\"\n]*+\"|'[^'\n]*+')[ \t]*+){{{_DEEPEST}}}", text
@@ -56,13 +58,14 @@ def _depth(data: Any) -> int:
 
 
 def as_direction(text: Any) -> Any:
+    """Return a direction, or a list of them, in lower case and with "ize" for "ise"."""
     if isinstance(text, list):
         return list(map(as_direction, text))
     return text.strip().lower().replace("ise", "ize") if isinstance(text, str) else text
 
 
 def as_number(value: Any) -> Any:
-    """Take "300" and 3e2 for 300."""
+    """Return 300 for "300" or 3e2, and anything that is no number as it is."""
     if isinstance(value, str) and (number := parse_number(value)) is not None:
         value = number
     return int(value) if isinstance(value, float) and value.is_integer() else value
