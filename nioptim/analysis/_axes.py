@@ -13,6 +13,7 @@ def pyplot() -> Any:
 
 
 def labelled_axes(ax: Any, x: str, y: str) -> Any:
+    """Return `ax`, or new axes if it is None, with these labels."""
     if ax is None:
         _, ax = pyplot().subplots(layout="constrained")
     ax.set(xlabel=plain(x), ylabel=plain(y))
@@ -20,7 +21,7 @@ def labelled_axes(ax: Any, x: str, y: str) -> Any:
 
 
 def plain(text: str) -> str:
-    """Keep users' text from being read as mathematics."""
+    """Return users' text with its dollar signs escaped, so that it is not read as mathematics."""
     return text.replace("$", r"\$")
 
 

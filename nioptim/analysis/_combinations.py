@@ -9,12 +9,12 @@ _MOST_MULTIPLE, _TOLERANCE = 4, 0.05  # of the whole numbers in a formula
 
 
 def undetermined_warnings(
-    names: np.ndarray, values: np.ndarray, slopes: np.ndarray, covariance: np.ndarray
+    names: np.ndarray, values: np.ndarray, derivatives: np.ndarray, covariance: np.ndarray
 ) -> list[str]:
-    """Return one for each group of these variables that trade off against each other.
+    """Return a warning for each group of these variables whose estimates are correlated.
 
-    `slopes` are those of the values by the cube. `covariance` is in the cube, and so scaled that a
-    direction is determined if its variance is under 1.
+    `derivatives` are those of each value by its coordinate in the cube. `covariance` is in the
+    cube, and so scaled that a direction is determined if its variance is under 1.
     """
     deviations = np.sqrt(np.diag(covariance))
     linked = np.abs(covariance) >= _TOGETHER * np.outer(deviations, deviations)
@@ -26,7 +26,9 @@ def undetermined_warnings(
             ranges = "their ranges" if members[1:] else "its range"
             warnings.append(f"The data do not determine {listed(members)} within {ranges}.")
             continue
-        formula = count == 1 and _formula(members, values[group], directions[:, 0] / slopes[group])
+        formula = count == 1 and _formula(
+            members, values[group], directions[:, 0] / derivatives[group]
+        )
         warnings.append(
             f"The data determine {listed(members[:-1])} and {listed(members[-1:])} only together"
             f"{f', as {formula}' if formula else ''}. Fix one, or measure something else."

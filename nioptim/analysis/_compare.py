@@ -36,7 +36,7 @@ def compare(
     random_state: Any = None,
     verbose: int | None = None,
 ) -> Comparison:
-    """Run each optimiser on each problem, with equal budgets and the same seeds.
+    """Benchmark each optimiser on each problem, with equal budgets and the same seeds.
 
     Parameters
     ----------
@@ -49,8 +49,8 @@ def compare(
     max_evals : int
         The budget of each run.
     indicator : {"hypervolume", "igd_plus"}, default="hypervolume"
-        What the statistics go by, on a problem with several objectives. Each objective is scaled
-        to [0, 1] over the problem's best known front, or else over the front of all runs together.
+        What the statistics go by, on a multi-objective problem. Each objective is scaled to
+        [0, 1] over the problem's best known Pareto front, or else over that of all runs together.
         The hypervolume's reference is then 1.1, and IGD+ is the mean shortfall from that front.
     n_jobs : int, optional
         How many runs go at once, as in scikit-learn. It does not change the result.
@@ -97,11 +97,13 @@ def compare(
     return comparison
 
 
-class Result(NamedTuple):
+class RunSummary(NamedTuple):
+    """What a comparison keeps of one run: its best point, and its convergence curve."""
+
     value: float
     violation: float
     curve: np.ndarray
-    trials: Any = None  # the costs and the losses, if there are several objectives
+    trials: Any = None  # every trial's cost and objectives, if the run is multi-objective
 
 
 def draw_seeds(random_state: Any, count: int) -> list[int]:
@@ -110,8 +112,8 @@ def draw_seeds(random_state: Any, count: int) -> list[int]:
 
 def run_all(
     runs: list[tuple[Optimizer, Problem, int]], budget: int, n_jobs: int | None, verbose: int | None
-) -> list[Result]:
-    """Make each (optimiser, problem, seed) run."""
+) -> list[RunSummary]:
+    """Return the summary of each (optimiser, problem, seed) run, in order."""
     calls = (joblib.delayed(_run)(*run, budget) for run in runs)
     pool = streaming_pool(n_jobs, "generator")
     if not (verbose or (verbose is None and can_redraw())):
@@ -124,7 +126,7 @@ def run_all(
     return results
 
 
-def _run(optimizer: Optimizer, problem: Problem, seed: int, budget: int) -> Result:
+def _run(optimizer: Optimizer, problem: Problem, seed: int, budget: int) -> RunSummary:
     optimizer = make_optimizer(
         optimizer,
         space=problem.space,
@@ -141,12 +143,15 @@ def _run(optimizer: Optimizer, problem: Problem, seed: int, budget: int) -> Resu
     violation = view.incumbent.violation if view.incumbent else np.nan
     checkpoints = _checkpoints(budget)
     if view.goal.several:
-        return Result(np.nan, violation, checkpoints * np.nan, (view.cost, view.losses))
+        return RunSummary(np.nan, violation, checkpoints * np.nan, (view.cost, view.losses))
     curve = view.best_so_far()
-    return Result(optimizer.best_value_, violation, curve[np.minimum(checkpoints, len(curve)) - 1])
+    return RunSummary(
+        optimizer.best_value_, violation, curve[np.minimum(checkpoints, len(curve)) - 1]
+    )
 
 
 def _checkpoints(budget: int) -> np.ndarray:
+    """Return the numbers of evaluations at which convergence curves are read."""
     return np.unique(np.linspace(1, budget, _CHECKPOINTS).round().astype(int))
 
 
@@ -165,6 +170,7 @@ def _optimizer_label(optimizer: Optimizer) -> str:
 def _labelled(
     items: Any, make: Callable[[Any], Any], label: Callable[[Any], str]
 ) -> dict[str, Any]:
+    """Return what `make` makes of each item, by a label that no other has."""
     labelled: dict[str, Any] = {}
     if isinstance(items, Mapping):
         labelled = {str(name): make(item) for name, item in items.items()}

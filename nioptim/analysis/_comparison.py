@@ -26,7 +26,7 @@ class Comparison:
         The labels, and each problem's direction.
     values, violations : ndarray of shape (n_problems, n_optimizers, n_runs)
         Each run's best point; NaN if every trial failed. With several objectives, the value is
-        the chosen indicator of its front.
+        the chosen indicator of its Pareto front.
     evaluations : ndarray of shape (n_checkpoints,)
         The budgets at which `curves` are read.
     curves : ndarray of shape (n_problems, n_optimizers, n_runs, n_checkpoints)
@@ -197,6 +197,7 @@ class Comparison:
             raise ValueError("A test needs at least two optimisers.")
 
     def _pairwise(self, test: Callable[..., Any], control: str | None, alpha: float) -> Table:
+        """Return a table of `test` between each optimiser and the control, on each problem."""
         check_option("control", control, [None, *self.optimizers])
         check_number("alpha", alpha, 0, 1)
         self._need_two()

@@ -99,8 +99,8 @@ def interaction_network(run: Any, n_clusters: int = 3) -> InteractionNetwork:
         known = min(len(rows), len(members))
         wins = np.flatnonzero(view.cost[rows[:known]] < view.cost[members[:known]])
         for slot in wins:
-            leader = members[view.cost[members].argmin()]
-            edges |= {(members[slot], rows[slot]), (leader, rows[slot])}
+            best = members[view.cost[members].argmin()]
+            edges |= {(members[slot], rows[slot]), (best, rows[slot])}
         members[wins] = rows[wins]
         members = np.concatenate([members, rows[known:]])
         if len(new := np.concatenate([wins, np.arange(known, len(rows))])):
@@ -118,6 +118,7 @@ def interaction_network(run: Any, n_clusters: int = 3) -> InteractionNetwork:
 
 
 def _cluster(points: np.ndarray, costs: np.ndarray, count: int) -> np.ndarray:
+    """Return each point's k-means cluster, numbered in the order of their best points."""
     # Rescaled and rounded, so that a converged population has no more clusters than points.
     offsets = points - points.mean(axis=0)
     offsets = np.round(offsets / (np.abs(offsets).max() or 1), 4)

@@ -8,29 +8,32 @@ from scipy.optimize import lsq_linear
 from ._jacobian import Jacobian
 
 _MOST_SPREAD = 0.08  # of a log standard error over the draws, so that it is good to a fifth
-_FIRM = 0.1  # a verdict must hold in all but this share of the draws
-_TIED = 0.99  # the correlation by which a variable is as undetermined as its partner
-# The largest error of a direction. The first lets the ranges limit what an undetermined direction
-# adds to other variables' errors. The second only keeps out the rounding of this arithmetic.
-_RANGES, _BOUNDLESS = 4.0, 1e3
+_DRAW_QUANTILE = 0.1  # a conclusion must hold in all but this share of the draws
+_TIED = 0.99  # a variable this correlated with an undetermined one is undetermined too
+# Caps on the error of a direction. The first lets the ranges limit what an undetermined direction
+# adds to other variables' errors. The second only guards against rounding errors.
+_CAP_BY_RANGES, _CAP_BY_ROUNDING = 4.0, 1e3
 
 
-class Errors(NamedTuple):
-    values: np.ndarray  # infinite if they are beyond measure, and NaN if they are not known
+class StandardErrors(NamedTuple):
+    """The standard errors of a fit's variables, and which of them cannot be given."""
+
+    values: np.ndarray  # infinite if too large to measure, and NaN if not known
     correlation: np.ndarray
-    undetermined: np.ndarray  # a mask, as is the next
-    unexplored: np.ndarray
-    offset: float  # of the optimum from the best point, in standard errors, at the least
+    undetermined: np.ndarray  # a mask of the variables that the data do not determine
+    unexplored: np.ndarray  # a mask of those with too few trials near the best
+    offset: float  # a lower bound on the best point's distance from the optimum, in errors
     covariance: np.ndarray  # with every direction, however badly it is known
 
 
-def unknown_errors(dim: int, *, unexplored: bool = False) -> Errors:
+def unknown_errors(dim: int, *, unexplored: bool = False) -> StandardErrors:
+    """Return errors that are all NaN, with every variable `unexplored` or none."""
     blank, none = np.full((dim, dim), np.nan), np.zeros(dim, bool)
-    return Errors(np.full(dim, np.nan), blank, none, none | unexplored, 0.0, blank.copy())
+    return StandardErrors(np.full(dim, np.nan), blank, none, none | unexplored, 0.0, blank.copy())
 
 
-def among(errors: Errors, mask: np.ndarray) -> Errors:
-    """Return these errors where the mask is true, with those of unexplored variables between."""
+def embedded(errors: StandardErrors, mask: np.ndarray) -> StandardErrors:
+    """Return errors for all the variables: these where `mask` is true, and unexplored elsewhere."""
     whole, block = unknown_errors(len(mask), unexplored=True), np.ix_(mask, mask)
     whole.values[mask], whole.correlation[block] = errors.values, errors.correlation
     whole.undetermined[mask], whole.unexplored[mask] = errors.undetermined, errors.unexplored
@@ -40,20 +43,20 @@ def among(errors: Errors, mask: np.ndarray) -> Errors:
 
 def standard_errors(
     jacobian: Jacobian, residuals: np.ndarray, best: np.ndarray, t: float
-) -> Errors:
-    """Return them for residuals whose noise is 1. An interval is `t` errors to each side."""
+) -> StandardErrors:
+    """Return the standard errors, for residuals of unit variance. Intervals are ± `t` errors."""
     every = np.concatenate([jacobian.estimate[None], jacobian.draws])
-    covariances = _covariances(every, _RANGES)
-    errors, boundless = (
+    covariances = _covariances(every, _CAP_BY_RANGES)
+    errors, uncapped = (
         np.sqrt(np.diagonal(each, axis1=1, axis2=2))
-        for each in (covariances, _covariances(every, _BOUNDLESS))
+        for each in (covariances, _covariances(every, _CAP_BY_ROUNDING))
     )
     correlations = covariances / (errors[:, :, None] * errors[:, None, :])
     is_steady = np.sqrt(np.mean(np.log(errors[1:] / errors[0]) ** 2, axis=0)) < _MOST_SPREAD
-    is_measured = is_steady & (np.log(boundless[0] / errors[0]) < _MOST_SPREAD)
+    is_measured = is_steady & (np.log(uncapped[0] / errors[0]) < _MOST_SPREAD)
     # An error in the Jacobian looks like information, so it can only hide that there is none.
-    undetermined = t * np.quantile(boundless[1:], _FIRM, axis=0) > 1
-    is_tied = np.quantile(np.abs(correlations[1:]), _FIRM, axis=0) > _TIED
+    undetermined = t * np.quantile(uncapped[1:], _DRAW_QUANTILE, axis=0) > 1
+    is_tied = np.quantile(np.abs(correlations[1:]), _DRAW_QUANTILE, axis=0) > _TIED
     undetermined |= is_tied[undetermined].any(axis=0) & ~is_measured
     unexplored = ~is_steady & ~undetermined
     # Any variable may trade off against one that is unexplored.
@@ -61,8 +64,8 @@ def standard_errors(
     values = np.where(undetermined & ~(is_measured & np.isfinite(values)), np.inf, values)
     correlation = np.where(np.isnan(values[:, None] + values), np.nan, correlations[0])
     offsets = [_offset(draw, residuals, best) for draw in jacobian.draws]
-    offset = float(np.quantile(offsets, _FIRM))
-    return Errors(values, correlation, undetermined, unexplored, offset, covariances[0])
+    offset = float(np.quantile(offsets, _DRAW_QUANTILE))
+    return StandardErrors(values, correlation, undetermined, unexplored, offset, covariances[0])
 
 
 def _covariances(jacobians: np.ndarray, most: float) -> np.ndarray:
@@ -73,8 +76,8 @@ def _covariances(jacobians: np.ndarray, most: float) -> np.ndarray:
 
 
 def _offset(jacobian: np.ndarray, residuals: np.ndarray, best: np.ndarray) -> float:
-    """Return the root of what a Gauss-Newton step within the cube would take off chi-square."""
-    # Damped, since a long step along a valley would leave the plane that stands for it.
+    """Return the square root of what a Gauss-Newton step within the cube takes off chi-square."""
+    # Damped, since a long step along a valley would go beyond where the linear model holds.
     damped = np.vstack([jacobian, np.eye(len(best))])
     target = np.append(-residuals, np.zeros(len(best)))
     step = lsq_linear(damped, target, (-1 - best, 1 - best), method="bvls")

@@ -63,7 +63,7 @@ def findings(run: Any) -> Findings:
     """Say whether a search has levelled off, which limits are active, and which ranges are tight.
 
     With several objectives, progress is that of the hypervolume, limits are those of the knee,
-    and a variable is on a bound if it is for a fifth of the front.
+    and a variable is on a bound if it is for a fifth of the Pareto front.
 
     Parameters
     ----------
@@ -76,10 +76,11 @@ def findings(run: Any) -> Findings:
         The answers that head the report.
     """
     view = RunView(run)
-    return find(view, view.best_so_far())
+    return make_findings(view, view.best_so_far())
 
 
-def find(view: RunView, curve: np.ndarray) -> Findings:
+def make_findings(view: RunView, curve: np.ndarray) -> Findings:
+    """Return the findings of a run whose best value so far is `curve`."""
     levelled_off, progress = _progress(view, curve)
     if view.incumbent is None:
         words = {"progress": progress} | dict.fromkeys(
@@ -90,11 +91,13 @@ def find(view: RunView, curve: np.ndarray) -> Findings:
     margins = _margins(view)
     if design == "the knee" and view.has_points:
         front = view.front[:: len(view.front) // 200 + 1]
-        counts = Counter(pair for row in front for pair in sides_of(view, view.codes[row]).items())
+        counts = Counter(
+            pair for row in front for pair in bounds_reached(view, view.codes[row]).items()
+        )
         sides = dict(pair for pair, count in counts.most_common()[::-1] if 5 * count >= len(front))
         where = "a fifth of the front"
     else:
-        sides, where = sides_of(view, view.incumbent.codes), design
+        sides, where = bounds_reached(view, view.incumbent.codes), design
     active = [name for name, margin in margins.items() if -1 <= margin <= 0]
     broken = [name for name, margin in margins.items() if margin > 0]
     limits = f"{design.capitalize()} breaks {listed(broken)}. " * bool(broken)
@@ -111,17 +114,19 @@ def find(view: RunView, curve: np.ndarray) -> Findings:
     )
     ranges = ranges or f"No variable is at an end of its range in {where}."
     words = {"progress": progress, "limits": limits.strip(), "ranges": ranges}
-    call, outliers = _call(view, wider), view.ids[view.is_outlier].tolist()
+    call, outliers = _revise_call(view, wider), view.ids[view.is_outlier].tolist()
     return Findings(
         levelled_off, active, broken, sides, wider, call, words, view.warnings, outliers
     )
 
 
 def listed(items: list[str]) -> str:
+    """Return the first eight items as a list in words, and a count of the rest."""
     return ", ".join(map(show, items[:8])) + f" and {len(items) - 8} more" * (len(items) > 8)
 
 
 def _progress(view: RunView, curve: np.ndarray) -> tuple[bool | None, str]:
+    """Return whether the run has levelled off, or None if that is unknown, and a sentence on it."""
     if view.incumbent is None or np.isnan(curve[-1]):
         return None, view.no_best if view.incumbent is None else "No trial is feasible yet."
     name = view.progress[0]
@@ -148,7 +153,7 @@ def _progress(view: RunView, curve: np.ndarray) -> tuple[bool | None, str]:
 
 
 def _margins(view: RunView) -> dict[str, float]:
-    """Return each limit's margin at the best design, with -1 where it begins to count as active."""
+    """Return each constraint's value at the incumbent: broken above 0, and active from -1 to 0."""
     margins = {}
     for (output, low, high), size in zip(view.goal.limits, view.limit_sizes):
         near = min(_NEAR * size, math.inf if low is None or high is None else (high - low) / 10)
@@ -167,7 +172,7 @@ def _margins(view: RunView) -> dict[str, float]:
     return margins
 
 
-def sides_of(view: RunView, codes: np.ndarray) -> dict[str, str]:
+def bounds_reached(view: RunView, codes: np.ndarray) -> dict[str, str]:
     """Return "low" or "high" for each variable that is at an end of its range in this design."""
     space, sides = view.space, {}
     places = space.encode(codes[None])[0]
@@ -182,6 +187,7 @@ def sides_of(view: RunView, codes: np.ndarray) -> dict[str, str]:
 
 
 def _wider(axis: Any, side: str, when: Any) -> Any:
+    """Return the variable with half as much range again on that `side`."""
     low, high, sign = axis.low, axis.high, 1 if side == "high" else -1
     end = getattr(axis, side)
     new = end * math.sqrt(high / low) ** sign if axis.log else end + sign * (high / 2 - low / 2)
@@ -197,7 +203,8 @@ def _wider(axis: Any, side: str, when: Any) -> Any:
     return replace(variable, **{side: int(new) if isinstance(variable, Integer) else new})
 
 
-def _call(view: RunView, wider: dict[str, Any]) -> str:
+def _revise_call(view: RunView, wider: dict[str, Any]) -> str:
+    """Return the text of the `revise` call that widens the ranges, or ""."""
     if not wider or view.space.facts:
         return ""
     if isinstance(view.space, Box):

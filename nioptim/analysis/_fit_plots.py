@@ -9,7 +9,7 @@ import numpy as np
 from ._axes import labelled_axes, plain, pyplot
 from ._labels import shortened
 from ._matched import Matched, best_matched
-from ._uncertainty import Uncertainty, assess, rounded
+from ._uncertainty import Uncertainty, estimate_uncertainty, rounded
 from ._view import RunView, spans_decades
 
 _LONGEST_NAME, _TEXT_WIDTH = 24, 62  # characters
@@ -36,7 +36,7 @@ def fit(run: Any, *, ax: Any = None) -> Any:
         The axes, in that order.
     """
     view = RunView(run)
-    matched, found = best_matched(view), assess(view)
+    matched, found = best_matched(view), estimate_uncertainty(view)
     curves = [each.thinned() for each in matched if each.is_curve]
     numbers = [each for each in matched if not each.is_curve]
     panels = _panels(len(curves), len(numbers), len(found.values)) if ax is None else np.ravel(ax)
@@ -51,6 +51,7 @@ def fit(run: Any, *, ax: Any = None) -> Any:
 
 
 def _panels(n_curves: int, n_numbers: int, n_variables: int) -> np.ndarray:
+    """Return the axes of a new figure, in the order that `fit` documents."""
     heights = [3.0, 1.4] * n_curves + [0.5 + 0.3 * n_numbers] * bool(n_numbers)
     size = (11, max(sum(heights) + 0.6, 2 + 0.45 * n_variables))
     left, right = pyplot().figure(figsize=size, layout="constrained").subfigures(1, 2)
@@ -80,6 +81,7 @@ def _draw_curve(each: Matched, top: Any, bottom: Any) -> None:
 
 
 def _draw_numbers(numbers: list[Matched], ax: Any) -> None:
+    """Draw the residual of each match that is of one number."""
     labelled_axes(ax, max(each.labels[1] for each in numbers), "")
     names = shortened([each.output for each in numbers], _LONGEST_NAME)
     ax.plot([each.residuals[0] for each in numbers], [plain(name) for name in names], "o")
@@ -88,6 +90,7 @@ def _draw_numbers(numbers: list[Matched], ax: Any) -> None:
 
 
 def _draw_variables(view: RunView, found: Uncertainty, ax: Any) -> None:
+    """Draw each variable's value and confidence interval within its range."""
     labels = []
     for row, (name, short) in enumerate(
         zip(found.values, shortened(list(found.values), _LONGEST_NAME))

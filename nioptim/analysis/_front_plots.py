@@ -1,4 +1,4 @@
-"""The plot of a trade-off."""
+"""The plot of a Pareto front."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -14,7 +14,7 @@ _MOST_LINES = 2000
 
 
 def front(run: Any, objectives: Sequence[int | str] | None = None, *, ax: Any = None) -> Any:
-    """Plot the front of several objectives, with a star on its knee.
+    """Plot the Pareto front of a multi-objective run, with a star on its knee.
 
     Two objectives are a scatter among the other feasible trials, and a third is its colour. More
     are parallel coordinates, with the better end of each at the top.
@@ -73,6 +73,7 @@ def _scatter(ax: Any, view: RunView, values: np.ndarray, labels: list[str]) -> N
 
 
 def _parallel(ax: Any, view: RunView, columns: list[Any], labels: list[str]) -> None:
+    """Draw the front in parallel coordinates."""
     losses, places = view.losses[:, columns], np.arange(len(columns))
     best = losses[view.front]
     lines = 1 - scaled(best[:: 1 + len(best) // _MOST_LINES], best)

@@ -1,4 +1,4 @@
-"""Which variables each output depends on, by a model that is tested on trials it has not seen."""
+"""Variable importance, by permutation on a cross-validated Gaussian process surrogate."""
 
 from typing import Any, NamedTuple
 
@@ -19,16 +19,16 @@ _MOST_TRIALS, _MOST_OUTPUTS, _FOLDS = 240, 10, 4
 
 class Importance(NamedTuple):
     output: str
-    fit: float  # NaN if there is too little to go by
+    fit: float  # the cross-validated R squared; NaN if there are too few trials
     shares: dict[str, float]  # largest first; none unless the model fits
 
 
 def importance(run: Any) -> Table:
     """Rank the variables by how much each output depends on them.
 
-    A Gaussian process is fitted to up to 240 trials that lie apart, and tested on those that it has
-    not seen. A variable's share is how much shuffling it moves the model, within the ground that
-    the run has covered. It takes 20 such trials, up to 100 variables, and the first ten outputs
+    A Gaussian process is fitted to up to 240 well-spread trials, and cross-validated. A
+    variable's share is its permutation importance: how much shuffling it moves that surrogate, in
+    the region searched. It takes 20 such trials, up to 100 variables, and the first ten outputs
     that are single numbers. In a fit to measurements, a variable can matter and yet be
     undetermined, if another can make up for it: `uncertainty` tells.
 
@@ -53,18 +53,20 @@ def importance(run: Any) -> Table:
 
 
 def importances(view: RunView) -> list[Importance]:
+    """Return the importance of the variables for each numeric output."""
     space, rng = view.space, np.random.default_rng(0)
-    rows = np.flatnonzero(~np.isnan(view.ordinary_value))
+    rows = np.flatnonzero(~np.isnan(view.inlier_value))
     rows = rng.permutation(rows)[: 20 * _MOST_TRIALS]
     points = space.snap(space.encode(view.codes[rows]))
-    apart = _far_apart(points) if len(rows) and space.dim <= MOST_VARIABLES else rows[:0]
+    spread = _maximin_subset(points) if len(rows) and space.dim <= MOST_VARIABLES else rows[:0]
     return [
-        _measure(name, points[apart], column[rows[apart]], view)
+        _measure(name, points[spread], column[rows[spread]], view)
         for name, column in list(_outputs(view).items())[:_MOST_OUTPUTS]
     ]
 
 
 def _outputs(view: RunView) -> dict[str, np.ndarray]:
+    """Return the column of each output that is one number, with those of the goal first."""
     if not view.goal.objectives:
         return {"value": view.value}
     names = dict.fromkeys([*view.goal.names, *view.best_outputs])
@@ -72,8 +74,11 @@ def _outputs(view: RunView) -> dict[str, np.ndarray]:
     return {name: column for name, column in columns.items() if column.dtype.kind == "f"}
 
 
-def _far_apart(points: np.ndarray) -> np.ndarray:
-    """A search leaves crowds of near twins, among which any model would seem to predict well."""
+def _maximin_subset(points: np.ndarray) -> np.ndarray:
+    """Return the rows of a space-filling subset of the points, by greedy maximin selection.
+
+    A search leaves clusters of near duplicates, among which any model would seem to predict well.
+    """
     rows, gaps = [0], np.abs(points - points[0]).max(axis=1)
     while len(rows) < _MOST_TRIALS and gaps.max() > 0.04:
         rows.append(int(gaps.argmax()))
@@ -82,6 +87,7 @@ def _far_apart(points: np.ndarray) -> np.ndarray:
 
 
 def _measure(name: str, points: np.ndarray, values: np.ndarray, view: RunView) -> Importance:
+    """Return one output's permutation importances, and the surrogate's cross-validated fit."""
     points, values = points[np.isfinite(values)], values[np.isfinite(values)]
     if len(values) < LEAST_TRIALS or values.min() == values.max():
         return Importance(name, np.nan, {})
@@ -109,6 +115,7 @@ def _measure(name: str, points: np.ndarray, values: np.ndarray, view: RunView) -
 
 
 def _fit(known: np.ndarray, source: np.ndarray, values: np.ndarray) -> Any:
+    """Return the predictor of a Gaussian process. `source` gives each column's variable."""
     model = GaussianProcess(known, values, source, GLOBAL._replace(noise=(-5, 4)), effort=30)
     return lambda points: model.warping.invert(model.mean(points))[:, 0].clip(
         values.min(), values.max()

@@ -1,4 +1,4 @@
-"""How good each of several runs' fronts is."""
+"""Quality indicators of Pareto fronts: hypervolume and IGD+."""
 
 from collections.abc import Callable
 
@@ -14,7 +14,10 @@ INDICATORS = {"hypervolume": "maximize", "igd_plus": "minimize"}
 def measure_fronts(
     problem: Problem, runs: list[tuple[np.ndarray, np.ndarray]], ends: np.ndarray, indicator: str
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    """Return both indicators of each run's costs and losses, and the curves of one of them."""
+    """Return each run's final value of both indicators, and its curve of `indicator` at `ends`.
+
+    A run is its trials' costs, and their objectives as values to minimise.
+    """
     import moocore
 
     goal = make_goal(problem.direction)

@@ -1,6 +1,6 @@
-"""The Jacobian at a point, and its own error, from results that were not placed to measure it.
+"""The Jacobian at a point, and its own error, from trials that were not placed to measure it.
 
-Each residual is a plane, plus the higher terms of its Taylor series, plus noise such as rounding.
+Each residual is linear, plus the higher terms of its Taylor series, plus noise such as rounding.
 The higher terms are a Gaussian process, so generalised least squares weighs the nonlinearity of far
 results against the noise of near ones. The hyperparameters, which all the residuals share, maximise
 the restricted likelihood (Patterson and Thompson, 1971).
@@ -14,18 +14,20 @@ from scipy import linalg, optimize
 _RADII = np.logspace(-7, 0, 15)  # in the cube
 _DRAWS = 64
 _JITTER = 1e-10  # of each variance
-_RIDGE = 1e-12  # of the plane's terms, so that a direction without results gets a vast error
+_RIDGE = 1e-12  # on the linear terms, so that a direction without results gets a vast error
 _LOG_NOISE, _LOG_SCALE, _LOG_HIGHER = (-40.0, 2.0), (-12.0, 8.0), (-8.0, 8.0)  # bounds
 _SCALE_SPREAD = 1.5  # the prior standard deviation of the log scales about their mean
 
 
 class Jacobian(NamedTuple):
+    """An estimated Jacobian, with samples that show its error."""
+
     estimate: np.ndarray  # a row for each residual
-    draws: np.ndarray  # a stack of others that the results allow
+    draws: np.ndarray  # a stack of samples from its posterior
 
 
-def informative(steps: np.ndarray, most: int) -> np.ndarray:
-    """Return at most this many rows, which span every direction at every distance from zero."""
+def informative_rows(steps: np.ndarray, most: int) -> np.ndarray:
+    """Return the indices of at most `most` steps, which span every direction at every scale."""
     if len(steps) <= most:
         return np.arange(len(steps))
     chosen, squares = np.zeros(len(steps), bool), np.sum(steps**2, axis=1, keepdims=True)
@@ -33,7 +35,7 @@ def informative(steps: np.ndarray, most: int) -> np.ndarray:
     while len(order) < most:
         for radius in _RADII:
             rows = np.flatnonzero(~chosen)
-            # A step over the error that it brings, where noise equals curvature at this radius.
+            # Each step's signal over its error, if noise equals curvature at this radius.
             worth = steps[rows] / (radius**2 + squares[rows])
             if len(rows):
                 pivots = linalg.qr(worth.T, mode="r", pivoting=True)[1][: steps.shape[1]]
@@ -43,11 +45,12 @@ def informative(steps: np.ndarray, most: int) -> np.ndarray:
 
 
 def estimate_jacobian(steps: np.ndarray, changes: np.ndarray, resolution: float) -> Jacobian:
-    """Return it at a step of zero. There must be more results than a plane has terms.
+    """Return the Jacobian at a step of zero, from the `changes` of the residuals over the `steps`.
 
-    It has a further row for each variable. Those are zero in the estimate, and in the draws stand
-    for noise, which lies apart from every column and so passes for information. That includes
-    rounding, which may hide a change whose norm is under `resolution` and leave no trace.
+    There must be more steps than a linear model has terms. The Jacobian has a further row for each
+    variable. Those are zero in the estimate, and in the draws stand for noise, which is orthogonal
+    to every column and so passes for information. That includes rounding, which may hide a change
+    whose norm is under `resolution` and leave no trace.
     """
     count, dim = steps.shape
     size = np.median(np.abs(changes).max(axis=1)) or np.abs(changes).max() or 1.0
@@ -60,27 +63,28 @@ def estimate_jacobian(steps: np.ndarray, changes: np.ndarray, resolution: float)
     ).x
     fit = _regress(_covariance(logs, steps)[0], steps, changes)
     misfits = size * fit.misfits / np.sqrt(count - dim - 1)
-    # The errors of different residuals go together as the regression's own misfits do.
-    shocks = np.random.default_rng(0).standard_normal((_DRAWS, dim + 1, count))
-    slopes, errors = size * fit.plane[1:], fit.root[1:] @ shocks @ misfits
+    # The errors of different residuals are correlated as the regression's own misfits are.
+    normals = np.random.default_rng(0).standard_normal((_DRAWS, dim + 1, count))
+    gradients, errors = size * fit.coefficients[1:], fit.root[1:] @ normals @ misfits
     _, spans, directions = np.linalg.svd(steps - steps.mean(axis=0), full_matrices=False)
     hidden = resolution * directions / np.maximum(spans, _RIDGE)[:, None]
     seen = np.exp(logs[0]) * np.linalg.norm(misfits) * fit.weights[1:].T
     noise = np.asarray(np.linalg.qr(np.vstack([hidden, seen]), mode="r"))
-    draws = [np.vstack([draw.T, noise]) for draw in slopes + errors]
-    return Jacobian(np.vstack([slopes.T, 0 * noise]), np.array(draws))
+    draws = [np.vstack([draw.T, noise]) for draw in gradients + errors]
+    return Jacobian(np.vstack([gradients.T, 0 * noise]), np.array(draws))
 
 
 class _Regression(NamedTuple):
-    plane: np.ndarray  # the intercepts, then the slopes
-    weights: np.ndarray  # the matrix that makes that from the changes
-    root: np.ndarray  # of their covariance
+    coefficients: np.ndarray  # the intercepts, then the gradients
+    weights: np.ndarray  # the matrix that maps the changes to the coefficients
+    root: np.ndarray  # a square root of the coefficients' covariance
     misfits: np.ndarray  # whitened
-    contrasts: np.ndarray  # the matrix that makes those from the changes
+    contrasts: np.ndarray  # the matrix that maps the changes to the misfits
     log_determinant: float
 
 
 def _regress(covariance: np.ndarray, steps: np.ndarray, changes: np.ndarray) -> _Regression:
+    """Return the generalised least squares fit of a linear model to the changes."""
     deviations = np.sqrt(np.diag(covariance))
     correlation = covariance / np.outer(deviations, deviations) + _JITTER * np.eye(len(steps))
     lower = linalg.cholesky(correlation, lower=True)
@@ -103,9 +107,10 @@ def _regress(covariance: np.ndarray, steps: np.ndarray, changes: np.ndarray) -> 
 
 
 def _covariance(logs: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Return that of the changes about a plane, and its derivatives.
+    """Return the covariance of the changes about the linear model, and two derivatives of it.
 
-    Those are by the log of the higher terms' size, and by the products of the scaled steps.
+    Those are by the log of the higher terms' size, and by the products of the scaled steps. `logs`
+    are the log hyperparameters: the noise, that size, and an inverse length scale per variable.
     """
     noise, higher, scaled = np.exp(2 * logs[0]), np.exp(logs[1]), steps * np.exp(logs[2:])
     products = scaled @ scaled.T
@@ -125,11 +130,11 @@ def _deviance(logs: np.ndarray, steps: np.ndarray, changes: np.ndarray) -> tuple
     squares = np.sum(fit.misfits**2) + 1e-200
     weighted = fit.contrasts.T @ fit.misfits
     by_covariance = fit.contrasts.T @ fit.contrasts - freedom / squares * weighted @ weighted.T
-    scaled, apart = steps * np.exp(logs[2:]), (logs[2:] - logs[2:].mean()) / _SCALE_SPREAD
+    scaled, z_scores = steps * np.exp(logs[2:]), (logs[2:] - logs[2:].mean()) / _SCALE_SPREAD
     by_scales = 2 * np.sum(scaled * ((by_covariance * by_products) @ scaled), axis=0)
     gradient = [
         2 * np.exp(2 * logs[0]) * np.trace(by_covariance),
         np.sum(by_covariance * by_higher),
-        *(by_scales + 2 * apart / _SCALE_SPREAD),
+        *(by_scales + 2 * z_scores / _SCALE_SPREAD),
     ]
-    return freedom * np.log(squares) + fit.log_determinant + apart @ apart, np.array(gradient)
+    return freedom * np.log(squares) + fit.log_determinant + z_scores @ z_scores, np.array(gradient)

@@ -24,6 +24,6 @@ def _around(text: str, place: int, most: int) -> str:
     """Return the text cut to `most` characters, with its beginning and the one at `place`."""
     if len(text) > most and place >= most - 1:
         head = most // 4
-        room = most - head - 1
-        text = f"{text[:head]}…{text[min(place - room // 3, len(text) - room) :]}"
+        tail = most - head - 1
+        text = f"{text[:head]}…{text[min(place - tail // 3, len(text) - tail) :]}"
     return text if len(text) <= most else f"{text[: most - 1]}…"

@@ -9,17 +9,18 @@ import numpy as np
 from ..core._goal import WORST
 from ..core._match import Match
 from ..run.records._history import output_column
-from ._jacobian import informative
+from ._jacobian import informative_rows
 from ._view import RunView
 
-WILD = 1e50  # a residual beyond which sums of squares are not safe
-_TRIALS_EACH, _MOST_TRIALS = 20, 300  # that are read: for each term of a plane, and in all
+HUGE_RESIDUAL = 1e50  # a residual beyond which sums of squares are not safe
+_TRIALS_EACH, _MOST_TRIALS = 20, 300  # that are read: for each linear term, and in all
 _MOST_VALUES = 20_000_000  # of their curves
-_STRETCHES, _WORST = 500, 20  # a long curve is drawn by the extremes of each, and those residuals
+# A long curve is drawn by the extremes of each of its segments, and by its worst residuals.
+_SEGMENTS, _WORST = 500, 20
 
 
 class Matched(NamedTuple):
-    """Its arrays have a value for each measurement, in the order of their positions."""
+    """One output beside its measurements. Each array has a value for each, in order of position."""
 
     output: str
     match: Match
@@ -30,7 +31,7 @@ class Matched(NamedTuple):
 
     @property
     def residuals(self) -> np.ndarray:
-        """Over their sigmas, and before any robust loss."""
+        """Simulated less measured, over the sigmas, and before any robust loss."""
         with np.errstate(over="ignore"):
             return (self.simulated - self.data) / self.sigma
 
@@ -54,9 +55,9 @@ class Matched(NamedTuple):
 
     def thinned(self) -> "Matched":
         """Return few enough measurements to draw, keeping the peaks and the worst residuals."""
-        if len(self.data) <= 2 * _STRETCHES + _WORST:
+        if len(self.data) <= 2 * _SEGMENTS + _WORST:
             return self
-        ends = np.linspace(0, len(self.data), _STRETCHES + 1).astype(int)
+        ends = np.linspace(0, len(self.data), _SEGMENTS + 1).astype(int)
         peaks = [
             start + find(self.simulated[start:end])
             for start, end in pairwise(ends)
@@ -67,7 +68,7 @@ class Matched(NamedTuple):
 
 
 def best_matched(view: RunView) -> list[Matched]:
-    """Return those of the best trial, or of the means of its repeats. Raise if there are none."""
+    """Return each match at the incumbent, or at the mean of its repeats. Raise if there is none."""
     if not view.goal.matches:
         raise ValueError(
             "This needs a run that fits measurements, as with "
@@ -79,7 +80,7 @@ def best_matched(view: RunView) -> list[Matched]:
 
 
 def neighbours(view: RunView, free: np.ndarray, best: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return steps from the best trial in the cube, and the changes from its residuals, `best`.
+    """Return steps from the incumbent in the cube, and the changes from its residuals, `best`.
 
     They are of trials that differ from it only in the `free` variables. Only their curves are read.
     """
@@ -89,12 +90,15 @@ def neighbours(view: RunView, free: np.ndarray, best: np.ndarray) -> tuple[np.nd
     terms = len(free) + 1
     most = max(min(_TRIALS_EACH * terms, _MOST_TRIALS, _MOST_VALUES // len(best)), 3 * terms)
     with view.reading():
-        changes = {i: _residuals(view, rows[i]) for i in informative(steps, most).tolist()}
-    kept = [i for i, r in changes.items() if r.shape == best.shape and np.abs(r).max() <= WILD]
+        changes = {i: _residuals(view, rows[i]) for i in informative_rows(steps, most).tolist()}
+    kept = [
+        i for i, r in changes.items() if r.shape == best.shape and np.abs(r).max() <= HUGE_RESIDUAL
+    ]
     return steps[kept], np.array([changes[i] - best for i in kept])
 
 
 def _residuals(view: RunView, row: int) -> np.ndarray:
+    """Return all of one trial's residuals, as one vector."""
     columns = {name: view.history[output_column(name, view.space)] for name in view.goal.matched}
     matched = _matched(view, {name: column[row] for name, column in columns.items()})
     return np.concatenate([each.residuals for each in matched])

@@ -207,7 +207,7 @@ def slices(run: Any, variables: Sequence[int | str] | None = None, *, ax: Any = 
     panels = _panels(len(indices)) if ax is None else np.ravel(ax)
     if len(panels) < len(indices):
         raise ValueError(f"{len(indices)} variables need as many axes, not {len(panels)}.")
-    active, values = view.space.active(view.codes), view.ordinary_value
+    active, values = view.space.active(view.codes), view.inlier_value
     for panel, index in zip(panels, indices):
         x, shown = view.codes[:, index], active[:, index]
         labelled_axes(panel, textwrap.fill(view.space.names[index], _TITLE_WIDTH), view.value_name)
@@ -230,6 +230,7 @@ def _panels(count: int) -> np.ndarray:
 
 
 def _scale_variable(ax: Any, side: str, view: RunView, index: int) -> None:
+    """Give the "x" or "y" axis a variable's log scale, or the labels of its choices."""
     labels, log = view.axis(index)
     if log:
         getattr(ax, f"set_{side}scale")("log")

@@ -15,7 +15,7 @@ from ._view import RunView
 
 
 def convergence(runs: Any, *, problem: str | None = None, ax: Any = None) -> Any:
-    """Plot the best feasible value, or the hypervolume of a front, against evaluations.
+    """Plot the best feasible value, or the hypervolume of a Pareto front, against evaluations.
 
     Several runs with one label show as their median, in a band between the quartiles. A run's
     outliers are left out.
@@ -70,6 +70,7 @@ def convergence(runs: Any, *, problem: str | None = None, ax: Any = None) -> Any
 
 
 def _group(runs: Any) -> dict[str, list[RunView]]:
+    """Return the runs by label: a dict's keys, or else their algorithms' names."""
     if isinstance(runs, Mapping) and not isinstance(runs, OptimizeResult):
         return {str(label): _views(group) for label, group in runs.items()}
     groups: dict[str, list[RunView]] = {}
@@ -82,9 +83,10 @@ def _views(runs: Any) -> list[RunView]:
     return [RunView(run) for run in (runs if isinstance(runs, list | tuple) else [runs])]
 
 
-def _curves(views: list[RunView], rivals: list[RunView]) -> tuple[np.ndarray, np.ndarray]:
+def _curves(views: list[RunView], compared: list[RunView]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the evaluation counts, and each run's convergence curve padded to the longest."""
     curves = [
-        view.without_outliers(view.best_so_far(rivals)) if len(view.ids) else np.array([np.nan])
+        view.without_outliers(view.best_so_far(compared)) if len(view.ids) else np.array([np.nan])
         for view in views
     ]
     length = max(map(len, curves))
@@ -108,7 +110,7 @@ def mean_fitness(run: Any, *, ax: Any = None) -> Any:
         The axes.
     """
     view = RunView(run)
-    usable = view.asked & ~np.isnan(view.ordinary_value)
+    usable = view.asked & ~np.isnan(view.inlier_value)
     generations, where, counts = np.unique(view.generation[usable], False, True, True)
     means = np.bincount(where, view.value[usable] / counts[where])
     ax = labelled_axes(ax, "generation", f"mean {view.value_name}")

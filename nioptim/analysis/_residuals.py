@@ -18,24 +18,24 @@ _STEP = 1e-3  # of a residual, for the derivatives of a loss
 
 
 class Linearised(NamedTuple):
-    """Residuals, and weights for the Jacobian's rows, whose least squares stands for the loss."""
+    """Residuals and weights for the Jacobian's rows, whose least squares approximates the loss."""
 
     residuals: np.ndarray
     weights: np.ndarray
 
 
 def linearised(matched: list[Matched]) -> Linearised:
-    """Return Huber's (1981, section 7.6) for a robust loss; otherwise the residuals, and ones."""
+    """Return Huber's pseudo-residuals (1981, section 7.6), or plain ones if the loss is linear."""
     residuals, weights = [], []
     for each in matched:
-        slopes, curvature = _loss_derivatives(each)
-        weights.append(np.full(len(slopes), math.sqrt(curvature)))
-        residuals.append(slopes / weights[-1])
+        derivatives, curvature = _loss_derivatives(each)
+        weights.append(np.full(len(derivatives), math.sqrt(curvature)))
+        residuals.append(derivatives / weights[-1])
     return Linearised(np.concatenate(residuals), np.concatenate(weights))
 
 
 def _loss_derivatives(each: Matched) -> tuple[np.ndarray, float]:
-    """Return the slope of half the loss at each residual, and its mean curvature."""
+    """Return the derivative of half the loss at each residual, and its mean second derivative."""
     if each.match.loss == "linear":
         return each.residuals, 1.0
     loss = Match(0, loss=each.match.loss)
@@ -48,7 +48,7 @@ def _loss_derivatives(each: Matched) -> tuple[np.ndarray, float]:
 
 
 def noise_warnings(matched: list[Matched], freedom: int) -> list[str]:
-    """Say which matches have residuals that follow a pattern, or are not of the size expected."""
+    """Return a warning for each match whose residuals are autocorrelated or of the wrong size."""
     if freedom < 1:
         return []
     counts = np.array([len(each.data) for each in matched])
@@ -85,4 +85,5 @@ def _variance(each: Matched) -> float:
 
 
 def _autocorrelation(values: np.ndarray) -> float:
+    """Return the autocorrelation at lag 1, about a mean of zero."""
     return float(values[1:] @ values[:-1] / (values @ values or 1))

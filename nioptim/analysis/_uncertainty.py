@@ -1,4 +1,4 @@
-"""How sure a fit is: standard errors and correlations, from the trials that there are."""
+"""Parameter uncertainty of a fit: standard errors and correlations, from the existing trials."""
 
 import math
 import textwrap
@@ -13,15 +13,15 @@ from .._public import public_in
 from ..space._axes import Numeric
 from ..tables._table import Table, show
 from ._combinations import undetermined_warnings
-from ._errors import Errors, among, standard_errors, unknown_errors
-from ._findings import listed, sides_of
+from ._errors import StandardErrors, embedded, standard_errors, unknown_errors
+from ._findings import bounds_reached, listed
 from ._jacobian import Jacobian, estimate_jacobian
-from ._matched import WILD, Matched, best_matched, neighbours
+from ._matched import HUGE_RESIDUAL, Matched, best_matched, neighbours
 from ._residuals import linearised, noise_warnings
 from ._view import RunView
 
 _UPPER = 0.975  # the quantile at which a 95% interval ends
-_SPARE_TRIALS = 3  # beyond a plane's terms, by which to judge it
+_SPARE_TRIALS = 3  # beyond a linear model's terms, from which to estimate its error
 _ROUNDING = 1e-6  # of a value that is printed to six digits
 _MOST_OFFSET = 1.0  # in standard errors, of the optimum from the best trial
 _STRONG, _MOST_PAIRS = 0.5, 10  # the correlations that are shown
@@ -156,21 +156,22 @@ def uncertainty(run: Any) -> Uncertainty:
     uncertainty : Uncertainty
         The errors, and any reasons to doubt them.
     """
-    return assess(RunView(run))
+    return estimate_uncertainty(RunView(run))
 
 
-def assess(view: RunView) -> Uncertainty:
+def estimate_uncertainty(view: RunView) -> Uncertainty:
+    """Return what `uncertainty` does, for a view of the run."""
     matched, space, codes = best_matched(view), view.space, view.codes[view.best]
     free = np.flatnonzero((space.levels == 0) & space.active(codes))
     axes, names = [space.axes[i] for i in free], np.array(space.names, object)[free]
-    values, best, ends = codes[free], view.best_point[free], sides_of(view, codes)
-    slopes = np.array([_slope(axis, value) for axis, value in zip(axes, values)])
+    values, best, ends = codes[free], view.best_point[free], bounds_reached(view, codes)
+    derivatives = np.array([_derivative(axis, value) for axis, value in zip(axes, values)])
     residuals = np.concatenate([each.residuals for each in matched])
     freedom, chi_square = len(residuals) - len(free), math.nan
     t = float(special.stdtrit(freedom, _UPPER) if freedom > 0 else special.ndtri(_UPPER))
 
     errors, warnings = unknown_errors(len(free)), []
-    if np.abs(residuals).max() > WILD:
+    if np.abs(residuals).max() > HUGE_RESIDUAL:
         warnings.append("The best trial is too far from the data to judge.")
     elif freedom < 1 and any(each.match.sigma is None for each in matched):
         warnings.append("With no more measurements than variables, errors need each Match's sigma.")
@@ -182,7 +183,7 @@ def assess(view: RunView) -> Uncertainty:
         if errors.unexplored[~inside].any() and inside.any():
             others = _errors(view, matched, free[inside], t, free[~inside])
             if not others.unexplored.any():
-                errors = among(others, inside)
+                errors = embedded(others, inside)
                 known = listed(names[~inside].tolist())
                 warnings.append(
                     f"The errors take {known} as known, and may otherwise be far larger."
@@ -190,7 +191,7 @@ def assess(view: RunView) -> Uncertainty:
         if (vague := errors.undetermined).any():
             covariance = t**2 * errors.covariance[np.ix_(vague, vague)]
             warnings += undetermined_warnings(
-                names[vague], values[vague], slopes[vague], covariance
+                names[vague], values[vague], derivatives[vague], covariance
             )
         warnings += _search_warnings(view, names, errors) + noise_warnings(matched, freedom)
 
@@ -202,7 +203,7 @@ def assess(view: RunView) -> Uncertainty:
     if on_bounds:
         beyond = "The best fit may lie beyond it, and then no interval holds."
         warnings.insert(0, f"At an end of its range: {listed(list(on_bounds))}. {beyond}")
-    sizes = errors.values * slopes
+    sizes = errors.values * derivatives
     return Uncertainty(
         values=dict(zip(names, values.tolist())),
         standard_errors=dict(zip(names, sizes.tolist())),
@@ -220,8 +221,11 @@ def assess(view: RunView) -> Uncertainty:
 
 def _errors(
     view: RunView, matched: list[Matched], free: np.ndarray, t: float, ignored: Any = ()
-) -> Errors:
-    """Return those of the `free` variables, from trials that differ only in them and `ignored`."""
+) -> StandardErrors:
+    """Return the standard errors of the `free` variables.
+
+    They come from the trials that differ from the best only in those and the `ignored` ones.
+    """
     plain, dim = np.concatenate([each.residuals for each in matched]), len(free)
     steps, changes = neighbours(view, np.append(free, ignored).astype(int), plain)
     if len(steps) < steps.shape[1] + 1 + _SPARE_TRIALS:
@@ -230,7 +234,7 @@ def _errors(
     simulated = np.concatenate([each.simulated / each.sigma for each in matched]) * weights
     freedom, size = len(plain) - dim, float(linalg.norm(simulated))
     scatter = math.sqrt(residuals @ residuals / freedom) if freedom > 0 else 1.0
-    scatter = max(scatter, math.ulp(size), 1 / WILD)  # data may be matched exactly
+    scatter = max(scatter, math.ulp(size), 1 / HUGE_RESIDUAL)  # data may be matched exactly
     # A rotation keeps every product of two rows, and leaves no more columns than there are rows.
     rows = np.transpose(
         np.linalg.qr(np.vstack([residuals, changes * weights]).T / scatter, mode="r")
@@ -241,7 +245,8 @@ def _errors(
     return standard_errors(jacobian, residuals, view.best_point[free], t)
 
 
-def _search_warnings(view: RunView, names: np.ndarray, errors: Errors) -> list[str]:
+def _search_warnings(view: RunView, names: np.ndarray, errors: StandardErrors) -> list[str]:
+    """Return a warning if too few trials lie near the best, or the search has not converged."""
     if errors.unexplored.any():
         return [
             "There are too few trials near the best to tell how well the data determine "
@@ -258,15 +263,16 @@ def _search_warnings(view: RunView, names: np.ndarray, errors: Errors) -> list[s
     ]
 
 
-def _slope(axis: Any, value: float) -> float:
+def _derivative(axis: Any, value: float) -> float:
     """Return the derivative of a continuous variable by its coordinate in the cube."""
     if isinstance(axis, Numeric):
         return float(axis.span.high / 2 - axis.span.low / 2) * (value if axis.log else 1)
-    return 0.5 / max(float(axis.distribution.pdf(value)), 1 / WILD)
+    return 0.5 / max(float(axis.distribution.pdf(value)), 1 / HUGE_RESIDUAL)
 
 
-def _interval(axis: Any, value: float, reach: float) -> tuple[float, float]:
-    ends = np.array([-reach, reach])
+def _interval(axis: Any, value: float, half_width: float) -> tuple[float, float]:
+    """Return the value ± `half_width`, which on a log scale is symmetric in the logarithm."""
+    ends = np.array([-half_width, half_width])
     with np.errstate(over="ignore"):
         low, high = value * np.exp(ends / value) if getattr(axis, "log", False) else value + ends
     return float(low), float(high)

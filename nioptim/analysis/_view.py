@@ -17,6 +17,8 @@ from ..tables._table import Table, show
 
 
 class RunView:
+    """The finished trials of an optimiser, a search or a run, as arrays with a row for each."""
+
     def __init__(self, source: Any) -> None:
         run = _run_of(source)
         self.algorithm, self.storage = run.algorithm, run.storage
@@ -74,23 +76,23 @@ class RunView:
         return f"No trial{' of the new model' if self.superseded.any() else ''} has succeeded yet."
 
     @property
-    def ordinary_value(self) -> np.ndarray:
+    def inlier_value(self) -> np.ndarray:
         """`value`, with NaN for the outliers, which would flatten a chart."""
         return np.where(self.is_outlier, np.nan, self.value)
 
     @property
-    def ordinary_front(self) -> np.ndarray:
-        """The rows of the front less its outliers, unless they are all that it has."""
+    def inlier_front(self) -> np.ndarray:
+        """The rows of the Pareto front less its outliers, unless they are all that it has."""
         rows = self.front[~self.is_outlier[self.front]]
         return rows if len(rows) else self.front
 
-    def best_so_far(self, rivals: Sequence["RunView"] = ()) -> np.ndarray:
+    def best_so_far(self, others: Sequence["RunView"] = ()) -> np.ndarray:
         """Return the best feasible value after each result; NaN before there is one.
 
-        With several objectives it is the hypervolume, within a reference that `rivals` share.
+        With several objectives it is the hypervolume, within a reference that `others` share.
         """
         if self.goal.several:
-            span = np.vstack([view.losses[view.ordinary_front] for view in (self, *rivals)])
+            span = np.vstack([view.losses[view.inlier_front] for view in (self, *others)])
             return volume_curve(self.cost, self.losses, np.arange(len(self.ids)), span)
         best = np.minimum.accumulate(self.cost)
         return np.where(is_feasible(best), self.goal.values(best), np.nan)
@@ -117,6 +119,7 @@ class RunView:
         return np.split(rows, np.flatnonzero(np.diff(self.generation[rows])) + 1)
 
     def index(self, variable: int | str) -> int:
+        """Return the position of a variable that is given by position or name."""
         if variable in self.space.names:
             return self.space.names.index(str(variable))
         if isinstance(variable, int) and 0 <= variable < self.space.dim:
@@ -131,6 +134,7 @@ class RunView:
         return None, getattr(axis, "log", False)
 
     def status(self) -> dict[str, Any]:
+        """Return the fields that ``nioptim status`` prints."""
         goal, best = self.goal, self.incumbent
         ways = [aim.direction for aim in goal.aims]
         counts = {
@@ -186,6 +190,7 @@ class RunView:
 
 
 def _run_of(source: Any) -> Run:
+    """Return the run behind an optimiser, a search, or a result of `minimize`."""
     if isinstance(source, Run):
         return source
     # scipy's results are dicts, and a search keeps its optimiser in an attribute.

@@ -22,6 +22,7 @@ from ._printing import print_check
 
 
 def check(args: Namespace) -> int:
+    """Run one trial without recording it, and print how each output was read."""
     study = Study(args.study)
     study.optimizer()._check_parameters()
     space = study.region.space
@@ -35,15 +36,16 @@ def check(args: Namespace) -> int:
     folder, failure, readout = _on_cluster(study, attempt) if args.cluster else attempt()
     outcome, success = command._judge(failure, readout)
     extents = command._extents(folder, readout)
-    objection = _judge_curves(readout, study.goal)
+    refusal = _check_curves(readout, study.goal)
     print_check(folder, x | study.constants, failure, readout, extents, study.goal)
-    if not success or objection:
-        raise NoSolution(f"This trial would fail: {objection if success else outcome.note}")
+    if not success or refusal:
+        raise NoSolution(f"This trial would fail: {refusal if success else outcome.note}")
     print("This trial would succeed. It was not recorded.")
     return OK
 
 
 def _on_cluster(study: Study, attempt: Callable[[], Any]) -> Any:
+    """Return what `attempt` returns in a job of the study's cluster."""
     from ..execution.cluster._opening import call_on_cluster
 
     if study.cluster is None:
@@ -94,8 +96,8 @@ def _moved(x: dict[str, Any], changes: dict[str, Any], space: Space) -> dict[str
     return moved
 
 
-def _judge_curves(readout: Readout, goal: Goal) -> str:
-    """Add any misfit to the readout. Return why a run would not take its curves, or ""."""
+def _check_curves(readout: Readout, goal: Goal) -> str:
+    """Add the fit's misfit to the readout. Return why a run would refuse its curves, or ""."""
     values = {name: reading.value for name, reading in readout.found.items()}
     if curves := [name for name in goal.names if isinstance(values.get(name), np.ndarray)]:
         return f"{curves[0]} is a curve, and a goal, a min or a max needs one number"

@@ -208,6 +208,7 @@ def _counted(count: int, noun: str) -> str:
 
 
 def _table(args: Namespace) -> tuple[bytes | Path, Dialect]:
+    """Return the table that the arguments name, as bytes or a path, and its dialect."""
     data = sys.stdin.buffer.read(MOST_BYTES + 1) if args.source == "-" else Path(args.source)
     return data, Dialect(args.decimal, args.encoding, args.sheet)
 
@@ -234,6 +235,7 @@ def _number_or_text(text: str) -> Any:
 
 
 def _left_out(results: ResultTable) -> str:
+    """Return sentences on the columns and rows that were not read, or ""."""
     rows = some_of(results.skipped, 5)
     return f" Ignored the columns {results.ignored}." * bool(
         results.ignored

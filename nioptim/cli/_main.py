@@ -193,6 +193,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _perform(args: argparse.Namespace) -> int:
+    """Run the subcommand, and return its exit code."""
     if args.action != "init":  # imported only now, so that --help and init wait for no NumPy
         module = import_module(_MODULES.get(args.action, "._commands"), __package__)
         return getattr(module, args.action)(args)

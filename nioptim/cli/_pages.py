@@ -26,7 +26,7 @@ def watch(args: Namespace) -> int:
 
 
 def toolbox(args: Namespace) -> int:
-    from ..web._toolbox import Toolbox  # it takes scikit-learn, and a second
+    from ..web._toolbox import Toolbox  # slow, since it imports scikit-learn
 
     return _serve(Toolbox().routes, args)
 

@@ -31,6 +31,7 @@ def print_check(
     extents: dict[str, str],
     goal: Goal,
 ) -> None:
+    """Print the design of ``nioptim check``, and each output with its goal and its source."""
     print(f"Ran one trial in {folder}, with")
     print_fields({"x": x}, "text")
     rows = []
@@ -55,6 +56,7 @@ def print_check(
 
 
 def print_best(view: RunView, form: str) -> int:
+    """Print the incumbent, with any Pareto front or standard errors. Return the exit code."""
     if (best := view.incumbent) is None:
         raise NoSolution(
             "No trial has succeeded yet"
@@ -84,9 +86,9 @@ def _uncertainty(view: RunView) -> Any:
     """Return the errors of a fit to measurements; None for any other run."""
     if not (view.goal.matches and view.has_points):
         return None
-    from ..analysis._uncertainty import assess  # it takes scipy
+    from ..analysis._uncertainty import estimate_uncertainty  # slow, since it imports scipy
 
-    return assess(view)
+    return estimate_uncertainty(view)
 
 
 def describe_trial(
@@ -117,11 +119,12 @@ def _front_table(view: RunView) -> Table:
 
 
 def print_fields(fields: dict[str, Any], form: str) -> None:
+    """Print the fields as JSON, or as aligned lines of a name and a value."""
     if form == "json":
         print(to_json(fields))
         return
-    apart = ("x", "outputs", "warnings")
-    lines = [(name, value) for name, value in fields.items() if name not in apart]
+    nested = ("x", "outputs", "warnings")
+    lines = [(name, value) for name, value in fields.items() if name not in nested]
     lines += [("warning", warning) for warning in fields.get("warnings", ())]
     lines += [(f"  {name}", value) for name, value in fields.get("x", {}).items()]
     if outputs := fields.get("outputs"):

@@ -13,7 +13,7 @@ from ..study._study import Study
 from ._exits import NoSolution
 from ._printing import print_best
 
-_HOPELESS = 10  # failures, with no success, after which the command is probably wrong
+_MOST_FAILURES = 10  # failures, with no success, after which the command is probably wrong
 
 
 def run(args: Namespace) -> int:
@@ -23,10 +23,10 @@ def run(args: Namespace) -> int:
     if args.max_evals:
         optimizer.set_params(max_evals=args.max_evals)
 
-    def hopeless(optimizer: Any) -> bool:
-        return optimizer.best_x_ is None and len(optimizer._run.trials.failures()) >= _HOPELESS
+    def keeps_failing(optimizer: Any) -> bool:
+        return optimizer.best_x_ is None and len(optimizer._run.trials.failures()) >= _MOST_FAILURES
 
-    # A scheduler's or a closed terminal's Ctrl-C, unless it is ignored, as under nohup.
+    # Treat SIGTERM and SIGHUP as Ctrl-C, unless they are ignored, as under nohup.
     stops = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
     stops = [stop for stop in stops if signal.getsignal(stop) == signal.SIG_DFL]
     for stop in stops:
@@ -34,7 +34,7 @@ def run(args: Namespace) -> int:
     try:
         with _executor(study, workers, args.quiet) as pool:
             executor = ByGeneration(pool, workers) if study.reproducible else pool
-            optimizer.fit(command, executor=executor, callback=hopeless)
+            optimizer.fit(command, executor=executor, callback=keeps_failing)
     finally:
         for stop in stops:
             signal.signal(stop, signal.SIG_DFL)

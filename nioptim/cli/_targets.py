@@ -22,7 +22,7 @@ def visit_target(path: Path, *, start: bool = False, with_model: bool = False) -
 
 
 def open_target(path: Path) -> "Optimizer":
-    """Like `visit_target`, with the algorithm that it takes to hand out trials."""
+    """Like `visit_target`, but return an optimiser, whose algorithm can hand out trials."""
     from .._load import load
 
     return Study(path).optimizer() if is_study(path) else load(path)

@@ -17,6 +17,7 @@ _TAIL_BYTES, _TAIL_LINES = 4000, 4
 
 
 def activity(run: StoredRun, view: RunView, folder: Path | None) -> dict[str, Any]:
+    """Return the running and failed trials with the ends of their logs, and the time left."""
     trials, now = run.trials, time.time()
     with run.file.transaction(write=False) as stored:
         times, recorded = stored.times(), stored.options().get("folder")
@@ -56,7 +57,7 @@ def activity(run: StoredRun, view: RunView, folder: Path | None) -> dict[str, An
 
 
 def seconds_left(ends: np.ndarray, count: int) -> float | None:
-    """Go by the pace of the latest results, less any pause, as between two sittings."""
+    """Return the time for `count` more results at the latest pace, less any pause; or None."""
     if len(gaps := np.sort(np.diff(ends))) < 2:
         return None
     while len(gaps) > 8 and gaps[-1] > max(20 * gaps[-2], 60):
@@ -72,6 +73,7 @@ def duration(seconds: float) -> str:
 
 
 def log_tail(folder: Path | None, key: int) -> str:
+    """Return the last few lines of each of a trial's logs."""
     lines = []
     for name in ("stdout.log", "stderr.log"):
         with suppress(OSError, ValueError):

@@ -23,7 +23,7 @@ _NAMES = [*CLASSICAL, *(name for name in RECIPES if name.startswith("CF")), *DES
 
 
 def catalogue() -> list[dict[str, Any]]:
-    """Say of each problem what the form may change."""
+    """Return the toolbox's problems, with what the form may change in each."""
     entries = []
     for name in _NAMES:
         problem = problems.get(name)
@@ -87,6 +87,7 @@ class Experiment:
         return problems.get(str(name), dim, shift)
 
     def _box(self, form: dict[str, Any]) -> dict[str, Any]:
+        """Return the optimisers' `space` argument for the form's own bounds."""
         (low, high), problem = _pair(form), self.problem
         if isinstance(problem.space, dict):
             raise ValueError(f"The bounds of {problem.name} cannot be changed.")
@@ -97,6 +98,7 @@ class Experiment:
 
 
 def _pair(form: dict[str, Any]) -> tuple[float, float]:
+    """Return the form's lower and upper bound, checked."""
     if not (isinstance(bounds := form.get("bounds"), list) and len(bounds) == 2):
         raise ValueError("Give a lower and an upper bound.")
     for end in bounds:

@@ -37,15 +37,15 @@ def packed(table: Table, rows: np.ndarray) -> list[dict[str, Any]]:
 
 def rows_that_fit(view: RunView, width: int) -> np.ndarray:
     """Return every row if they fit, and otherwise the best and an even sample."""
-    count, room = len(view.ids), max(_MOST_CELLS // width, 2)
-    if count <= room:
+    count, most = len(view.ids), max(_MOST_CELLS // width, 2)
+    if count <= most:
         return np.arange(count)
     best = np.concatenate([[view.best or 0], view.front, np.argsort(view.cost, kind="stable")])
-    return np.union1d(best[: room // 2], np.linspace(0, count - 1, room // 2).astype(int))
+    return np.union1d(best[: most // 2], np.linspace(0, count - 1, most // 2).astype(int))
 
 
 def describe_columns(view: RunView, table: Table) -> dict[str, Any]:
-    """Say what part each column plays. They are named by their places."""
+    """Return which columns are objectives, variables and so on, by their indices."""
     goal, space, places = view.goal, view.space, {name: i for i, name in enumerate(table)}
     objectives = [places[output_column(name, space)] for name in goal.objectives] or [
         places["value"]
@@ -77,6 +77,7 @@ def describe_columns(view: RunView, table: Table) -> dict[str, Any]:
 
 
 def describe_progress(view: RunView, curve: np.ndarray) -> dict[str, Any]:
+    """Return the data of the convergence chart, whose best value so far is `curve`."""
     known = np.flatnonzero(np.isfinite(curve))
     steps = known[np.append(True, curve[known][1:] != curve[known][:-1])[: len(known)]]
     steps = np.union1d(steps[:: 1 + len(steps) // _MOST_STEPS], steps[-1:])
@@ -113,10 +114,10 @@ def describe_fit(view: RunView) -> list[dict[str, Any]]:
 
 
 def _value_scale(view: RunView) -> dict[str, Any] | None:
-    """Show the best and most of the rest, since a few dreadful values would flatten everything."""
+    """Return the value axis's range and scale, less the worst values, which would flatten it."""
     if view.incumbent is None:
         return None
-    sign, every = view.goal.sign, view.goal.sign * view.ordinary_value
+    sign, every = view.goal.sign, view.goal.sign * view.inlier_value
     known = ~np.isnan(every)
     feasible = known & (view.violation == 0)
     if not len(losses := every[feasible if feasible.any() else known]):

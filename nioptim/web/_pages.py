@@ -20,6 +20,7 @@ if (_plotly := importlib.util.find_spec("plotly")) and _plotly.origin:
 
 
 def _inline(name: str) -> Markup:
+    """Return a script or a style sheet, escaped to stand inside a page."""
     if name not in ASSETS:
         raise ImportError("The report needs plotly, which comes with nioptim: pip install plotly")
     text = ASSETS[name].read_text(encoding="utf-8")
@@ -27,7 +28,7 @@ def _inline(name: str) -> Markup:
 
 
 def to_json(data: Any) -> str:
-    """Nothing in it can end the script element that holds it."""
+    """Return compact JSON, in which nothing can end the script element that holds it."""
     return json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
 
 

@@ -17,8 +17,8 @@ def report(run: Any, path: str | os.PathLike[str] | None = None) -> str:
     """Describe a run, finished or not, in one HTML page that needs no other file and no network.
 
     It begins with `nioptim.diagnostics.findings`. Then come any fit to measurements, the best
-    design, convergence, any front, the variables' importance, the trials, limits, revisions and
-    failures.
+    design, convergence, any Pareto front, the variables' importance, the trials, limits, revisions
+    and failures.
 
     Parameters
     ----------

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis._findings import find
+from ..analysis._findings import make_findings
 from ..analysis._importance import (
     GOOD_FIT,
     LEAST_TRIALS,
@@ -15,7 +15,7 @@ from ..analysis._importance import (
     importances,
 )
 from ..analysis._matched import best_matched
-from ..analysis._uncertainty import assess
+from ..analysis._uncertainty import estimate_uncertainty
 from ..analysis._view import RunView
 from ..run.records._history import output_column
 from ..tables._table import Table, some_of
@@ -25,14 +25,16 @@ _MOST_REASONS = 50
 
 
 def render(name: str, *arguments: Any) -> str:
+    """Return the HTML of one macro of sections.html."""
     return str(getattr(template("sections.html").module, name)(*arguments))
 
 
 def sections(view: RunView, curve: np.ndarray) -> dict[str, str]:
+    """Return the HTML of each section that is quick to make."""
     status = view.status()
     return {
         "headline": render("headline", view, status),
-        "answers": render("answers", find(view, curve)),
+        "answers": render("answers", make_findings(view, curve)),
         "best": render("best", view),
         "numbers": render("table", _matched_numbers(view)),
         "limits": render("limits", _limits(view), _constraints(view)),
@@ -42,17 +44,17 @@ def sections(view: RunView, curve: np.ndarray) -> dict[str, str]:
 
 
 def importance_section(view: RunView, *, waiting: bool = False) -> str:
-    """This takes seconds, unless it is only to say that the page is `waiting` for it."""
+    """Return the HTML of the importances, which takes seconds; if `waiting`, a placeholder."""
     found = None if waiting else importances(view) if view.has_points else []
     caveat = NOT_DETERMINED if view.goal.matches else ""
     return render("importance", found, caveat, GOOD_FIT, LEAST_TRIALS, MOST_VARIABLES)
 
 
 def uncertainty_section(view: RunView, *, waiting: bool = False) -> str:
-    """Likewise for the errors of a fit. It is empty for any other run."""
+    """Return the HTML of a fit's errors, or a placeholder if `waiting`; "" for any other run."""
     if not (view.goal.matches and view.incumbent and view.has_points):
         return ""
-    return render("uncertainty", None if waiting else assess(view), view.incumbent.id)
+    return render("uncertainty", None if waiting else estimate_uncertainty(view), view.incumbent.id)
 
 
 def _matched_numbers(view: RunView) -> Table:
@@ -119,7 +121,7 @@ def _revisions(view: RunView) -> Table:
 
 
 def _failures(view: RunView) -> tuple[Table, int]:
-    """Also count the reasons that are left out."""
+    """Return the failed trials grouped by reason, and a count of the reasons left out."""
     reasons: dict[str, list[int]] = {}
     for key in view.ids[view.failed].tolist():
         reason = re.sub(r" \(see .*\)$", "", view.notes.get(key, ""))  # each trial's own folder

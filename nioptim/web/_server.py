@@ -43,7 +43,7 @@ class Server(ThreadingTCPServer):
 
 
 def open_server(routes: Routes, port: int | None, hosts: Sequence[str] = ()) -> Server:
-    """With no `port`, take the usual one, or else any that is free. `hosts` are proxies' names."""
+    """Return a server on `port`, or else the usual or any free one. `hosts` are proxies' names."""
     try:
         return Server(routes, _USUAL_PORT if port is None else port, hosts)
     except OSError as error:
@@ -72,7 +72,7 @@ class _Handler(BaseHTTPRequestHandler):
     do_POST = do_GET
 
     def log_message(self, *arguments: Any) -> None:
-        """A page asks every few seconds, which is no news."""
+        """Log nothing, since a page polls every few seconds."""
 
     def _refusal(self) -> str | None:
         """Return why this request is not answered, if it is not."""

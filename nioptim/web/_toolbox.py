@@ -17,10 +17,10 @@ _MOST_STEPS, _MOST_POINTS = 400, 2000  # that are drawn of each algorithm's run
 
 
 class Toolbox:
-    """It runs one experiment at a time. A new one stops the last."""
+    """The toolbox's routes. It runs one experiment at a time, and a new one stops the last."""
 
     def __init__(self) -> None:
-        self._lock, self._sitting = threading.Lock(), _ActiveRun(0, None)
+        self._lock, self._active = threading.Lock(), _ActiveRun(0, None)
 
     @property
     def routes(self) -> dict[str, Any]:
@@ -46,12 +46,12 @@ class Toolbox:
         problem, first = experiment.problem, experiment.optimizers[0]
         space: Any = make_space(first.space or problem.space)
         with self._lock:
-            self._sitting.stopped.set()
-            self._sitting = sitting = _ActiveRun(self._sitting.number + 1, experiment)
-        threading.Thread(target=sitting.run, daemon=True).start()
+            self._active.stopped.set()
+            self._active = active = _ActiveRun(self._active.number + 1, experiment)
+        threading.Thread(target=active.run, daemon=True).start()
         best = None if problem.best_x is None else space.codes(problem.best_x, anywhere=True)
         return {
-            "number": sitting.number,
+            "number": active.number,
             "code": experiment.code,
             "names": [type(optimizer).__name__ for optimizer in experiment.optimizers],
             "axes": [
@@ -61,18 +61,20 @@ class Toolbox:
         }
 
     def stop(self, form: dict[str, Any]) -> dict[str, Any]:
-        self._sitting.stopped.set()
+        self._active.stopped.set()
         return {}
 
     def events(self, query: dict[str, Any]) -> dict[str, Any]:
-        sitting = self._sitting
-        if int(query.get("number", 0)) != sitting.number:
+        active = self._active
+        if int(query.get("number", 0)) != active.number:
             raise ValueError("Another tab has started a run of its own.")
-        done = sitting.done  # read first, so that no event comes after it
-        return {"events": sitting.events[int(query.get("since", 0)) :], "done": done}
+        done = active.done  # read first, so that no event comes after it
+        return {"events": active.events[int(query.get("since", 0)) :], "done": done}
 
 
 class _ActiveRun:
+    """An experiment that runs in a thread, and the events that it leaves for the page."""
+
     def __init__(self, number: int, experiment: Any) -> None:
         self.number, self._experiment = number, experiment
         self.events: list[dict[str, Any]] = []

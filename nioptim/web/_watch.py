@@ -20,7 +20,7 @@ from ._report import run_page
 from ._sections import importance_section, render, sections, uncertainty_section
 
 
-class _Slow:
+class _SlowSection:
     """A section that is renewed in the background, so that no request waits for it."""
 
     def __init__(self, make: Callable[..., str], growth: float) -> None:
@@ -29,9 +29,11 @@ class _Slow:
         self._text, self._count = "", -1
 
     def expire(self) -> None:
+        """Have it renewed at the next request."""
         self._count = -1
 
     def latest(self, view: RunView) -> str:
+        """Return the HTML that it has now, and start renewing it if that is due."""
         text, count = self._text or self._make(view, waiting=True), len(view.ids)
         is_due = count > self._growth * self._count or (view.stop_reason and count != self._count)
         if is_due and self._busy.acquire(False):
@@ -47,16 +49,17 @@ class _Slow:
 
 
 class LivePage:
-    """Within an *epoch*, trials only join the list of results and leave the front.
+    """The routes of a run's live page.
 
-    So two counts say what a browser has. A revision, or a new column, begins another epoch.
+    Within an *epoch*, trials only join the list of results and leave the Pareto front. So two
+    counts say what a browser has. A revision, or a new column, begins another epoch.
     """
 
     def __init__(self, path: Path, folder: Path | None = None) -> None:
         self._path, self._folder, self._lock = path, folder, threading.Lock()
         self._slow = {
-            "importance": _Slow(importance_section, 1.1),
-            "uncertainty": _Slow(uncertainty_section, 1),
+            "importance": _SlowSection(importance_section, 1.1),
+            "uncertainty": _SlowSection(uncertainty_section, 1),
         }
         self._run: StoredRun | None = None
         self._kind: Any = None
@@ -68,55 +71,59 @@ class LivePage:
 
     def page(self, query: dict[str, Any]) -> str:
         with self._lock:
-            state = self._news({})
+            state = self._changes_since({})
             return run_page(self._view, state.pop("parts"), state, live=True)
 
     def update(self, query: dict[str, Any]) -> dict[str, Any]:
         with self._lock:
-            return self._news(query)
+            return self._changes_since(query)
 
-    def _news(self, known: dict[str, Any]) -> dict[str, Any]:
+    def _changes_since(self, known: dict[str, Any]) -> dict[str, Any]:
+        """Return what a browser lacks, given the cursor that it was last sent."""
         run, view = self._refresh(), self._view
         with run.reading():  # a slow section may be reading curves
             parts = self._sections | {
                 "activity": render("activity", activity(run, view, self._folder))
             }
         parts |= {name: section.latest(view) for name, section in self._slow.items()}
-        marks = {name: _mark(text) for name, text in parts.items()} | self._marks
+        checksums = {name: _checksum(text) for name, text in parts.items()} | self._checksums
         counts = {"epoch": self._epoch, "rows": len(self._order), "left": len(self._left)}
-        news = {
-            "cursor": counts | marks,
-            "parts": {name: text for name, text in parts.items() if known.get(name) != marks[name]},
+        changes = {
+            "cursor": counts | checksums,
+            "parts": {
+                name: text for name, text in parts.items() if known.get(name) != checksums[name]
+            },
             "total": len(view.ids),
         }
-        news |= {
-            name: data for name, data in self._charts.items() if known.get(name) != marks[name]
+        changes |= {
+            name: data for name, data in self._charts.items() if known.get(name) != checksums[name]
         }
         if known.get("epoch") != self._epoch:
             rows = packed(self._table, rows_that_fit(view, len(self._table)))
-            return news | {"columns": self._columns, "rows": rows}
+            return changes | {"columns": self._columns, "rows": rows}
         if len(ids := self._order[int(known.get("rows", 0)) :]):
-            news["rows"] = packed(self._table, np.searchsorted(view.ids, ids))
-            news["left"] = self._left[int(known.get("left", 0)) :].tolist()
-        return news
+            changes["rows"] = packed(self._table, np.searchsorted(view.ids, ids))
+            changes["left"] = self._left[int(known.get("left", 0)) :].tolist()
+        return changes
 
     def _refresh(self) -> StoredRun:
+        """Return the run, after rebuilding the page's data if its file has changed."""
         if (run := self._run) is None:
             run, self._serial, self._kind = visit_run(self._path), -1, None
             run.configure(replace(run.settings, max_evals=None))  # so that it follows the file's
         self._run = None  # if the file has been replaced, the next request opens the new one
         with run.reading():
             if run.serial != self._serial:
-                self._take_in(run)
+                self._rebuild(run)
             self._run, self._serial = run, run.serial
         return run
 
-    def _take_in(self, run: StoredRun) -> None:
+    def _rebuild(self, run: StoredRun) -> None:
         self._view = view = RunView(run)
         self._table, curve = view.table(), view.best_so_far()
         self._sections = sections(view, curve)
         self._charts = {"progress": describe_progress(view, curve), "fit": describe_fit(view)}
-        self._marks = {name: _mark(to_json(data)) for name, data in self._charts.items()}
+        self._checksums = {name: _checksum(to_json(data)) for name, data in self._charts.items()}
         self._columns, front = describe_columns(view, self._table), view.ids[view.front]
         types = [
             isinstance(column, list) or column.dtype.kind in "OU" for column in self._table.values()
@@ -131,5 +138,5 @@ class LivePage:
             self._left, self._front = np.append(self._left, np.setdiff1d(self._front, front)), front
 
 
-def _mark(text: str) -> str:
+def _checksum(text: str) -> str:
     return str(zlib.crc32(text.encode()))
