@@ -38,11 +38,12 @@ class Layout:
 
 
 def simple(name: str) -> str:
+    """Return a name's letters and digits in lower case, by which headings are compared."""
     return re.sub(r"[\W_]+", "", name).casefold()
 
 
 class ColumnMap:
-    """Where each thing stands in a header. Unless `strict`, what is lacking is only counted."""
+    """The index of each column that a layout expects. Unless `strict`, it only scores a header."""
 
     def __init__(self, header: list[str], layout: Layout, *, strict: bool) -> None:
         self._header = [heading.strip().removeprefix("'") for heading in header]
@@ -109,6 +110,7 @@ class ColumnMap:
         return name == "id" or name not in self._names
 
     def _constraints(self, layout: Layout) -> list[int]:
+        """Claim the constraints' columns: those that the layout names, or else g1, g2 and so on."""
         pattern = r"(?:g(?=\d)|constraints?)(\d*)" if layout.outputs else r"(?:g|constraints?)(\d*)"
         others = (self._header[i] for i in self._free if self._header[i] not in self._names)
         found = filter(None, (re.fullmatch(pattern, simple(heading)) for heading in others))
@@ -123,6 +125,7 @@ class ColumnMap:
         return {name: index for name, index in found.items() if index is not None}
 
     def _claim(self, *spellings: str, required: bool = False) -> int | None:
+        """Return the index of an unclaimed column with one of these names, and mark it taken."""
         for name in spellings:
             if found := self._matches(name):
                 if self._strict and len(found) > 1:
@@ -138,7 +141,7 @@ class ColumnMap:
         return None
 
     def _matches(self, name: str) -> list[int]:
-        """Leave a heading that is exactly another name. Look past units only if need be."""
+        """Return the unclaimed columns that a name may head, looking past units only if need be."""
         # Where only case tells two names apart, it must match.
         plain = str if self._layout.simple_names[simple(name)] > 1 or not simple(name) else simple
         for columns, part in ((self._whole, str), (self._stems, lambda h: split_heading(h)[0])):
@@ -167,6 +170,6 @@ class ColumnMap:
 
 
 def _is_guess(heading: str, name: str) -> bool:
-    """Tell whether a heading has more than a name, and that may not be a unit."""
+    """Tell whether a heading has more in it than the name and a known unit."""
     rest = heading if simple(heading) == simple(name) else without_unit(heading)
     return simple(rest) != simple(name) or bool(set(re.findall(r"[*'|^~]|^-|-$", rest)) - set(name))

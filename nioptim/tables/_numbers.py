@@ -52,6 +52,7 @@ class NumberReader:
         return number
 
     def number_or_text(self, cell: str) -> float | str:
+        """Return the cell's number, NaN for a mark of failure, or else its text."""
         try:
             number = self(cell)
         except AmbiguousNumber:
@@ -92,12 +93,14 @@ def read_last_line(line: str, least: int) -> list[float]:
 
 
 def _tidy(cell: str) -> str:
+    """Return a cell less its padding, and the spaces or apostrophes that group its digits."""
     text = cell.strip(" \t\r\n\u00a0\u200b\ufeff").replace("\N{MINUS SIGN}", "-").removeprefix("'")
     is_grouped = _SPACED.fullmatch(text) or _SPACED_DECIMALS.fullmatch(text)
     return re.sub(r"[\s'\u2019]", "", text) if is_grouped else text
 
 
 def _read(text: str, mark: str) -> float | None:
+    """Return the text's number under this decimal mark, or None."""
     other = "," if mark == "." else "."
     if other in text and not re.fullmatch(_GROUPED.format(re.escape(other), re.escape(mark)), text):
         return None

@@ -31,7 +31,9 @@ _SUMMARY = re.compile(
 
 
 class Entry(NamedTuple):
-    label: str
+    """One row of a user's table: a trial's id or a point, and its outcome."""
+
+    label: str  # by which the user can find it, such as "line 7"
     id: int | None
     x: dict[str, Any]
     outcome: Outcome
@@ -39,12 +41,15 @@ class Entry(NamedTuple):
 
 
 class ResultTable(NamedTuple):
+    """The rows that were read from a user's table, and what was left out."""
+
     entries: list[Entry]
     ignored: list[str]  # headings
     skipped: list[str]  # rows
 
 
 def read_results(source: Any, layout: Layout, dialect: Dialect) -> ResultTable:
+    """Return the results in a path, bytes or a Python table, or raise for the first bad row."""
     sheet = read_sheet(
         source,
         lambda row: ColumnMap(row, layout, strict=False).score,
@@ -115,6 +120,8 @@ def _spell_percentages(titles: list[list[Any]], rows: list[tuple[str, list[Any]]
 
 
 class _Reader:
+    """Turns the rows of one sheet into entries."""
+
     def __init__(self, sheet: Sheet, layout: Layout, dialect: Dialect) -> None:
         self.layout, self.header = layout, sheet.header
         self.columns = columns = ColumnMap(sheet.header, layout, strict=True)
@@ -138,7 +145,7 @@ class _Reader:
         )
 
     def holds_units(self, row: list[Any]) -> bool:
-        """Tell whether no cell that a result needs begins as a number, or is a choice."""
+        """Tell whether it is a row of units: no needed cell begins as a number, or is a choice."""
         variables, choices = self.columns.variables, self.layout.choices
         cells = [_text(_at(row, index)) for index in (*self.numeric, *variables.values())]
         is_chosen = any(
@@ -203,6 +210,7 @@ class _Reader:
         return Entry(label, key, x, Outcome(None, note=note))
 
     def _shows_failure(self, outcome: Outcome) -> bool:
+        """Tell whether the value, or a needed output, is missing or not finite."""
         if not isinstance(outputs := outcome.value, dict):
             return outputs is None
         needed = [outputs[name] for name in self.layout.needed if name in outputs]
@@ -241,7 +249,7 @@ class _Reader:
         )
 
     def _variable(self, name: str, cell: Any) -> Any:
-        """Return what the space should be given, and leave the complaints to that."""
+        """Return a cell as a variable's value. The space checks it later."""
         choices = self.layout.choices.get(name)
         if choices is not None and (choice := _choice(cell, choices)) is not ABSENT:
             return choice
@@ -288,10 +296,12 @@ def _number_or_text(cell: Any, read: NumberReader) -> Any:
 
 
 def _at(row: list[Any], index: int | None) -> Any:
+    """Return a row's cell, or None if there is no such column."""
     return None if index is None or index >= len(row) else row[index]
 
 
 def _text(cell: Any) -> str:
+    """Return a cell as trimmed text, which is "" for any kind of missing value."""
     is_nothing = cell is None or cell is ABSENT or (isinstance(cell, float) and cell != cell)
     text = "" if is_nothing or type(cell).__name__ in ("NAType", "NaTType") else str(cell).strip()
     return re.sub(r"^'(?=[=+\-@])", "", text)  # as our own CSV guards it from spreadsheets

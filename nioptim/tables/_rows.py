@@ -84,4 +84,5 @@ def _opened(line: str) -> str:
 
 
 def _members(group: re.Match[str]) -> str:
+    """Return "forces_pressure forces_viscous" for "forces(pressure viscous)"."""
     return " ".join(f"{group[1]}_{name}" if group[1] else name for name in group[2].split())

@@ -37,7 +37,7 @@ Score = Callable[[list[str]], int]  # how much a row looks like the header; 0 if
 
 
 class Dialect(NamedTuple):
-    """What a file may leave in doubt."""
+    """The user's answers to what a file may leave in doubt."""
 
     decimal: str | None = None
     encoding: str | None = None
@@ -45,6 +45,8 @@ class Dialect(NamedTuple):
 
 
 class Sheet(NamedTuple):
+    """A table's header, and the rows below it."""
+
     header: list[str]
     rows: list[tuple[str, list[Any]]]  # each with a label by which the user can find it
     delimiter: str = ","
@@ -53,7 +55,10 @@ class Sheet(NamedTuple):
 
 
 def read_sheet(source: Any, score: Score, dialect: Dialect, named: bool) -> Sheet | None:
-    """Return None if no row looks like a header. If `named`, objects may nest their outputs."""
+    """Return the table in a source, or None if no row looks like a header.
+
+    If `named`, objects may nest their outputs.
+    """
     if isinstance(source, str | os.PathLike):
         with Path(source).expanduser().open("rb") as file:
             source = file.read(MOST_BYTES + 1)
@@ -192,6 +197,7 @@ def _from_json(text: str, named: bool) -> Sheet:
 
 
 def _from_objects(items: list[Any], named: bool) -> Sheet:
+    """Return a sheet with a row for each mapping, whose nested variables and outputs are spread."""
     check_size(n_rows=len(items))
     flat = []
     for index, item in enumerate(items, 1):

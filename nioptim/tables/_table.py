@@ -154,6 +154,7 @@ def cell_text(cell: Any) -> str:
 
 
 def _csv_cell(cell: Any) -> Any:
+    """Return a cell for CSV, quoted where a spreadsheet would take it for a formula."""
     if isinstance(cell, int | float):
         return "" if math.isnan(cell) else cell
     text = cell_text(cell).replace("\r\n", "\n").replace("\r", "\n")
@@ -164,12 +165,14 @@ def _csv_cell(cell: Any) -> Any:
 
 
 def save(text: str, path: FilePath, encoding: str = "utf-8") -> str:
+    """Return the text, after writing it to `path` if there is one."""
     if path is not None:
         save_bytes(text.encode(encoding), path)
     return text
 
 
 def save_bytes(data: bytes, path: str | os.PathLike[str]) -> None:
+    """Write a file, unless that would overwrite a database."""
     if os.path.isfile(path):
         with open(path, "rb") as file:
             if file.read(16) == b"SQLite format 3\0":

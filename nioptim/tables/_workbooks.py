@@ -52,6 +52,7 @@ def read_workbook(data: bytes, wanted: str | None) -> dict[str, Grid]:
 
 @contextmanager
 def _reading() -> Iterator[None]:
+    """Turn any error of openpyxl's into a ValueError, and silence its warnings."""
     try:
         with warnings.catch_warnings(action="ignore"):  # of the styles that openpyxl passes over
             yield
@@ -107,6 +108,7 @@ def _parser(source: Any, sheet: Any) -> Any:
 
 
 def _value(cell: dict[str, Any], sheet: Any) -> Any:
+    """Return a cell's value, which may be a `Percentage` or `UNCALCULATED`."""
     value = cell["value"]
     # It would pass for a blank, and so for a failed trial. A result of "" is marked as text.
     if value is None and cell["has_formula"] and cell["data_type"] != "str":
@@ -133,7 +135,7 @@ def _fill_merged(cells: Cells, columns: list[int], ranges: Iterable[Any]) -> Non
 
 
 def write_workbook(rows: Iterable[Sequence[Any]]) -> bytes:
-    """Keep every digit of a number, and all text as text."""
+    """Return the rows as an xlsx file, with every digit of a number, and all text as text."""
     openpyxl = require("openpyxl", "xlsx")
     book = openpyxl.Workbook(write_only=True)
     sheet = book.create_sheet("trials")

@@ -73,6 +73,7 @@ def _last_by_heading(blocks: Iterable[str], column: str) -> tuple[str, list[str]
 
 
 def _undoubted(row: Row) -> str:
+    """Return a row's line, or raise if it may not belong to the table."""
     if row.doubt:
         raise ValueError(f"{row.doubt}. Use a pattern, or a file with one table")
     return row.line

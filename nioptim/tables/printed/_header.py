@@ -15,7 +15,7 @@ from .._rows import (
 )
 from .._table import some_of
 from .._units import without_unit
-from ._shapes import TAIL, Start, is_message, start_of
+from ._shapes import TAIL, LineStart, is_message, start_of
 from ._splits import blanked, cells_of, fitted, quoted, splits_of
 
 _TITLE = re.compile(r"(?<!\S)\(([^(),]++(?:,[^(),]++)++)\)")  # CalculiX's "forces (fx,fy,fz) for"
@@ -65,6 +65,7 @@ class Header:
         return None
 
     def fits(self, line: str) -> bool:
+        """Tell whether a line has a cell for each heading."""
         return self.pair(line) is not None
 
     def wanted(self, line: str) -> str:
@@ -75,14 +76,15 @@ class Header:
             return ""
 
     def own_lines(self, below: Iterable[str]) -> Iterable[str]:
-        """Return the lines below it that may be its table's. A title's end at the next title."""
+        """Return the lines below it that may be its table's; for a title, up to the next title."""
         if not self.is_title:
             return below
         return itertools.takewhile(
-            lambda line: start_of(line) is not Start.WORD or not line.strip(), below
+            lambda line: start_of(line) is not LineStart.WORD or not line.strip(), below
         )
 
     def cell(self, line: str) -> str:
+        """Return the column's cell in a row, or raise ValueError."""
         if (pair := self.pair(line)) is None:
             raise ValueError(
                 f"a row has {len(cells_of(line))} cells for {len(self.ways[0])} headings: "
@@ -111,7 +113,7 @@ def find_headers(blocks: Iterable[str], column: str) -> Iterator[tuple[Header, I
     header = None
     for text in blocks:
         end = len(text)
-        while (place := text.rfind(_clue(column), 0, end)) >= 0:
+        while (place := text.rfind(_search_text(column), 0, end)) >= 0:
             end = text.rfind("\n", 0, place) + 1
             line = next(_lines(text, end, []))
             below = partial(_lines, text, end + len(line) + 1, [*later])
@@ -124,7 +126,7 @@ def find_headers(blocks: Iterable[str], column: str) -> Iterator[tuple[Header, I
 
 def as_header(line: str, column: str, below: Iterable[str]) -> Header | None:
     """Return the line as a header, if it is one with that column."""
-    if len(line) > LONGEST_HEADER or _clue(column) not in line:
+    if len(line) > LONGEST_HEADER or _search_text(column) not in line:
         return None
     if _is_numeric(line) and column not in line:
         return None
@@ -132,11 +134,15 @@ def as_header(line: str, column: str, below: Iterable[str]) -> Header | None:
 
 
 def no_header(column: str, text: str) -> ValueError:
+    """Return the error for a column that no header has."""
     return ValueError(f"no header has the column {column!r}{_list_headings(text)}")
 
 
-def _clue(column: str) -> str:
-    """Return all that forces_pressure_x, say, must show of itself in "forces(pressure ...)"."""
+def _search_text(column: str) -> str:
+    """Return the part of a column's name that its header must hold, even if that groups names.
+
+    For forces_pressure_x, under "forces(pressure ...)", it is "pressure".
+    """
     return _stem(column).rpartition("_")[2] or column
 
 
@@ -168,7 +174,7 @@ def _list_headings(text: str) -> str:
 
 
 def _is_numeric(line: str) -> bool:
-    return start_of(line) in (Start.NUMBER, Start.CLOCK)
+    return start_of(line) in (LineStart.NUMBER, LineStart.CLOCK)
 
 
 def _with_components(headings: list[str], cells: list[str]) -> list[tuple[str, str]]:

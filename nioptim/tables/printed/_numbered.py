@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from .._rows import BLANKS, split_row
-from ._shapes import TAIL, Start, fills_gap, is_rule, is_value, start_of
+from ._shapes import TAIL, LineStart, fills_gap, is_rule, is_value, start_of
 from ._splits import cells_of, commas_may_be_decimal, fitted, quoted, splits_of
 
 
@@ -30,26 +30,26 @@ def numbered_cell(line: str, above: list[str], tail: list[str], column: int) -> 
     return cells[column - 1]
 
 
-def numeric_rows(lines: Iterable[str], kind: Start, neighbour: str = "") -> Iterator[str]:
+def numeric_rows(lines: Iterable[str], kind: LineStart, neighbour: str = "") -> Iterator[str]:
     """Yield the lines that begin with that `kind` of cell, or with a gap in its place.
 
     A gap needs the shape of the row before it, which at first is the `neighbour`.
     """
     for line in lines:
         start = start_of(line)
-        is_gap = start is Start.GAP and neighbour and not is_rule(line, neighbour)
+        is_gap = start is LineStart.GAP and neighbour and not is_rule(line, neighbour)
         if start is kind or (is_gap and fills_gap(line, neighbour)):
             yield (neighbour := line)
 
 
-def kind_of_rows(lines: list[str]) -> Start:
+def kind_of_rows(lines: list[str]) -> LineStart:
     """Return what the rows among the lines begin with: a number or, if more do so, a time."""
     starts = list(map(start_of, lines))
     counts = Counter(
         start for start, line in zip(starts, lines) if any(map(is_value, cells_of(line)[1:]))
     )
-    by_clock = counts[Start.CLOCK] > counts[Start.NUMBER] or Start.NUMBER not in starts
-    return Start.CLOCK if by_clock else Start.NUMBER
+    by_clock = counts[LineStart.CLOCK] > counts[LineStart.NUMBER] or LineStart.NUMBER not in starts
+    return LineStart.CLOCK if by_clock else LineStart.NUMBER
 
 
 def _numbered_cells(line: str, above: list[str], tail: list[str], column: int) -> list[str]:

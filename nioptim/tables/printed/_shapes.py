@@ -25,7 +25,7 @@ _WORD = re.compile(r"[^\W\d](?<!\d.)(?<!\d\..)")  # a letter that is no exponent
 _DIVERGED = re.compile(DIVERGED, re.IGNORECASE)
 
 
-class Start(Enum):
+class LineStart(Enum):
     """What a line begins with."""
 
     NUMBER = auto()
@@ -35,13 +35,15 @@ class Start(Enum):
 
 
 class Row(NamedTuple):
+    """A printed line that is, or may be, a row of a table."""
+
     line: str
     doubt: str = ""  # why it may not belong to the table
 
 
-def start_of(line: str) -> Start:
+def start_of(line: str) -> LineStart:
     match = _START.match(line)
-    return Start[match.lastgroup] if match and match.lastgroup else Start.WORD
+    return LineStart[match.lastgroup] if match and match.lastgroup else LineStart.WORD
 
 
 def is_value(cell: str) -> bool:
@@ -75,7 +77,7 @@ def is_prose(line: str, above: str) -> bool:
     if not _WORD.search(line):  # as in most rows, which this spares the splitting
         return False
     rest, known = cells_of(line)[1:], cells_of(above)[1:]
-    if start_of(line) is Start.NUMBER:
+    if start_of(line) is LineStart.NUMBER:
         is_count = cells_of(line)[0].isdigit() and not is_unit(" ".join(rest))
         return is_count and all(map(_is_word, rest)) and any(map(is_value, known))
     rest, known = _all_cells(line)[1:], _all_cells(above)[1:]
@@ -97,7 +99,7 @@ def table_rows(
     """
     scan = _Scan(fits, wanted)
     yield from filter(None, map(scan.take, lines))
-    if scan.kind in (None, Start.WORD) and not scan.foreign:
+    if scan.kind in (None, LineStart.WORD) and not scan.foreign:
         # Where rows begin with words, nothing tells a footer from a broken row.
         yield from [Row(line) for line in scan.between if not is_comment(line)][-1:]
 
@@ -108,8 +110,8 @@ class _Scan:
     def __init__(self, fits: Callable[[str], bool], wanted: Callable[[str], str]) -> None:
         self._fits, self._wanted = fits, wanted
         self._first = self._last = ""  # of its rows
-        self.kind: Start | None = None  # how the last began
-        self._kinds: set[Start] = set()  # and how any did
+        self.kind: LineStart | None = None  # how the last began
+        self._kinds: set[LineStart] = set()  # and how any did
         self.between: deque[str] = deque(maxlen=_HEADER_LINES)  # the text since then
         self._set_off = False  # whether a blank line has come since then
         self.foreign = 0  # the width of another table, while that lasts
@@ -117,11 +119,11 @@ class _Scan:
 
     def take(self, line: str) -> Row | None:
         """Return the line if it is a row, or may be."""
-        if (start := start_of(line)) is not Start.NUMBER and is_rule(line, self._last):
+        if (start := start_of(line)) is not LineStart.NUMBER and is_rule(line, self._last):
             self._set_off |= not line.strip()
             return None
-        if start is Start.GAP and fills_gap(line, self._last):
-            start = self.kind or Start.NUMBER
+        if start is LineStart.GAP and fills_gap(line, self._last):
+            start = self.kind or LineStart.NUMBER
         if not self._has_shape(line, start):
             is_doubtful = self._may_be_row(line, start)
             self.between.append(line)
@@ -139,23 +141,25 @@ class _Scan:
         self._last, self.foreign = line, 0
         return Row(line, self._doubt)
 
-    def _has_shape(self, line: str, start: Start) -> bool:
+    def _has_shape(self, line: str, start: LineStart) -> bool:
         """Tell whether a line begins as the rows do. If that is with a word, it needs a value."""
-        if start is Start.NUMBER or (start is Start.CLOCK and self.kind is not Start.NUMBER):
+        if start is LineStart.NUMBER or (
+            start is LineStart.CLOCK and self.kind is not LineStart.NUMBER
+        ):
             return True
-        if self.kind not in (None, Start.WORD) or is_comment(line):
+        if self.kind not in (None, LineStart.WORD) or is_comment(line):
             return False
         cell = self._wanted(line)
-        return is_value(cell) if start is Start.WORD else is_number(cell)
+        return is_value(cell) if start is LineStart.WORD else is_number(cell)
 
-    def _may_be_row(self, line: str, start: Start) -> bool:
+    def _may_be_row(self, line: str, start: LineStart) -> bool:
         """Tell whether a line that begins otherwise is more than a footer such as "Total 0.9"."""
-        is_suspect = start in (Start.CLOCK, *self._kinds) or _DIVERGED.search(line)
-        if not is_suspect or start is Start.GAP or is_comment(line):
+        is_suspect = start in (LineStart.CLOCK, *self._kinds) or _DIVERGED.search(line)
+        if not is_suspect or start is LineStart.GAP or is_comment(line):
             return False
         if not is_value(cell := self._wanted(line)):
             return False
-        is_second = start is Start.CLOCK and start in map(start_of, self.between)
+        is_second = start is LineStart.CLOCK and start in map(start_of, self.between)
         return start in self._kinds or is_second or is_diverged(cell)
 
     def _weigh_break(self, line: str) -> None:
@@ -189,6 +193,7 @@ def is_comment(line: str) -> bool:
 
 
 def two_tables(line: str) -> str:
+    """Return the message for rows that may belong to another table."""
     return f"the rows from {quoted(line)} on may belong to another table"
 
 
@@ -218,8 +223,8 @@ def _is_sentence(line: str) -> bool:
 
 def _goes_on(first: str, last: str, line: str) -> bool:
     """Tell whether a line's first cell carries on a rising column, by no more than doubling it."""
-    if start_of(line) is not Start.NUMBER:
-        return start_of(line) is start_of(last) is Start.CLOCK
+    if start_of(line) is not LineStart.NUMBER:
+        return start_of(line) is start_of(last) is LineStart.CLOCK
     low, high, new = (parse_number("".join(cells_of(text)[:1])) for text in (first, last, line))
     if low is None or high is None or new is None:
         return False

@@ -13,6 +13,8 @@ from ._splits import cells_of, quoted, splits_of
 
 
 class Stretch(NamedTuple):
+    """Consecutive rows, and the other lines above them."""
+
     gap: list[str]  # the lines above it, back to the row or the header before
     rows: list[Row]  # none, for the lines that end a text
 
