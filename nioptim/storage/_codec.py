@@ -11,6 +11,7 @@ from ..core._hooks import State
 
 
 def dump_state(state: Any) -> bytes:
+    """Return a state as JSON in a zlib wrapper."""
     # Level 0: floats hardly compress, and the wrapper's checksum is what is wanted.
     return zlib.compress(json.dumps(_encode(state)).encode(), 0)
 

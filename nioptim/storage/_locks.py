@@ -29,7 +29,10 @@ def _posix(descriptor: int, action: int, byte: int) -> None:
 
 
 def _linux(descriptor: int, action: int, byte: int) -> None:
-    """Unlike a POSIX lock, this outlives the closing of another descriptor, as by a copy."""
+    """Use an open file description lock, which outlives the closing of another descriptor.
+
+    A POSIX lock would be dropped by that, as when the file is copied.
+    """
     kind = (fcntl.F_WRLCK, fcntl.F_RDLCK, fcntl.F_UNLCK)[action]
     try:
         fcntl.fcntl(descriptor, fcntl.F_OFD_SETLK, struct.pack("hhqqi4x", kind, 0, byte, 1, 0))
@@ -56,7 +59,7 @@ def lock_refusal(folder: Path) -> str | None:
 
 
 class LockFile:
-    """A process keeps one for each file, and so never stands in its own way."""
+    """An open file whose bytes are locks. A process keeps one per path, so never blocks itself."""
 
     def __init__(self, path: Path, mode: int) -> None:
         self.path, self.writable = path, True
@@ -72,6 +75,7 @@ class LockFile:
 
     @staticmethod
     def find(path: Path) -> "LockFile | None":
+        """Return this process's open lock file at a path, if it has one."""
         return next((file for file in list(_open) if file.path == path and file.is_current()), None)
 
     def is_current(self) -> bool:
@@ -81,7 +85,7 @@ class LockFile:
         return False
 
     def take(self, byte: int, action: int = TAKE) -> bool:
-        """Return False if another process has it. Any other error is SQLite's to report."""
+        """Lock a byte; False if another process has it. Other errors are SQLite's to report."""
         try:
             _apply(self._descriptor, action, byte)
         except OSError as error:
@@ -93,14 +97,14 @@ class LockFile:
             self.take(byte, DROP)
 
     def is_held(self, byte: int) -> bool:
-        """Ask this only of a byte that this process does not hold."""
+        """Tell whether another process holds a byte. Never ask it of one that this one holds."""
         if free := self.take(byte, PROBE):
             self.drop(byte)
         return not free
 
 
 def _close_inherited() -> None:
-    """Or a forked worker would keep a dead driver's trials for it."""
+    """Close the lock files in a forked worker, which would keep a dead driver's trials locked."""
     for file in list(_open):
         file._close()
 

@@ -22,7 +22,10 @@ _claims: "weakref.WeakValueDictionary[tuple[int, int], Claim]" = weakref.WeakVal
 
 
 class Claim:
-    """It lasts as long as someone keeps it, so a glance at `pending` holds nothing up."""
+    """A lock on one pending trial. A worker's is `firm`, and locks the next byte too.
+
+    It lasts only as long as someone keeps it, so a glance at `pending` holds nothing up.
+    """
 
     def __init__(self, file: LockFile, byte: int, firm: bool) -> None:
         weakref.finalize(self, file.drop, byte)
@@ -34,6 +37,8 @@ class Claim:
 
 
 class Presence:
+    """One optimiser's locks on a run, which show other processes that it is alive."""
+
     def __init__(self, run_path: Path) -> None:
         self._run_path, self.path = run_path, run_path.with_name(run_path.name + "-lock")
         self.fitting = False
@@ -53,10 +58,11 @@ class Presence:
 
     @property
     def token_held(self) -> int:
-        """0 if it has none yet, has released it, or has only inherited it through a fork."""
+        """Its token; 0 if it has none yet, has released it, or inherited it through a fork."""
         return self._token if (os.getpid(), self._token) in _local else 0
 
     def token(self) -> int:
+        """Return the token that marks its trials, and lock that byte if it has not yet."""
         if (file := self._open()) is None or not file.writable:
             raise StorageError(
                 f"Cannot write to {self.path}, which shows others that a trial is being run. Give "
@@ -73,6 +79,7 @@ class Presence:
             self._file.drop(self._token)
 
     def held_elsewhere(self, token: int) -> bool:
+        """Tell whether a token's owner is another optimiser that is still alive."""
         # In one process, a second optimiser replaces the first unless that is still inside fit.
         if holder := _local.get((os.getpid(), token)):
             return holder is not self and holder.fitting
@@ -82,7 +89,7 @@ class Presence:
         return file is None or file.is_held(token)  # one that cannot tell leaves it alone
 
     def claim(self, key: int) -> Claim | bool:
-        """Return False if another process has claimed the trial, and True if none can be made."""
+        """Return a claim on a trial; False if another process has one; True if none can be made."""
         if (file := self._open()) is None or not file.writable:
             return True
         byte = _CLAIMS + 2 * key
@@ -96,5 +103,6 @@ class Presence:
             return claim
 
     def is_firmly_claimed(self, key: int) -> bool:
+        """Tell whether a worker in another process has claimed a trial."""
         file, byte = self._open(), _CLAIMS + 2 * key
         return file is not None and (id(file), byte) not in _claims and file.is_held(byte + 1)

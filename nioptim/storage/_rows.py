@@ -33,12 +33,14 @@ COLUMNS += LATER
 
 
 class Rows(NamedTuple):
+    """Some trials, as columns."""
+
     ids: np.ndarray
     generation: np.ndarray
     stage: np.ndarray
     owner: np.ndarray
     standing: np.ndarray
-    lost: np.ndarray  # how often a process has died while it held the trial
+    lost: np.ndarray  # crashes: how often a process has died while it held the trial
     version: np.ndarray  # of the simulator that it was, or is being, evaluated with
     codes: np.ndarray
     told: Told
@@ -54,6 +56,7 @@ class Revision(NamedTuple):
 
 
 def to_table(rows: Rows) -> Iterator[tuple[Any, ...]]:
+    """Return a tuple of `COLUMNS` for each trial, as SQLite takes them."""
     told = rows.told
     return zip(
         rows.ids.tolist(),
@@ -76,12 +79,14 @@ def to_table(rows: Rows) -> Iterator[tuple[Any, ...]]:
 
 
 def _reference(curve: Curve) -> list[Any]:
+    """Return what stands for a curve in a trial's JSON. Its values have a table of their own."""
     return [curve.digest, curve.size]
 
 
 def from_table(*columns: Any, dim: int, read_curve: Callable[[str, int], bytes]) -> Rows:
+    """Invert `to_table`. Curves are read only when they are needed, through `read_curve`."""
     ids, generations, stages, xs, values, violations, constraints, notes, owners, *added = columns
-    outputs, standings, losses, versions = added
+    outputs, standings, crashes, versions = added
     named = [row for row, text in enumerate(outputs) if text]
     parsed = json.loads(f"[{','.join(outputs[row] for row in named)}]", parse_int=float)
     if len(parsed) != len(named) or not all(isinstance(item, dict) for item in parsed):
@@ -105,7 +110,7 @@ def from_table(*columns: Any, dim: int, read_curve: Callable[[str, int], bytes])
         np.array([numbers[stage] for stage in stages]),
         np.array(owners, dtype=np.int64),
         np.array([_STANDINGS.index(standing) for standing in standings]),
-        np.array(losses, dtype=np.int64),
+        np.array(crashes, dtype=np.int64),
         np.array(versions, dtype=np.int64),
         np.frombuffer(b"".join(xs), "<f8").reshape(len(ids), dim),
         told,

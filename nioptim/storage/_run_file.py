@@ -20,7 +20,7 @@ from ._schema import APPLICATION_ID, FORMAT_VERSION, migrate
 
 _SILENT_SECONDS = 3
 _LOCK_ERRORS = ("SQLITE_IOERR_LOCK", "SQLITE_IOERR_RDLOCK", "SQLITE_IOERR_CHECKRESERVEDLOCK")
-_TURN_SECONDS = 0.2  # that SQLite waits at a time, during which Ctrl-C goes unheard
+_BUSY_SECONDS = 0.2  # that SQLite waits at a time, during which Ctrl-C goes unheard
 
 
 @public
@@ -29,7 +29,7 @@ class StorageError(OSError, ValueError):
 
 
 class RunFile:
-    """Not for two threads at once: its run's lock sees to that."""
+    """A run's SQLite file. It is not for two threads at once: its run's lock sees to that."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.given = path
@@ -47,21 +47,22 @@ class RunFile:
     @contextmanager
     def _transaction(self, *, write: bool, create: bool = False) -> Iterator[sqlite3.Connection]:
         try:
-            connection = self._patiently(lambda: self._connect(write, create))
+            connection = self._retry_while_busy(lambda: self._connect(write, create))
             try:
                 if not write:
                     connection.execute("BEGIN")
                 # Each of these takes a lock.
                 first = "BEGIN IMMEDIATE" if write else "PRAGMA schema_version"
-                self._patiently(lambda: connection.execute(first).fetchall())
+                self._retry_while_busy(lambda: connection.execute(first).fetchall())
                 yield connection
-                self._patiently(connection.commit)
+                self._retry_while_busy(connection.commit)
             finally:
                 connection.rollback()  # of whatever was not committed
         except sqlite3.Error as error:
             raise StorageError(f"{self._explain(error)} Nothing in it was changed.") from error
 
-    def _patiently(self, attempt: Callable[[], Any]) -> Any:
+    def _retry_while_busy(self, attempt: Callable[[], Any]) -> Any:
+        """Return what `attempt` does, retrying for up to `patience` while the file is locked."""
         start, silent = time.monotonic(), True
         while True:
             try:
@@ -86,7 +87,7 @@ class RunFile:
                 )
 
     def _connect(self, write: bool, create: bool) -> sqlite3.Connection:
-        """Reuse the connection, but not after a fork, or if its file has left the path."""
+        """Return the connection: a new one after a fork, or if its file has left the path."""
         try:
             place = (os.getpid(), self.path.stat().st_ino)
         except OSError:
@@ -95,7 +96,7 @@ class RunFile:
             return self._connection
         address = f"{_uri(self.path)}?mode={'rwc' if create else 'rw'}"
         connection = sqlite3.connect(
-            address, timeout=_TURN_SECONDS, isolation_level=None, check_same_thread=False, uri=True
+            address, timeout=_BUSY_SECONDS, isolation_level=None, check_same_thread=False, uri=True
         )
         try:
             connection.execute("PRAGMA trusted_schema = OFF")
@@ -112,6 +113,7 @@ class RunFile:
         return connection
 
     def _explain(self, error: sqlite3.Error) -> str:
+        """Return what an error of SQLite's means for the user."""
         code, journal = _code(error), self.path.with_name(self.path.name + "-journal")
         suspect = code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_IOERR)
         refusal = lock_refusal(self.path.parent) if suspect else None
@@ -138,6 +140,7 @@ class RunFile:
         return StorageError(f"{self.path} is damaged ({cause}). Nothing in it was changed.")
 
     def parse(self, records: list[tuple[Any, ...]], dim: int) -> Rows | None:
+        """Return the trials in rows from `Transaction.records`, or None if there are none."""
         try:
             columns = list(zip(*sorted(records)))
             return from_table(*columns, dim=dim, read_curve=self._curve) if records else None
@@ -145,14 +148,14 @@ class RunFile:
             raise self.damaged("a trial is unreadable") from error
 
     def _curve(self, digest: str, size: int) -> bytes:
-        """Read one, inside a transaction or not: a curve that is stored never changes."""
+        """Return a curve's bytes, inside a transaction or not: a stored curve never changes."""
 
         def select() -> list[Any]:
             query = "SELECT data FROM curves WHERE digest = ?"
             return self._connect(False, False).execute(query, (digest,)).fetchall()
 
         try:
-            found = self._patiently(select)
+            found = self._retry_while_busy(select)
         except sqlite3.Error as error:
             raise StorageError(self._explain(error)) from error
         if not (found and isinstance(data := found[0][0], bytes) and len(data) == 8 * size):
@@ -161,6 +164,7 @@ class RunFile:
 
     @contextmanager
     def reading_settings(self) -> Iterator[None]:
+        """Turn any error in reading the stored settings into one that says the file is damaged."""
         try:
             yield
         except (AttributeError, KeyError, TypeError, ValueError) as error:
@@ -213,14 +217,14 @@ class Transaction:
             )
 
     def _write(self, statement: str, *rows: tuple[Any, ...]) -> None:
-        """Bring an older file up to date first, in this same transaction."""
+        """Run a statement for each row. An older file is migrated first, in this transaction."""
         if self._version < FORMAT_VERSION:
             migrate(self._db, self._version)
             self._version = FORMAT_VERSION
         self._db.executemany(statement, rows)
 
     def let_go(self) -> None:
-        """End a reading early, since no writer can commit until then."""
+        """End a read transaction early, since no writer can commit until then."""
         if not self._writes:
             self._db.rollback()
 
@@ -258,10 +262,12 @@ class Transaction:
         self._write("UPDATE run SET options = ?", (json.dumps(options),))
 
     def serial(self) -> int:
+        """Return the serial number of the latest change."""
         trials = _scalar(self._db, "SELECT max(revision) FROM trials") or 0
         return max(trials, _scalar(self._db, "SELECT max(revision) FROM state") or 0)
 
     def state(self, after: int) -> bytes | None:
+        """Return the algorithm's state, if it has changed since the serial number `after`."""
         row = self._db.execute("SELECT data FROM state WHERE revision > ?", (after,)).fetchone()
         return row and row[0]
 
@@ -270,6 +276,7 @@ class Transaction:
         self._write(statement, (serial, state))
 
     def records(self, after: int) -> list[tuple[Any, ...]]:
+        """Return the rows of the trials that have changed since the serial number `after`."""
         absent = {name: blank for name, (since, blank) in LATER.items() if self._version < since}
         columns = [absent.get(name, name) for name in COLUMNS]
         query = f"SELECT {', '.join(columns)} FROM trials WHERE revision > ?"
@@ -294,7 +301,7 @@ _SAVE = f"""
 
 
 def _uri(path: PurePath) -> str:
-    """SQLite refuses a host, so that of a Windows share must be part of the path."""
+    """Return a path's URI. SQLite refuses a host, so a Windows share's must be in the path."""
     uri = path.as_uri()
     return uri if uri.startswith("file:///") else uri.replace("file://", "file:////", 1)
 

@@ -34,7 +34,7 @@ FORMAT_VERSION = len(_STEPS)
 
 
 def migrate(db: sqlite3.Connection, version: int) -> None:
-    """Run it inside a transaction, which a kill then undoes whole."""
+    """Upgrade a file from that format. Call it in a transaction, which a kill then undoes whole."""
     for step in _STEPS[version:]:
         for statement in step:
             db.execute(statement)
