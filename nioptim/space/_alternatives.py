@@ -46,10 +46,10 @@ class Alternatives(Named):
         return self.axes[self.names.index(column)]
 
     def when(self, name: str) -> None:
-        """Have none to store: `branches` makes them, and 0.1.0 stored a search without."""
+        """Return no condition to store: `branches` makes them, and 0.1.0 stored none."""
 
     def columns(self, codes: np.ndarray) -> dict[str, np.ndarray]:
-        """Show absent parameters at their pins, as a search's history always has."""
+        """Return each variable's column, with absent parameters at their pinned values."""
         return {n: axis.column(c) for n, axis, c in zip(self.names, self.axes, codes.T)}
 
     def decode(self, points: np.ndarray) -> np.ndarray:
@@ -74,6 +74,7 @@ class Alternatives(Named):
         return self.pin(np.array([located.get(name, np.nan) for name in self.names], dtype=float))
 
     def locate(self, params: Mapping[str, Any]) -> dict[str, Any] | None:
+        """Return a candidate's codes by column, in the first branch that holds it; or None."""
         for index, branch in enumerate(self.branches):
             if branch.keys() == params.keys():
                 with suppress(ValueError):

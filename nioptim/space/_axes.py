@@ -31,6 +31,8 @@ def naming(name: str) -> Iterator[None]:
 
 
 class Axis(ABC):
+    """Maps one variable between users' values, codes, and its coordinate in the cube."""
+
     levels: int = 0  # how many values there are; 0 for a continuum
     unordered = whole = False
     span: Interval  # the range that the cube maps onto linearly
@@ -66,6 +68,7 @@ class Axis(ABC):
         return _number(value, "the value")
 
     def holds(self, codes: np.ndarray) -> np.ndarray:
+        """Return a mask of the codes that stand for values of this axis."""
         found, where = np.unique(codes, return_inverse=True)
         held = np.zeros(len(found), dtype=bool)
         for index, code in enumerate(found.tolist()):
@@ -74,9 +77,11 @@ class Axis(ABC):
         return held[where]
 
     def value(self, code: float) -> Any:
+        """Turn a code into the user's value."""
         return int(code) if self.whole and code == int(code) else code
 
     def column(self, codes: np.ndarray) -> np.ndarray:
+        """Turn codes into a column of the history."""
         return codes.astype(np.int64) if self.whole and not (codes % 1).any() else codes
 
 
@@ -161,7 +166,7 @@ class Numeric(Axis):
 
 
 class Choice(Axis):
-    """Equal cells, one for each choice."""
+    """A categorical variable, with an equal cell of the coordinate for each choice."""
 
     retired: Sequence[Any] = ()  # values that earlier trials had, whose codes follow the choices'
 
@@ -299,6 +304,7 @@ def make_axis(variable: Any) -> Axis:
 
 
 def _position(value: Any, choices: Sequence[Any]) -> int | None:
+    """Return the index of the choice that a value stands for, by the strictest test; or None."""
     tests = (
         same,
         lambda a, b: is_number(a) and is_number(b) and a == b,

@@ -1,4 +1,4 @@
-"""Variables that are part of a point only for some values of others."""
+"""Conditional variables, which are part of a point only for some values of others."""
 
 import warnings
 from bisect import bisect_left, bisect_right
@@ -18,12 +18,12 @@ _MOST_VALUES = 10_000  # in a range, since a condition is kept and stored as a l
 class Conditions:
     """`whens` maps a variable to the values that each of its parents may have.
 
-    One of those may be a value that the parent has lost by a revision, so `check` is apart.
+    One of those may be a value that the parent has lost by a revision, so `check` comes later.
     """
 
     def __init__(self, whens: Mapping[str, Any], axes: Mapping[str, Axis]) -> None:
         self.allowed: dict[str, dict[str, list[float]]] = {}
-        self._strangers: list[tuple[str, str, Any]] = []
+        self._unknown_values: list[tuple[str, str, Any]] = []
         for name, when in whens.items():
             with naming(name):
                 if not isinstance(when, Mapping):
@@ -46,6 +46,7 @@ class Conditions:
         return bool(self._tests)
 
     def active(self, codes: np.ndarray) -> np.ndarray:
+        """Return a mask of the variables whose conditions hold, for each point."""
         active = np.ones(codes.shape, dtype=bool)
         for child, parent, allowed in self._tests:
             active[..., child] &= active[..., parent] & (codes[..., parent, None] == allowed).any(
@@ -55,7 +56,7 @@ class Conditions:
 
     def check(self, earlier: Mapping[str, Axis] | None = None) -> None:
         """Refuse a value that a parent neither has, nor had among the `earlier` axes."""
-        for name, parent, value in self._strangers:
+        for name, parent, value in self._unknown_values:
             had = (earlier or {}).get(parent)
             with suppress(ValueError):
                 if had and (value in getattr(had, "retired", ()) or had.code(value) is not None):
@@ -65,6 +66,7 @@ class Conditions:
             )
 
     def _codes(self, name: str, parent: str, values: Any, axes: Mapping[str, Axis]) -> list[float]:
+        """Return the codes of the parent's values for which a variable is active."""
         if parent not in axes:
             raise ValueError(f"when names {parent!r}, which is no variable")
         if not axes[parent].levels:
@@ -84,7 +86,7 @@ class Conditions:
             raise ValueError(f"when allows no value of {parent!r}")
         codes = np.array([axes[parent].any_code(value) for value in listed], dtype=float)
         held = axes[parent].holds(codes)
-        self._strangers += [(name, parent, value) for value, ok in zip(listed, held) if not ok]
+        self._unknown_values += [(name, parent, value) for value, ok in zip(listed, held) if not ok]
         return sorted(set(codes.tolist()))
 
 

@@ -25,11 +25,13 @@ def describe_space(space: Space) -> dict[str, Any]:
 
 
 def retired_values(space: Space) -> dict[str, list[Any]]:
+    """Return, by variable, the choices that earlier trials had and a revision has removed."""
     axes = zip(space.names, space.axes)
     return {name: list(a.retired) for name, a in axes if isinstance(a, Choice) and a.retired}
 
 
 def retire(values: dict[str, list[Any]], space: Space) -> None:
+    """Give the space's categorical variables these retired choices."""
     for name, axis in zip(space.names, space.axes):
         if isinstance(axis, Choice) and name in values:
             axis.retired = values[name]
@@ -42,6 +44,7 @@ def can_retire(values: dict[str, list[Any]], space: Space) -> bool:
 
 
 def restore_retired(description: dict[str, Any], space: Space) -> None:
+    """Give the space the retired choices that its description lists."""
     retire({k: from_literal(v) for k, v in description.get("retired", {}).items()}, space)
 
 

@@ -53,6 +53,7 @@ def as_json(value: Any) -> Any:
 
 
 def has_labels(value: Any) -> bool:
+    """Tell whether a value is a `Label`, or holds one at any depth."""
     if isinstance(value, dict):
         value = list(value.items())
     return any(map(has_labels, value)) if isinstance(value, list | tuple) else type(value) is Label

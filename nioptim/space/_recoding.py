@@ -16,8 +16,8 @@ def recode(codes: np.ndarray, old: Space, new: Space, fill: Mapping[str, Any]) -
             f"The variables {gone} cannot be dropped, since earlier results depend on them. "
             "Pin each instead, with equal bounds or a single choice."
         )
-    if strangers := [name for name in fill if name not in new.names]:
-        raise ValueError(f"fill names {strangers}, which are no variables of the new space.")
+    if unknown := [name for name in fill if name not in new.names]:
+        raise ValueError(f"fill names {unknown}, which are no variables of the new space.")
     new.conditions.check(dict(zip(old.names, old.axes)))
     result, had = np.full((len(codes), new.dim), np.nan), old.active(codes)
     for index, (name, axis) in enumerate(zip(new.names, new.axes)):

@@ -12,7 +12,7 @@ _COUNTABLE = 10**9
 
 
 class Subsets(Named):
-    """A column is in if its coordinate is above 0, which is any optimiser's binary form.
+    """Subsets as points: a column is in if its coordinate is above 0, for any optimiser.
 
     Where that gives too few or too many, those with the highest coordinates are in. The `fixed`
     columns are always in, and count towards `least` and `most`.

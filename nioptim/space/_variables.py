@@ -16,7 +16,7 @@ class _Variable:
 @public
 @dataclass(frozen=True, repr=False)
 class Real(_Variable):
-    """A real variable.
+    """A continuous variable, or one on a grid of steps.
 
     Parameters
     ----------
@@ -42,7 +42,7 @@ class Real(_Variable):
 @public
 @dataclass(frozen=True, repr=False)
 class Integer(_Variable):
-    """An integer variable.
+    """An integer variable. Beside `Real` ones, it makes a mixed-integer problem.
 
     Parameters
     ----------
@@ -63,7 +63,7 @@ class Integer(_Variable):
 @public
 @dataclass(frozen=True, repr=False)
 class Categorical(_Variable):
-    """A choice among any Python objects.
+    """A categorical variable: a choice among any Python objects.
 
     Parameters
     ----------

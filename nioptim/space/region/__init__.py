@@ -1,1 +1,1 @@
-"""Cheap constraints, the formulas that state them, and the way into what they leave."""
+"""Cheap constraints, the formulas that state them, and projection onto their feasible region."""

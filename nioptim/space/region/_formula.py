@@ -59,7 +59,7 @@ Term = Callable[[Values], Any]
 
 
 class Formula:
-    """Raises ValueError, with the reason, for text that is not arithmetic on the `known` names.
+    """Compiled arithmetic on the `known` names. Any other text raises ValueError with the reason.
 
     With `over`, the name of a vector, it may also sum along that. With `curves`, an array is one
     trial's curve and not a batch, so the `REDUCTIONS` apply.
@@ -82,10 +82,11 @@ class Formula:
 
     @property
     def names(self) -> set[str]:
-        """Those that need a value. A variable or an output may also take a constant's name."""
+        """The names that need a value. A variable or an output may also take a constant's name."""
         return self.mentions - _CONSTANTS.keys()
 
     def compile(self, node: ast.expr, depth: int = 0) -> Term:
+        """Return a function from values by name to the value of a node."""
         if depth > _DEEPEST:
             raise ValueError(f"it is nested more than {_DEEPEST} deep")
         if isinstance(node, ast.Name):
@@ -107,6 +108,7 @@ class Formula:
         return lambda values: number
 
     def _along(self, function: Any, term: Term, values: Values) -> Any:
+        """Return a reduction, such as a sum, of a term over the vector `over`."""
         # A point's rows lie together, so that its sum does not depend on the size of its batch.
         rows = np.broadcast_to(term(values), np.shape(values[self._over])).T
         return function(np.ascontiguousarray(rows), axis=-1)
@@ -144,7 +146,7 @@ class Rule(Formula):
 
 
 def check_formulas(formulas: Mapping[str, str], known: Collection[str] | None) -> None:
-    """Refuse a formula, by its key, for its text or for resting on itself."""
+    """Refuse a formula that is invalid or depends on itself, and name its key."""
     _in_order(tuple(formulas.items()), None if known is None else frozenset([*known, *formulas]))
 
 
@@ -179,6 +181,7 @@ def derive(formulas: Mapping[str, str], values: Values) -> dict[str, Any]:
 def _in_order(
     texts: tuple[tuple[str, str], ...], known: frozenset[str] | None
 ) -> list[tuple[str, Formula]]:
+    """Return the compiled formulas, each after those that it depends on."""
     formulas = {}
     for name, text in texts:
         try:
@@ -242,5 +245,6 @@ def _operation(node: ast.expr) -> tuple[Any, list[ast.expr]]:
 
 
 def _compare(tests: list[Any], sides: tuple[Any, ...]) -> Any:
+    """Return 1 where a chain of comparisons holds, 0 where not, and NaN where a side is NaN."""
     holds = reduce(np.logical_and, (test(*pair) for test, pair in zip(tests, pairwise(sides))))
     return np.where(reduce(np.logical_or, map(np.isnan, sides)), math.nan, holds)

@@ -15,29 +15,34 @@ Excess = Callable[[np.ndarray], np.ndarray]  # from rows of codes to columns tha
 
 
 def project(points: np.ndarray, space: Space, excess: Excess) -> np.ndarray:
-    """Return a feasible point near each one that is not. Where none is found, it stays."""
+    """Return a feasible point near each infeasible one, or the point itself if none is found."""
     result, here = points.copy(), space.snap(points)
     rows, least = np.arange(len(points)), np.full(len(points), np.inf)
     stalls, ends = np.zeros(len(points), int), space.snap(np.outer([-1.0, 1.0], np.ones(space.dim)))
     for attempt in range(_ROUNDS):
-        limits = excess(space.decode(here[rows]))
-        total = limits.clip(0).sum(axis=1)
+        constraints = excess(space.decode(here[rows]))
+        total = constraints.clip(0).sum(axis=1)
         if attempt:
             result[rows[total == 0]] = here[rows[total == 0]]
         stalls[rows] += ~(total < 0.9 * least[rows])
         least[rows] = np.fmin(least[rows], total)
         going = (total > 0) & np.isfinite(total) & (stalls[rows] < _STALLS)
-        rows, limits = rows[going], limits[going].clip(-1e100)
+        rows, constraints = rows[going], constraints[going].clip(-1e100)
         if not len(rows):
             break
-        slopes = _slopes(here[rows], limits, space, excess)
-        steps = _moves(here[rows], limits, slopes, ends, space, careful=attempt > 0)
+        jacobians = _jacobians(here[rows], constraints, space, excess)
+        steps = _steps(here[rows], constraints, jacobians, ends, space, careful=attempt > 0)
         here[rows] = space.snap(here[rows] + steps)
     return result
 
 
-def _slopes(points: np.ndarray, limits: np.ndarray, space: Space, excess: Excess) -> np.ndarray:
-    """Return (point, constraint, variable). A discrete variable moves to its next value."""
+def _jacobians(
+    points: np.ndarray, constraints: np.ndarray, space: Space, excess: Excess
+) -> np.ndarray:
+    """Return finite-difference Jacobians, indexed by point, constraint and variable.
+
+    A discrete variable moves to its next value.
+    """
     count, dim = points.shape
     inward, moved = np.where(points > 0, -1, 1), points
     for reach in (1, 3, 9, 27):  # the cells of a logarithmic scale differ in width
@@ -48,25 +53,25 @@ def _slopes(points: np.ndarray, limits: np.ndarray, space: Space, excess: Excess
     singles = np.where(np.eye(dim, dtype=bool), moved[:, None], points[:, None])
     rises = excess(space.decode(singles.reshape(-1, dim))).clip(-1e100, 1e100)
     runs = np.where(space.unordered | (moved == points), np.inf, moved - points)
-    slopes = (rises.reshape(count, dim, -1) - limits[:, None]) / runs[:, :, None]
-    return np.nan_to_num(slopes).transpose(0, 2, 1)
+    jacobians = (rises.reshape(count, dim, -1) - constraints[:, None]) / runs[:, :, None]
+    return np.nan_to_num(jacobians).transpose(0, 2, 1)
 
 
-def _moves(
+def _steps(
     points: np.ndarray,
-    limits: np.ndarray,
-    slopes: np.ndarray,
+    constraints: np.ndarray,
+    jacobians: np.ndarray,
     ends: np.ndarray,
     space: Space,
     careful: bool,
 ) -> np.ndarray:
     """Return each point's step. They are rounded together, since one snap costs as much as many."""
-    steep = np.linalg.norm(slopes, axis=2)
-    distances = np.max(limits / np.where(steep, steep, np.inf), axis=1, keepdims=True)
-    # Aim a little inside, or a curved edge would only be approached from without.
+    steep = np.linalg.norm(jacobians, axis=2)
+    distances = np.max(constraints / np.where(steep, steep, np.inf), axis=1, keepdims=True)
+    # Aim a little inside, or a curved edge would only be approached from outside.
     margins = steep * (2e-15 + careful * 0.01 * distances)
     down, up = ends[:, None] - points
-    steps = np.array(list(map(step_inside, limits, slopes, margins, down, up)))
+    steps = np.array(list(map(step_inside, constraints, jacobians, margins, down, up)))
     discrete = space.levels > 1
     loose = np.tile(discrete & careful, (len(points), 1))
     while len(rows := np.flatnonzero((loose & (steps != 0)).any(axis=1))):
@@ -80,5 +85,7 @@ def _moves(
         down[chosen] = up[chosen] = rounded - points[chosen]
         loose[chosen] = False
         for row in rows:
-            steps[row] = step_inside(limits[row], slopes[row], margins[row], down[row], up[row])
+            steps[row] = step_inside(
+                constraints[row], jacobians[row], margins[row], down[row], up[row]
+            )
     return steps

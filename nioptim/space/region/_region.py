@@ -1,4 +1,4 @@
-"""The part of a space that the cheap constraints leave."""
+"""The feasible region of the cheap constraints."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -17,7 +17,10 @@ _THIN = 0.1  # the share of the box below which trying at random wastes too much
 
 
 class Region:
-    """scipy's constraints are told by their attributes, since scipy.optimize is slow to import."""
+    """The part of a space where the user's cheap constraints and a study's `rules` hold.
+
+    scipy's constraints are recognised by their attributes, since scipy.optimize is slow to import.
+    """
 
     def __init__(self, constraints: Any, space: Space, rules: Sequence[str] = ()) -> None:
         if constraints is None:
@@ -53,6 +56,7 @@ class Region:
 
     @cached_property
     def is_thin(self) -> bool:
+        """Whether so little of the space is feasible that rejection sampling would be wasteful."""
         if not self.items:
             return False
         points = np.random.default_rng(0).uniform(-1, 1, (200, self.space.dim))
@@ -65,7 +69,7 @@ class Region:
         return self.excess(codes).clip(0).sum(axis=1)
 
     def repair(self, points: np.ndarray) -> np.ndarray:
-        """Move points of the cube into the region, where a way in is found."""
+        """Return the points of the cube, projected into the region where that succeeds."""
         return project(points, self.space, self.excess) if self.items and len(points) else points
 
     def excess(self, codes: np.ndarray) -> np.ndarray:
@@ -74,6 +78,7 @@ class Region:
         return np.where(np.isnan(excess), np.inf, excess)
 
     def _columns(self, item: Any, codes: np.ndarray) -> np.ndarray:
+        """Return one constraint's columns of `excess`."""
         if isinstance(item, Rule):
             columns = self.space.columns(codes)
             margins = np.column_stack(
@@ -112,4 +117,5 @@ class Region:
 
 
 def numeric_names(space: Space) -> list[str]:
+    """Return the names of the variables whose values are numbers, which formulas may use."""
     return [n for n, a in zip(space.names, space.axes) if not isinstance(a, Choice) or a.numeric]
