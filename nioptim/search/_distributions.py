@@ -45,6 +45,7 @@ def _share(name: str, spec: Any, specs: dict[str, Any]) -> str:
 
 
 def _variable(name: str, spec: Any, rng: Any) -> Any:
+    """Return the variable of a space that one entry of ``param_distributions`` stands for."""
     if getattr(spec, "when", None):
         raise ValueError(f"Variable {name!r}: in a search, give a list of dicts in place of when.")
     if isinstance(spec, Real | Integer | Categorical) or hasattr(spec, "ppf"):

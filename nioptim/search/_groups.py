@@ -9,10 +9,10 @@ import numpy as np
 
 from ..core._checks import check_number
 from ..space._subsets import Subsets
-from ._rankings import Advice
+from ._rankings import FeatureRanking
 
 
-class Groups:
+class FeatureGroups:
     """Each column is in one group, most often alone. The groups are in the columns' order."""
 
     def __init__(self, names: Sequence[str], feature_groups: Any, fixed_features: Any) -> None:
@@ -64,14 +64,16 @@ class Groups:
             space.facts["feature_groups"] = joblib.hash(self.of_column.tolist())[:12]
         return space
 
-    def advice(self, on_columns: Advice) -> Advice:
-        """Return advice on groups, each of which ranks as its best column. The fixed come first."""
+    def ranking(self, on_columns: FeatureRanking) -> FeatureRanking:
+        """Return the groups' ranking, in which each ranks as its best column, after the fixed."""
         orders = [self._in_order(order) for order in on_columns.orders]
         relevance = np.zeros(len(self.names))
         np.maximum.at(relevance, self.of_column, on_columns.relevance)
         relevance[self.fixed] = 1
         best = (on_columns.orders or [np.arange(len(self.of_column))])[0][: on_columns.enough]
-        return Advice(orders, relevance, on_columns.enough - len(best) + len(self._in_order(best)))
+        return FeatureRanking(
+            orders, relevance, on_columns.enough - len(best) + len(self._in_order(best))
+        )
 
     def _in_order(self, columns: np.ndarray) -> np.ndarray:
         """Return the fixed groups, and then those of these columns, each once."""

@@ -1,4 +1,4 @@
-"""A search with several objectives or with limits, and its choice of a candidate."""
+"""A multi-objective or constrained search, and its choice of a candidate."""
 
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -37,8 +37,8 @@ def _is_time(name: str, scoring: Any) -> bool:
     return name in _TIMES and name not in own
 
 
-def headline(objectives: Mapping[str, str], refit: Any) -> str:
-    """Name the scorer behind ``best_score_`` and ``score``."""
+def primary_scorer(objectives: Mapping[str, str], refit: Any) -> str:
+    """Return the name of the scorer behind ``best_score_`` and ``score``."""
     scorers = [name for name, direction in objectives.items() if direction == "maximize"]
     return refit if isinstance(refit, str) and refit in scorers else scorers[0]
 
@@ -63,7 +63,7 @@ def mean_results(fits: Fits, names: Collection[str], scoring: Any) -> dict[str, 
 
 
 def least_violating(optimizer: Optimizer) -> np.ndarray:
-    """Mark the candidates that meet any limits or, if none does, those that come nearest."""
+    """Return a mask of the feasible candidates or, if none is, of those that come nearest."""
     history = optimizer.history_
     if not optimizer.limits:
         return np.ones(len(history["id"]), bool)
@@ -72,6 +72,7 @@ def least_violating(optimizer: Optimizer) -> np.ndarray:
 
 
 def check_choice(refit: Any, objectives: Mapping[str, str]) -> None:
+    """Refuse a `refit` that cannot choose from the Pareto front of these objectives."""
     if isinstance(refit, Mapping):
         for limit in check_limits(refit):
             check_option("Each key of refit", limit.output, objectives)
@@ -80,7 +81,7 @@ def check_choice(refit: Any, objectives: Mapping[str, str]) -> None:
 
 
 def choose_candidate(optimizer: Optimizer, refit: Any) -> tuple[int, dict[str, float]]:
-    """Return its row in ``cv_results_``, and its objectives."""
+    """Return the row in ``cv_results_`` of the candidate that `refit` chooses, and its outputs."""
     ids, incumbent = optimizer.history_["id"], optimizer._run.trials.incumbent()
     limits, by = (refit, None) if isinstance(refit, Mapping) else (None, refit)
     if (

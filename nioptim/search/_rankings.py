@@ -1,7 +1,7 @@
-"""Cheap opinions of which columns matter, and how many. None fits the user's estimator.
+"""Cheap feature rankings: which columns matter, and how many. None fits the user's estimator.
 
 Among thousands of columns, dozens fit the rows by chance, and a subset of those cross-validates
-well. So each opinion is judged on rows that it has not seen, which shows where to stop.
+well. So each ranking is judged on rows that it has not seen, which shows where to stop.
 """
 
 import warnings
@@ -22,25 +22,30 @@ _FOREST_ROWS = 60  # with fewer, it finds nothing that the others miss
 _FOLDS = 3
 
 
-class Advice(NamedTuple):
+class FeatureRanking(NamedTuple):
+    """What the cheap models say of the columns, as a warm start for the subset search."""
+
     orders: list[np.ndarray]  # of the columns, best first; the first is the others' consensus
     relevance: np.ndarray  # from 0 to 1
     enough: int  # columns, beyond which more are likely to fit only by chance
 
 
-def advise(X: Any, y: Any, is_class: bool, n_jobs: int | None, rng: Any) -> Advice:
-    # The estimator may take data that these cannot, and has the say on what is wrong with them.
+def rank_features(X: Any, y: Any, is_class: bool, n_jobs: int | None, rng: Any) -> FeatureRanking:
+    """Return the columns' ranking, or an empty one if the cheap models cannot take the data."""
+    # The estimator may take data that these cannot, so any complaint is left to it.
     with suppress(TypeError, ValueError), warnings.catch_warnings(action="ignore"):
         if y is not None:
-            return _advise(X, y, is_class, n_jobs, int.from_bytes(rng.bytes(4)))
-    return no_advice(X.shape[1])
+            return _rank_features(X, y, is_class, n_jobs, int.from_bytes(rng.bytes(4)))
+    return no_ranking(X.shape[1])
 
 
-def no_advice(count: int) -> Advice:
-    return Advice([], np.full(count, 0.5), count)
+def no_ranking(count: int) -> FeatureRanking:
+    """Return a ranking that prefers none of the columns."""
+    return FeatureRanking([], np.full(count, 0.5), count)
 
 
-def _advise(X: Any, y: Any, is_class: bool, n_jobs: int | None, seed: int) -> Advice:
+def _rank_features(X: Any, y: Any, is_class: bool, n_jobs: int | None, seed: int) -> FeatureRanking:
+    """Rank the columns by each cheap model, and combine the orders by cross-validated score."""
     rows = np.random.default_rng(seed).permutation(X.shape[0])[:_MOST_ROWS]
     table, y = _numbers(_safe_indexing(X, rows)), np.asarray(y)[rows]
     targets = scale(LabelBinarizer().fit_transform(y) if is_class else y).reshape(len(y), -1)
@@ -55,8 +60,8 @@ def _advise(X: Any, y: Any, is_class: bool, n_jobs: int | None, seed: int) -> Ad
 
     sizes, folds = _sizes(len(kept)), np.arange(len(y)) % _FOLDS
     places, curves = [], []
-    for opinion in [_alone, _ridge, _lasso, forest][: None if len(y) >= _FOREST_ROWS else -1]:
-        runs = [_eliminate(opinion, table, targets, folds == fold, sizes) for fold in range(_FOLDS)]
+    for ranker in [_univariate, _ridge, _lasso, forest][: None if len(y) >= _FOREST_ROWS else -1]:
+        runs = [_eliminate(ranker, table, targets, folds == fold, sizes) for fold in range(_FOLDS)]
         # A column that fits by chance is seldom near the top in every fold.
         places.append(np.mean([np.log(2 + order.argsort()) for order, _ in runs], axis=0))
         curves.append(np.mean([scores for _, scores in runs], axis=0))
@@ -66,31 +71,35 @@ def _advise(X: Any, y: Any, is_class: bool, n_jobs: int | None, seed: int) -> Ad
     orders = [np.append(kept[np.argsort(place, kind="stable")], rest) for place in places]
     best = sizes[np.argmax(trust @ np.nan_to_num(curves))]
     relevance = 1 / (1 + (orders[0].argsort() / best) ** 2)
-    return Advice(orders, relevance, 2 * best + 2)
+    return FeatureRanking(orders, relevance, 2 * best + 2)
 
 
 def _correlations(X: Any, y: np.ndarray) -> np.ndarray:
+    """Return each column's squared correlation with the targets, summed over them."""
     return np.sum([r_regression(X, target) ** 2 for target in y.T], axis=0)
 
 
-def _alone(X: np.ndarray, y: np.ndarray) -> tuple[Any, np.ndarray]:
+def _univariate(X: np.ndarray, y: np.ndarray) -> tuple[Any, np.ndarray]:
+    """Return a ridge model, for scoring, and univariate importances."""
     return _ridge(X, y)[0], _correlations(X, y)
 
 
 def _ridge(X: np.ndarray, y: np.ndarray) -> tuple[Any, np.ndarray]:
-    return _with_sizes(Ridge(0.05 * len(y)).fit(X, y))
+    return _with_importances(Ridge(0.05 * len(y)).fit(X, y))
 
 
 def _lasso(X: np.ndarray, y: np.ndarray) -> tuple[Any, np.ndarray]:
     penalty = 0.3 * np.sqrt(2 * np.log(1 + X.shape[1]) / len(y))
-    return _with_sizes(Lasso(penalty, max_iter=200, tol=1e-3).fit(X, y))
+    return _with_importances(Lasso(penalty, max_iter=200, tol=1e-3).fit(X, y))
 
 
-def _with_sizes(model: Any) -> tuple[Any, np.ndarray]:
+def _with_importances(model: Any) -> tuple[Any, np.ndarray]:
+    """Return a linear model, and the norm of each column's coefficients as its importance."""
     return model, np.linalg.norm(np.atleast_2d(model.coef_), axis=0)
 
 
 def _sizes(count: int) -> list[int]:
+    """Return subset sizes that fall geometrically from `count` to 1."""
     sizes = [count]
     while sizes[-1] > 1:
         sizes.append(int(sizes[-1] * (0.4 if sizes[-1] > 100 else 0.65)))
@@ -98,13 +107,16 @@ def _sizes(count: int) -> list[int]:
 
 
 def _eliminate(
-    opinion: Callable[..., Any], X: np.ndarray, y: np.ndarray, unseen: np.ndarray, sizes: list[int]
+    ranker: Callable[..., Any], X: np.ndarray, y: np.ndarray, unseen: np.ndarray, sizes: list[int]
 ) -> tuple[np.ndarray, list[float]]:
-    """Return an order, and its score at each size. Columns that work together show among fewer."""
+    """Return an order by recursive feature elimination, and its held-out score at each size.
+
+    Columns that only work together show once there are fewer others.
+    """
     order, scores = np.argsort(-_correlations(X[~unseen], y[~unseen]), kind="stable"), []
     for size in sizes:
         part = X[:, order[:size]]
-        model, importances = opinion(part[~unseen], y[~unseen])
+        model, importances = ranker(part[~unseen], y[~unseen])
         scores.append(model.score(part[unseen], y[unseen]))
         order[:size] = order[np.argsort(-importances, kind="stable")]
     return order, scores
@@ -126,12 +138,12 @@ def _numbers(X: Any) -> Any:
     return np.where(table.mask, np.ma.filled(table.mean(axis=0), 0), table.data)
 
 
-def first_subsets(advice: Advice, least: int, most: int, count: int) -> list[np.ndarray]:
-    """Return about `count` masks, each of an order's first columns, in sizes of every scale."""
-    orders, top = advice.orders, min(max(advice.enough, least), most)
+def first_subsets(ranking: FeatureRanking, least: int, most: int, count: int) -> list[np.ndarray]:
+    """Return an initial design of about `count` masks: the top columns, at sizes of any scale."""
+    orders, top = ranking.orders, min(max(ranking.enough, least), most)
     steps = max(count // max(len(orders), 1), 2)
     # Every column is the one large subset that owes nothing to chance.
-    masks = [np.ones(most, bool)] if most == len(advice.relevance) else []
+    masks = [np.ones(most, bool)] if most == len(ranking.relevance) else []
     for step in range(steps):
         for index, order in enumerate(orders):
             share = 1 - (step + index / len(orders)) / steps  # together they leave no gap

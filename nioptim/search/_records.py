@@ -13,7 +13,7 @@ _HARMLESS = ("n_jobs", "verbose", "memory")  # they change no score
 
 
 def dump_fits(fits: list[dict[str, Any]]) -> str:
-    """Write a trial's note: a line that says why it failed, if it did, and then its fits."""
+    """Return a trial's note: a line that says why it failed, if it did, and then its fits."""
     errors = [fit["fit_error"].strip().splitlines()[-1] for fit in fits if fit["fit_error"]]
     return "".join(errors[:1]) + "\n" + json.dumps(fits, default=float)
 
@@ -23,6 +23,7 @@ def load_fits(note: str) -> list[dict[str, Any]]:
 
 
 def fingerprint(search: Any, data: Any, folds: Any) -> dict[str, str]:
+    """Return what the scores depend on, so that a stored search can refuse to resume on others."""
     parameters = {
         name: joblib.hash(value) if isinstance(value, np.ndarray) else to_literal(value)
         for name, value in search.estimator.get_params().items()

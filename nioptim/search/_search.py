@@ -27,10 +27,10 @@ from ._objectives import (
     check_choice,
     check_outputs,
     choose_candidate,
-    headline,
     least_violating,
     mean_results,
     objectives_of,
+    primary_scorer,
 )
 from ._records import dump_fits, fingerprint, load_fits
 from ._sklearn import Evaluator, Fits, GenerationalSearchCV
@@ -38,7 +38,9 @@ from ._sklearn import Evaluator, Fits, GenerationalSearchCV
 
 @public
 class NatureSearchCV(GenerationalSearchCV):
-    """A hyperparameter search that learns as it goes, in place of ``RandomizedSearchCV``.
+    """Hyperparameter optimisation that learns as it goes, in place of ``RandomizedSearchCV``.
+
+    By default it uses `Auto`, which includes Bayesian optimisation. It can be multi-objective.
 
     Parameters
     ----------
@@ -62,8 +64,8 @@ class NatureSearchCV(GenerationalSearchCV):
     metric : str or list of str, optional
         Which of several scorers drives the search. By default the one that `refit` names. A list
         makes each an objective, and may hold "fit_time" and "score_time" too. `refit` then chooses
-        from their front: True takes its knee, a name the best in that objective, and a dict the
-        best within those limits, as `Optimizer.choose` does.
+        from their Pareto front: True takes its knee, a name the best in that objective, and a dict
+        the best within those limits, as `Optimizer.choose` does.
     try_current : bool, default=False
         Make the estimator's current parameters the first candidate, even from outside the space.
     storage : path, optional
@@ -136,22 +138,23 @@ class NatureSearchCV(GenerationalSearchCV):
         """
         search = self
         if self._objectives() and self.refit:
-            search = copy.copy(self).set_params(refit=self._headline())
+            search = copy.copy(self).set_params(refit=self._primary_scorer())
         return GenerationalSearchCV.score(search, X, y, **params)
 
     def _objectives(self) -> dict[str, str]:
         return objectives_of(self.metric, self.scoring)
 
-    def _headline(self) -> str:
-        return headline(self._objectives(), self.refit)
+    def _primary_scorer(self) -> str:
+        return primary_scorer(self._objectives(), self.refit)
 
     def _usual_refit(self) -> Any:
         if not self._objectives() or not self.refit or callable(self.refit):
             return self.refit
         check_choice(self.refit, self._objectives())
-        return partial(self._choose, self.refit, self._headline())
+        return partial(self._choose, self.refit, self._primary_scorer())
 
     def _choose(self, refit: Any, scorer: str, results: Any = None) -> int:
+        """Return the row that a multi-objective `refit` chooses, and set ``best_score_``."""
         index, outputs = choose_candidate(self.optimizer_, refit)
         self.best_score_ = outputs[scorer]
         return index
@@ -218,6 +221,7 @@ class NatureSearchCV(GenerationalSearchCV):
         evaluator.finish(every_fit)
 
     def _evaluate(self, evaluator: Evaluator, run: Run, ids: np.ndarray) -> list[Fits]:
+        """Return each trial's fits. Count a crash if a worker dies, and give up after too many."""
         candidates = [self._candidate(trial.x) for trial in run.as_trials(ids)]
         if run.trials.lost[ids[0]] >= HOPELESS:
             return evaluator.failures(1, f"{candidates[0]} was given up, since {GIVEN_UP}.")
@@ -273,6 +277,7 @@ class NatureSearchCV(GenerationalSearchCV):
         return space, x0 if first is None else [first, *x0]
 
     def _candidate(self, x: Any) -> dict[str, Any]:
+        """Return the estimator's parameters for a point."""
         return x
 
     def _warn_of_exhaustion(self, count: int) -> None:
@@ -283,11 +288,13 @@ class NatureSearchCV(GenerationalSearchCV):
         )
 
     def _named_metric(self) -> Any:
+        """Return the scorer's name that `metric` or `refit` gives, or None."""
         if isinstance(self.metric, list | tuple) and len(self.metric) == 1:
             return self.metric[0]
         return self.metric or (self.refit if isinstance(self.refit, str) else None)
 
     def _driving_metric(self, names: list[str]) -> str:
+        """Return which of several scorers is the objective, or raise if none is named."""
         metric = self._named_metric() or (names[0] if len(names) == 1 else None)
         if metric is None:
             raise ValueError(
@@ -307,6 +314,7 @@ class NatureSearchCV(GenerationalSearchCV):
     def _collect(
         self, evaluator: Evaluator, optimizer: Optimizer, fits: dict[int, Fits]
     ) -> dict[str, Any]:
+        """Return ``cv_results_`` for the finished trials, and set ``optimizer_``."""
         history = optimizer.history_
         trials = optimizer._run.as_trials(history["id"])
         self.optimizer_ = optimizer
@@ -321,12 +329,13 @@ class NatureSearchCV(GenerationalSearchCV):
     def _keep_partial(
         self, evaluator: Evaluator, optimizer: Optimizer, fits: dict[int, Fits]
     ) -> None:
+        """Set the fitted attributes from the finished trials, after Ctrl-C."""
         self.cv_results_ = self._collect(evaluator, optimizer, fits)
         if optimizer.best_x_ is not None:
             self.best_index_, outputs = choose_candidate(optimizer, True)
             self.best_params_ = optimizer.best_x_
             several = bool(self._objectives())
-            self.best_score_ = outputs[self._headline()] if several else optimizer.best_value_
+            self.best_score_ = outputs[self._primary_scorer()] if several else optimizer.best_value_
 
 
 def _batches(run: Run, n_jobs: int | None) -> Iterator[np.ndarray]:
@@ -343,7 +352,7 @@ def _batches(run: Run, n_jobs: int | None) -> Iterator[np.ndarray]:
 
 
 def _generations(run: Run) -> Iterator[np.ndarray]:
-    """Yield the open trials, one at a time if they were lost in a crash, and then generations."""
+    """Yield the open trials, one at a time if any has crashed, and then whole generations."""
     if len(ids := run.adopt(1)):
         yield from ids[:, None] if run.trials.lost[ids].any() else [ids]
     while len(ids := run.ask(None)):

@@ -19,9 +19,9 @@ from .._public import public
 from ..algorithms._subset_search import SubsetSearch
 from ..space._subsets import Subsets
 from ..tables._table import Table
-from ._groups import Groups
+from ._groups import FeatureGroups
 from ._objectives import least_violating
-from ._rankings import advise, first_subsets, no_advice
+from ._rankings import first_subsets, no_ranking, rank_features
 from ._search import NatureSearchCV
 from ._sklearn import Evaluator, outputs_frames
 
@@ -31,7 +31,7 @@ _SAME = 1e-12  # scores that differ by less, as a share, differ only by rounding
 
 @public
 class NatureFeatureSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
-    """Keeps the subset of columns on which an estimator cross-validates best.
+    """Wrapper feature selection: keeps the columns on which an estimator cross-validates best.
 
     Of subsets that score the same, the smaller wins. The best of many scores flatters, so judge
     the selector on rows that it has not seen.
@@ -140,7 +140,7 @@ class NatureFeatureSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
             self,
             X,
             skip_check_array=hasattr(X, "columns"),
-            accept_sparse="csr",  # the estimator has the say: scikit-learn 1.6.0's tags all say no
+            accept_sparse="csr",  # the estimator decides: scikit-learn 1.6.0's tags all say no
             dtype=None,
             ensure_all_finite=not tags.input_tags.allow_nan,
             ensure_min_samples=2,
@@ -150,7 +150,7 @@ class NatureFeatureSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         count = self.n_features_in_
         names = getattr(self, "feature_names_in_", ())
         names = names if len(set(names)) == count else [f"x{index}" for index in range(count)]
-        groups = Groups(names, self.feature_groups, self.fixed_features)
+        groups = FeatureGroups(names, self.feature_groups, self.fixed_features)
         search = self._search(groups.subsets(self.min_features, self.max_features))
         search.groups = groups
         try:
@@ -202,6 +202,7 @@ class NatureFeatureSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         )
 
     def _take_results(self, search: NatureSearchCV) -> None:
+        """Set the fitted attributes from a search, finished or not."""
         results, self.optimizer_ = search.cv_results_, search.optimizer_
         support = np.array([params["columns__mask"] for params in results["params"]])
         sizes, scores = support.sum(axis=1), self.optimizer_.history_["value"]
@@ -246,6 +247,8 @@ class NatureFeatureSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
 
 
 class _Columns(TransformerMixin, BaseEstimator):
+    """Keeps the columns in a mask."""
+
     def __init__(self, mask: np.ndarray | None = None) -> None:
         self.mask = mask
 
@@ -257,13 +260,15 @@ class _Columns(TransformerMixin, BaseEstimator):
 
 
 class _OnColumns(Pipeline):
+    """A pipeline of `_Columns` and the user's model."""
+
     @property
     def _metadata_request(self) -> Any:
         """scikit-learn 1.6 looks here for what the default scorer wants."""
         return self[-1]._metadata_request
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None, **params: Any) -> Any:
-        """A pipeline's own refuses to route a weight of None to a model that wants none."""
+        """Score the model directly: a pipeline refuses a weight of None if the model wants none."""
         params |= {} if sample_weight is None else {"sample_weight": sample_weight}
         return self[-1].score(self[0].transform(X), y, **params)
 
@@ -271,7 +276,7 @@ class _OnColumns(Pipeline):
 class _SearchOfSubsets(NatureSearchCV):
     """Its ``param_distributions`` is a `Subsets`, whose points are masks of its `groups`."""
 
-    groups: Groups
+    groups: FeatureGroups
 
     def _name_fit_params(self, params: dict[str, Any]) -> dict[str, Any]:
         if get_config()["enable_metadata_routing"]:
@@ -290,16 +295,16 @@ class _SearchOfSubsets(NatureSearchCV):
             return subsets, given
         least, most = subsets.sizes
         if 0 < subsets.size <= self.n_iter:  # then all are tried
-            advice = no_advice(subsets.dim)
+            ranking = no_ranking(subsets.dim)
         else:
-            advice = self.groups.advice(
-                advise(X, y, is_classifier(self.estimator), self.n_jobs, rng)
+            ranking = self.groups.ranking(
+                rank_features(X, y, is_classifier(self.estimator), self.n_jobs, rng)
             )
-        optimizer.relevance, optimizer.enough = advice.relevance, advice.enough
-        return subsets, first_subsets(advice, least, most, self.n_iter // 4)
+        optimizer.relevance, optimizer.enough = ranking.relevance, ranking.enough
+        return subsets, first_subsets(ranking, least, most, self.n_iter // 4)
 
     def _candidate(self, x: Any) -> dict[str, Any]:
         return {"columns__mask": x[self.groups.of_column]}
 
     def _warn_of_exhaustion(self, count: int) -> None:
-        """Few columns have few subsets, and that is no mistake."""
+        """Do not warn: few columns have few subsets, and that is no mistake."""

@@ -44,9 +44,11 @@ class _NothingFitted(Exception):
 
 
 class GenerationalSearchCV(BaseSearchCV):
+    """A `BaseSearchCV` whose subclass may evaluate its candidates a generation at a time."""
+
     cv: Any
     refit: Any
-    _sitting: _ActiveFit
+    _sitting: _ActiveFit  # only during `fit`
 
     def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
         """Search, and refit the best candidate.
@@ -82,7 +84,7 @@ class GenerationalSearchCV(BaseSearchCV):
         return self.refit
 
     def _eligible(self) -> np.ndarray:
-        """Mark the rows of ``cv_results_`` that may be the best."""
+        """Return a mask of the rows of ``cv_results_`` that may be the best."""
         raise NotImplementedError
 
     def _name_fit_params(self, params: dict[str, Any]) -> dict[str, Any]:
@@ -100,10 +102,10 @@ class GenerationalSearchCV(BaseSearchCV):
         return {name: item for name, item in super().__getstate__().items() if name != "_sitting"}
 
     def _get_routed_params_for_fit(self, params: dict[str, Any]) -> Any:
-        routed, sitting = super()._get_routed_params_for_fit(params), self._sitting
+        routed, active = super()._get_routed_params_for_fit(params), self._sitting
         routed.estimator["fit"] = self._name_fit_params(routed.estimator.fit)
-        sitting.split_params, sitting.fit_params = routed.splitter.split, routed.estimator.fit
-        sitting.score_params = routed.scorer.score
+        active.split_params, active.fit_params = routed.splitter.split, routed.estimator.fit
+        active.score_params = routed.scorer.score
         return routed
 
     def _format_results(self, candidates: Any, n_splits: int, out: Fits, *more: Any) -> Any:
@@ -112,12 +114,12 @@ class GenerationalSearchCV(BaseSearchCV):
 
     def _conclude_without_fits(self) -> Self:
         """Do what is left of `BaseSearchCV.fit`. Only reopening a finished search needs this."""
-        sitting = self._sitting
-        self.cv_results_ = results = sitting.results
+        active = self._sitting
+        self.cv_results_ = results = active.results
         scorers, _ = self._get_scorers()
         self.scorer_ = getattr(scorers, "_scorers", scorers)
-        self.n_splits_ = len(sitting.fits) // len(results["params"])
-        self.multimetric_ = isinstance(sitting.fits[0]["test_scores"], dict)
+        self.n_splits_ = len(active.fits) // len(results["params"])
+        self.multimetric_ = isinstance(active.fits[0]["test_scores"], dict)
         metric = self.refit if self.multimetric_ else "score"
         if self.refit or not self.multimetric_:
             self.best_index_ = self._select_best_index(self.refit, metric, results)
@@ -126,9 +128,9 @@ class GenerationalSearchCV(BaseSearchCV):
                 self.best_score_ = results[f"mean_test_{metric}"][self.best_index_]
         if self.refit:
             best = clone(self.estimator).set_params(**clone(self.best_params_, safe=False))
-            data = [sitting.X] if sitting.y is None else [sitting.X, sitting.y]
+            data = [active.X] if active.y is None else [active.X, active.y]
             start = time.time()
-            best.fit(*data, **sitting.fit_params)
+            best.fit(*data, **active.fit_params)
             self.best_estimator_, self.refit_time_ = best, time.time() - start
             if hasattr(best, "feature_names_in_"):
                 self.feature_names_in_ = best.feature_names_in_
@@ -140,10 +142,10 @@ class Evaluator:
 
     def __init__(self, search: Any, evaluate_candidates: Callable[..., Any], context: Any) -> None:
         self.search, self._evaluate, self._context = search, evaluate_candidates, context
-        self._sitting = sitting = search._sitting
-        cv = check_cv(search.cv, sitting.y, classifier=is_classifier(search.estimator))
-        self.folds = list(cv.split(sitting.X, sitting.y, **sitting.split_params))
-        expected = cv.get_n_splits(sitting.X, sitting.y, **sitting.split_params)
+        self._sitting = active = search._sitting
+        cv = check_cv(search.cv, active.y, classifier=is_classifier(search.estimator))
+        self.folds = list(cv.split(active.X, active.y, **active.split_params))
+        expected = cv.get_n_splits(active.X, active.y, **active.split_params)
         if not self.folds:
             raise ValueError("No fits were performed, since cv gives no folds.")
         if len(self.folds) != expected:
@@ -151,10 +153,11 @@ class Evaluator:
                 "cv.split and cv.get_n_splits return inconsistent results. "
                 f"Expected {expected} splits, got {len(self.folds)}"
             )
-        self.data = (sitting.X, sitting.y, dict(sitting.fit_params), dict(sitting.score_params))
+        self.data = (active.X, active.y, dict(active.fit_params), dict(active.score_params))
 
     @contextmanager
     def searching(self) -> Iterator[None]:
+        """Silence scikit-learn's messages for each generation, within its callback task."""
         search, verbose = self.search, self.search.verbose
         with self._task("search", max_subtasks=None) as self._context, warnings.catch_warnings():
             warnings.simplefilter("ignore", FitFailedWarning)
@@ -190,6 +193,7 @@ class Evaluator:
         return [new[start : start + n_folds] for start in range(0, count, n_folds)]
 
     def failures(self, n_candidates: int, error: str) -> list[Fits]:
+        """Return the fits of candidates that failed on every fold."""
         kinds = _SCORES[: 1 + bool(self.search.return_train_score)]
         record = {"fit_error": error, "fit_time": 0.0, "score_time": 0.0, "n_test_samples": 0}
         scores = dict.fromkeys(kinds, self.search.error_score)
@@ -211,11 +215,13 @@ class Evaluator:
         return self._sitting.results
 
     def finish(self, fits: Fits) -> None:
+        """Raise `_NothingFitted` if every successful fit came from storage."""
         if not self._sitting.fits:
             self._sitting.fits = fits
             raise _NothingFitted
 
     def report_failures(self, fits: Fits) -> None:
+        """Warn once of the fits that failed, or raise if all did."""
         errors = Counter(fit["fit_error"] for fit in fits if fit["fit_error"] is not None)
         details = "".join(f"\n\n{count} of them with:\n{error}" for error, count in errors.items())
         advice = "error_score='raise' stops at the first failure."
@@ -236,5 +242,6 @@ def outputs_frames(transformer: Any) -> bool:
 
 
 def _came_from_a_task(error: Exception) -> bool:
+    """Tell whether an error was raised within joblib, and so by a fit."""
     frames = traceback.walk_tb(error.__traceback__)
     return any(frame.f_globals.get("__name__", "").startswith("joblib") for frame, _ in frames)
