@@ -1,1 +1,1 @@
-"""The rivals that the papers compare against, and the usual strong ones."""
+"""The baselines that the papers compare against, and the usual strong ones."""

@@ -10,7 +10,7 @@ from ...core._checks import check_number, check_option
 from ...core._goal import WORST, ranks
 from ...core._hooks import Context, Record, Results, overwrite
 from ._gaussian import Gaussian, adapt, new_gaussian, sample, usual_size
-from ._restarts import Watch, has_ended, new_watch, observe
+from ._restarts import StagnationHistory, has_ended, new_watch, observe
 
 _PENALTY = 10.0  # in whole populations of rank, for a squared half-width outside
 FULL_UP_TO = 100  # dimensions
@@ -18,12 +18,14 @@ FULL_UP_TO = 100  # dimensions
 
 @dataclass
 class Strategy(Record):
-    record: np.complex128  # the best cost of any start
+    """The state of CMA-ES, from its latest restart on."""
+
+    record: np.complex128  # the incumbent's cost, over all restarts
     gaussian: Gaussian
     since: int  # results of earlier generations belong to an earlier start
     points: np.ndarray  # results that wait for a whole population
     costs: np.ndarray
-    watch: Watch
+    watch: StagnationHistory
 
 
 @public
@@ -60,12 +62,13 @@ class CMAES(Optimizer):
         return self._launch(WORST, points[0], len(points), 0, context)
 
     def _launch(
-        self, record: np.complex128, mean: np.ndarray, size: int, since: int, context: Context
+        self, best_cost: np.complex128, mean: np.ndarray, size: int, since: int, context: Context
     ) -> Strategy:
+        """Return the state of a start from `mean`, with a population of that `size`."""
         diagonal = context.dim > FULL_UP_TO if self.diagonal is None else self.diagonal
         gaussian = new_gaussian(mean, 2 * self.sigma, size, diagonal=diagonal)
         waiting = np.empty((0, context.dim)), np.empty(0, complex)
-        return Strategy(record, gaussian, since, *waiting, new_watch())
+        return Strategy(best_cost, gaussian, since, *waiting, new_watch())
 
     def _propose(self, state: Strategy, context: Context) -> np.ndarray:
         gaussian = state.gaussian
@@ -80,10 +83,10 @@ class CMAES(Optimizer):
 
     def _update(self, state: Strategy, results: Results, context: Context) -> None:
         gaussian, best = state.gaussian, results.costs.argmin()
-        is_record = results.costs[best] < state.record
+        is_new_best = results.costs[best] < state.record
         state.record = min(state.record, results.costs[best])
         if results.generation <= 0:  # no samples of ours, so they can only show where to go
-            if is_record:
+            if is_new_best:
                 gaussian.mean = results.points[best].copy()
             return
         if results.generation < state.since:

@@ -1,4 +1,4 @@
-"""Rivals that breed from a ranked archive: ants, and the species of islands."""
+"""Baselines that sample from a ranked archive: ant colony and biogeography-based optimisation."""
 
 import numpy as np
 

@@ -12,7 +12,7 @@ from ...core._hooks import Context, Record, Results
 from .._population import Population, keep_improvements, seated, some_coordinates
 
 # Tanabe and Fukunaga's tuned values.
-_MEMORY, _GREEDINESS, _ARCHIVE_RATE, _MEMBERS_PER_DIM, _LAST_SIZE = 6, 0.11, 2.6, 18, 4
+_MEMORY, _PBEST_SHARE, _ARCHIVE_RATE, _MEMBERS_PER_DIM, _LAST_SIZE = 6, 0.11, 2.6, 18, 4
 _REMEMBERED = 8  # proposals whose F and CR are kept, for results that come late
 
 
@@ -93,11 +93,11 @@ class DE(Optimizer):
             _shrink(state, context)
             x = state.points
             f, cr = _draw_rates(state, context)
-            elite = np.argsort(state.costs, kind="stable")[: max(2, round(_GREEDINESS * len(x)))]
+            elite = np.argsort(state.costs, kind="stable")[: max(2, round(_PBEST_SHARE * len(x)))]
             pool = np.concatenate([x, state.archive])
             first, second = _others(rng, len(x), [len(x), len(pool)])
-            leaders = x[elite[rng.integers(len(elite), size=len(x))]]
-            mutants = x + f * (leaders - x + x[first] - pool[second])  # current-to-pbest/1
+            pbest = x[elite[rng.integers(len(elite), size=len(x))]]
+            mutants = x + f * (pbest - x + x[first] - pool[second])  # current-to-pbest/1
         mutants = np.where(np.abs(mutants) > 1, (x + np.sign(mutants)) / 2, mutants)
         return np.where(some_coordinates(rng, x.shape, cr), mutants, x)
 
@@ -132,6 +132,7 @@ def _others(rng: np.random.Generator, n: int, sizes: list[int]) -> list[np.ndarr
 
 
 def _shrink(state: Evolution, context: Context) -> None:
+    """Reduce the population linearly with the budget used, and the archive with it."""
     size = round(
         context.population_size + context.progress * (_LAST_SIZE - context.population_size)
     )
@@ -139,13 +140,14 @@ def _shrink(state: Evolution, context: Context) -> None:
         kept = np.sort(np.argsort(state.costs, kind="stable")[:size])
         state.points, state.costs = state.points[kept], state.costs[kept]
         state.members = state.members[kept]
-    if len(state.archive) > (room := round(_ARCHIVE_RATE * len(state.points))):
-        state.archive = state.archive[context.rng.permutation(len(state.archive))[:room]]
+    if len(state.archive) > (capacity := round(_ARCHIVE_RATE * len(state.points))):
+        state.archive = state.archive[context.rng.permutation(len(state.archive))[:capacity]]
 
 
 def _draw_rates(state: Evolution, context: Context) -> tuple[np.ndarray, np.ndarray]:
+    """Return each member's F and CR, drawn once a generation around the success history."""
     rng, n = context.rng, len(state.points)
-    if state.drawn and state.drawn[-1].generation == context.generation:  # rivals, for screening
+    if state.drawn and state.drawn[-1].generation == context.generation:  # more, for screening
         return state.drawn[-1].f[:, None], state.drawn[-1].cr[:, None]
     memory = rng.integers(_MEMORY, size=n)
     cr = np.clip(rng.normal(state.cr[memory], 0.1), 0, 1)
@@ -158,7 +160,7 @@ def _draw_rates(state: Evolution, context: Context) -> tuple[np.ndarray, np.ndar
 
 
 def _gains(old: np.ndarray, new: np.ndarray) -> np.ndarray:
-    """Weigh successes by their gain in value, or alike where some gain is not in value."""
+    """Return a weight for each success: its gain in value, or 1 if some gain is not in value."""
     if not (has_value(old).all() and (violation_of(old) == violation_of(new)).all()):
         return np.ones(len(old))
     gains = half_gain(old, new)
@@ -166,6 +168,7 @@ def _gains(old: np.ndarray, new: np.ndarray) -> np.ndarray:
 
 
 def _adapt(state: Evolution, f: np.ndarray, cr: np.ndarray, weights: np.ndarray) -> None:
+    """Write the weighted means of the successful F and CR into the success history."""
     for memory, rates in ((state.f, f), (state.cr, cr)):
         memory[state.turn] = weights @ rates**2 / max(weights @ rates, 1e-300)  # Lehmer's mean
     state.turn = (state.turn + 1) % _MEMORY

@@ -1,4 +1,4 @@
-"""Rivals that drift around the best points, better or not: moths and molecules."""
+"""Baselines that accept every move: moth-flame optimisation and states of matter search."""
 
 from dataclasses import dataclass
 

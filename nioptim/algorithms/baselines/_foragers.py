@@ -1,4 +1,4 @@
-"""Yang's foragers: cuckoos, pollinators, bats and fireflies."""
+"""Yang's algorithms: cuckoo search, flower pollination, and the bat and firefly algorithms."""
 
 from dataclasses import dataclass
 
@@ -138,8 +138,8 @@ class BA(Optimizer):
         results = seated(results, state.costs)
         if results.generation > 0:
             heard = context.rng.random(len(results.slots)) < state.loudness[results.slots]
-            is_record = results.costs < state.costs.min()  # or the best would be forgotten
-            results = results[is_record | heard & (results.costs < state.costs[results.slots])]
+            is_new_best = results.costs < state.costs.min()  # or the best would be forgotten
+            results = results[is_new_best | heard & (results.costs < state.costs[results.slots])]
             state.loudness[results.slots] *= self.fading  # Eq. 6
             rate = self.pulse_rate * (1 - np.exp(-self.fading * results.generation))
             state.pulse_rates[results.slots] = rate

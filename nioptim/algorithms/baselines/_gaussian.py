@@ -18,6 +18,8 @@ _WIDEST = 0.7  # the largest deviation in any direction
 
 @dataclass
 class Gaussian(Record):
+    """The mean, step size, covariance and evolution paths of CMA-ES."""
+
     mean: np.ndarray
     sigma: float
     size: int  # of its population
@@ -27,7 +29,7 @@ class Gaussian(Record):
     stretch: np.ndarray  # keeps discrete coordinates moving
     sigma_path: np.ndarray
     path: np.ndarray
-    age: int
+    age: int  # updates so far
 
 
 class _LearningRates(NamedTuple):
@@ -42,11 +44,13 @@ class _LearningRates(NamedTuple):
 
 
 def usual_size(dim: int) -> int:
+    """Return the default population size."""
     return 4 + int(3 * math.log(dim))  # Eq. 48
 
 
 @lru_cache(maxsize=64)
 def _rates(size: int, dim: int, diagonal: bool) -> _LearningRates:
+    """Return the recombination weights and learning rates for a population of that size."""
     raw = math.log((size + 1) / 2) - np.log(np.arange(1, size + 1))  # Eq. 49
     mu = size // 2
     good, bad = raw[:mu], raw[mu:]
@@ -84,6 +88,7 @@ def new_gaussian(mean: np.ndarray, sigma: float, size: int, *, diagonal: bool = 
 
 
 def deviations(g: Gaussian) -> np.ndarray:
+    """Return the standard deviation of each coordinate."""
     variances = g.covariance if g.axes is None else np.diagonal(g.covariance)
     return g.sigma * g.stretch * np.sqrt(variances)
 
@@ -99,6 +104,7 @@ def _to_points(g: Gaussian, normal: np.ndarray) -> np.ndarray:
 
 
 def to_normal(g: Gaussian, points: np.ndarray) -> np.ndarray:
+    """Return the standard normal vectors that `sample` would turn into these points."""
     steps = (points - g.mean) / (g.sigma * g.stretch)
     return (steps if g.axes is None else steps @ g.axes) / g.lengths
 
@@ -108,7 +114,7 @@ def sample(g: Gaussian, count: int, rng: np.random.Generator) -> np.ndarray:
 
 
 def adapt(g: Gaussian, ranked: np.ndarray, context: Context) -> None:
-    """Learn from points in order of merit, whether or not they were sampled from `g`."""
+    """Update the distribution from points ranked best first, whether or not it sampled them."""
     dim = len(g.mean)
     r = _rates(len(ranked), dim, g.axes is None)
     normal = to_normal(g, ranked)
@@ -149,7 +155,7 @@ def adapt(g: Gaussian, ranked: np.ndarray, context: Context) -> None:
 
 
 def rounding(hessian: np.ndarray, share: float) -> np.ndarray:
-    """Return axes, of unit volume, along which a Hessian is that `share` of the way to round."""
+    """Return axes, of unit volume, that take a Hessian that `share` of the way to isotropic."""
     curvatures, directions = np.linalg.eigh(hessian)
     logs = np.log(np.maximum(np.abs(curvatures) / (np.abs(curvatures).max() or 1.0), 0.01))
     return directions * np.exp(-share * (logs - logs.mean()) / 2)

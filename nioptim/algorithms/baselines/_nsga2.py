@@ -1,4 +1,4 @@
-"""The usual baseline for several objectives."""
+"""NSGA-II, the usual multi-objective baseline."""
 
 from typing import ClassVar
 
@@ -14,12 +14,12 @@ from ._ga import GA
 
 @public
 class NSGA2(GA):
-    """The non-dominated sorting genetic algorithm (Deb et al., 2002), for several objectives.
+    """NSGA-II (Deb et al., 2002), the multi-objective non-dominated sorting genetic algorithm.
 
-    `GA` whose members are ranked by their fronts, and within a front by how far apart their
-    neighbours are. Crossover mixes each variable with chance one half. By default the population
-    is 100, or a tenth of a budget below 1,000. It takes the parameters of `GA`, with 20 as the
-    default ``crossover_index``.
+    `GA` whose members are ranked by their Pareto fronts, and within a front by crowding distance.
+    Crossover mixes each variable with chance one half. By default the population is 100, or a
+    tenth of a budget below 1,000. It takes the parameters of `GA`, with 20 as the default
+    ``crossover_index``.
     """
 
     crossover_index: float = 20.0
@@ -39,12 +39,12 @@ class NSGA2(GA):
         return np.where(rng.random(mother.shape) < 0.5, blend, mother)
 
     def _update(self, state: Contenders, results: Results, context: Context) -> None:  # type: ignore[override]
-        rivals = joined(state, results)
-        fronts, room = layers(rivals.costs, rivals.losses), np.zeros(len(rivals.costs))
+        pool = joined(state, results)
+        fronts, crowding = layers(pool.costs, pool.losses), np.zeros(len(pool.costs))
         last = np.sort(fronts)[len(state.costs) - 1]
-        for front in np.unique(fronts[is_feasible(rivals.costs) & (fronts <= last)]):
-            room[fronts == front] = crowding_distances(rivals.losses[fronts == front])
-        take(state, rivals, np.lexsort([-room, fronts])[: len(state.costs)])
+        for front in np.unique(fronts[is_feasible(pool.costs) & (fronts <= last)]):
+            crowding[fronts == front] = crowding_distances(pool.losses[fronts == front])
+        take(state, pool, np.lexsort([-crowding, fronts])[: len(state.costs)])
 
 
 def crowding_distances(front: np.ndarray) -> np.ndarray:

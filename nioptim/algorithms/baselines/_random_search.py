@@ -11,7 +11,7 @@ from ...core._hooks import Context, Record, Results
 
 @public
 class RandomSearch(Optimizer):
-    """Independent uniform points: the baseline. It takes the parameters of `Optimizer`."""
+    """Random search, by independent uniform points. It takes the parameters of `Optimizer`."""
 
     _several_objectives: ClassVar[bool] = True
 

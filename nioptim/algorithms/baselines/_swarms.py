@@ -146,12 +146,14 @@ class GSA(Optimizer):
 
 
 def follow(state: Pack, results: Results) -> None:
+    """Keep the best points so far, and move each agent to its new point, better or not."""
     keep_best(state, results)
     results = seated(results, state.costs)
     state.positions[results.slots] = results.points
 
 
 def _move_to(state: Particles | Masses, results: Results) -> None:
+    """Move each agent to its new point, and make that move its velocity."""
     moves = results.points - state.positions[results.slots]
     state.velocities[results.slots] = moves if results.generation > 0 else 0
     state.positions[results.slots] = results.points
