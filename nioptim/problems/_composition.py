@@ -17,6 +17,7 @@ Function = Callable[[np.ndarray], np.ndarray]
 
 
 def _in_halves(x: np.ndarray) -> np.ndarray:
+    """Round to the nearest half, except within 0.5 of zero."""
     return np.where(np.abs(x) < 0.5, x, np.trunc(2 * x + np.copysign(0.5, x)) / 2)
 
 
@@ -143,6 +144,7 @@ def composition(
 
 
 def _seeded(recipe: _Recipe, dim: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return seeded optima and matrices, in place of the official files'."""
     rng = np.random.RandomState([dim, *recipe.files.encode()])  # its stream never changes
     optima = rng.uniform(-4.5, 4.5, (10, dim))
     if dim == 1:

@@ -1,4 +1,4 @@
-"""The papers' engineering designs, with their misprints mended.
+"""The papers' engineering designs, with their misprints corrected.
 
 Each function takes its variables as columns, and returns the value and the constraints g <= 0.
 """
@@ -14,26 +14,26 @@ from ..space._variables import Integer, Real
 from ._problem import Problem
 
 Array = np.ndarray
-Design = tuple[Array, list[Array]]
+ValueAndConstraints = tuple[Array, list[Array]]
 _ROOT2 = np.sqrt(2)
 
 
-def _cantilever_beam(*widths: Array) -> Design:
+def _cantilever_beam(*widths: Array) -> ValueAndConstraints:
     deflection = sum(load / width**3 for load, width in zip((61, 37, 19, 7, 1), widths))
     return 0.0624 * np.asarray(sum(widths)), [np.asarray(deflection) - 1]
 
 
-def _three_bar_truss(a1: Array, a2: Array) -> Design:
+def _three_bar_truss(a1: Array, a2: Array) -> ValueAndConstraints:
     stiffness = _ROOT2 * a1**2 + 2 * a1 * a2
     stresses = [(_ROOT2 * a1 + a2) / stiffness, a2 / stiffness, 1 / (_ROOT2 * a2 + a1)]
     return 100 * (2 * _ROOT2 * a1 + a2), [2 * stress - 2 for stress in stresses]
 
 
-def _gear_train(a: Array, b: Array, c: Array, d: Array) -> Design:
+def _gear_train(a: Array, b: Array, c: Array, d: Array) -> ValueAndConstraints:
     return (1 / 6.931 - b * c / (a * d)) ** 2, []
 
 
-def _welded_beam(weld: Array, length: Array, height: Array, width: Array) -> Design:
+def _welded_beam(weld: Array, length: Array, height: Array, width: Array) -> ValueAndConstraints:
     load, span, young, shear_modulus = 6000, 14, 30e6, 12e6
     direct = load / (_ROOT2 * weld * length)
     half = (weld + height) / 2
@@ -55,14 +55,16 @@ def _welded_beam(weld: Array, length: Array, height: Array, width: Array) -> Des
     ]
 
 
-def _pressure_vessel(shell: Array, head: Array, radius: Array, length: Array) -> Design:
+def _pressure_vessel(
+    shell: Array, head: Array, radius: Array, length: Array
+) -> ValueAndConstraints:
     cost = 0.6224 * shell * radius * length + 1.7781 * head * radius**2
     cost += shell**2 * (3.1661 * length + 19.84 * radius)
     volume = np.pi * radius**2 * (length + 4 / 3 * radius)
     return cost, [0.0193 * radius - shell, 0.00954 * radius - head, 1296000 - volume, length - 240]
 
 
-def _tension_spring(wire: Array, coil: Array, turns: Array) -> Design:
+def _tension_spring(wire: Array, coil: Array, turns: Array) -> ValueAndConstraints:
     return (turns + 2) * coil * wire**2, [
         1 - coil**3 * turns / (71785 * wire**4),
         (4 * coil**2 - wire * coil) / (12566 * wire**3 * (coil - wire)) + 1 / (5108 * wire**2) - 1,
@@ -73,7 +75,7 @@ def _tension_spring(wire: Array, coil: Array, turns: Array) -> Design:
 
 def _speed_reducer(
     b: Array, m: Array, z: Array, l1: Array, l2: Array, d1: Array, d2: Array
-) -> Design:
+) -> ValueAndConstraints:
     weight = 0.7854 * b * m**2 * (3.3333 * z**2 + 14.9334 * z - 43.0934)
     weight += 7.4777 * (d1**3 + d2**3) - 1.508 * b * (d1**2 + d2**2)
     ratios = [
@@ -92,7 +94,7 @@ def _speed_reducer(
     return weight + 0.7854 * (l1 * d1**2 + l2 * d2**2), [ratio - 1 for ratio in ratios]
 
 
-def _rolling_bearing(*columns: Array) -> Design:
+def _rolling_bearing(*columns: Array) -> ValueAndConstraints:
     pitch, ball, balls, fi, fo, k_min, k_max, epsilon, e, zeta = columns
     outer, bore, width = 160, 90, 30
     gap, gamma = outer - bore - 2 * ball, ball / pitch
@@ -118,7 +120,7 @@ def _rolling_bearing(*columns: Array) -> Design:
 
 
 class _Design(NamedTuple):
-    function: Callable[..., Design]
+    function: Callable[..., ValueAndConstraints]
     space: Any
     best_known: float
     best_x: list[float]
@@ -201,7 +203,7 @@ DESIGNS = {
 }
 
 
-def _evaluate(function: Callable[..., Design], x: Array) -> Any:
+def _evaluate(function: Callable[..., ValueAndConstraints], x: Array) -> Any:
     with np.errstate(divide="ignore", invalid="ignore"):  # a bar of no area, for one
         value, constraints = function(*np.ascontiguousarray(x.T, dtype=float))
     return Outcome(value, np.column_stack(constraints)) if constraints else value

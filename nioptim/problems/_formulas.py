@@ -46,6 +46,7 @@ def formula(text: str, space: Any, shift: int | None = None) -> Problem:
 
 
 def _rows(parsed: Formula, x: np.ndarray) -> np.ndarray:
+    """Return the formula at each point: one row, or one for each variable if it has no sum."""
     values = {f"x{index}": column for index, column in enumerate(x.T)}
     whole = {"x": x.T, "i": np.arange(1, x.shape[1] + 1)[:, None], "d": x.shape[1]}
     return np.atleast_2d(parsed(values | whole))
@@ -53,7 +54,7 @@ def _rows(parsed: Formula, x: np.ndarray) -> np.ndarray:
 
 @lru_cache(maxsize=32)
 def _parsed(text: str) -> Formula:
-    """A problem keeps only the text, which can be pickled."""
+    """Return the compiled formula. A problem keeps only the text, which can be pickled."""
     return Formula(text, over="x")
 
 

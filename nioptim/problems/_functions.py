@@ -68,6 +68,7 @@ def griewank(x: Array) -> Array:
 
 
 def _wall(x: Array, edge: float) -> Array:
+    """Return the papers' penalty u(x, edge, 100, 4), summed over the variables."""
     return 100 * sphere(np.maximum(np.abs(x) - edge, 0) ** 2)
 
 

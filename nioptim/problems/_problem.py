@@ -27,7 +27,7 @@ class Problem:
     direction : {"minimize", "maximize"}, list or dict, default="minimize"
         Which way is better, as for `Optimizer`.
     best_known : float or ndarray, optional
-        The best feasible value that is known. With several objectives, rows of the best front.
+        The best feasible value that is known. With several objectives, the Pareto front's rows.
     best_x : array-like or dict, optional
         A point that has it.
     vectorized : bool, default=False
@@ -110,6 +110,7 @@ class Problem:
         return x if field_names(x) is None else match_names(x, self._names, not self._named)
 
     def _rows(self, x: Any) -> tuple[np.ndarray, bool]:
+        """Return a point or a batch as rows, and whether it was a single point."""
         keep_types = self._named and not self._takes_batches
         if isinstance(x, Mapping):
             names = self._names
@@ -129,6 +130,7 @@ class Problem:
 
 
 def _first(batch: Any) -> Any:
+    """Return the result for one point, from that of a batch of one."""
     if isinstance(batch, Mapping):
         return {name: column[0] for name, column in batch.items()}
     if isinstance(batch, Outcome):
@@ -138,6 +140,7 @@ def _first(batch: Any) -> Any:
 
 
 def _stack(results: list[Any]) -> Any:
+    """Return the points' results as that of one batch, or as a list if they do not stack."""
     values = [getattr(result, "value", result) for result in results]
     if any(isinstance(value, Mapping) for value in values) or len(set(map(np.shape, values))) > 1:
         return results

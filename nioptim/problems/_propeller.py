@@ -117,6 +117,7 @@ def along_blade(values: np.ndarray) -> np.ndarray:
 
 
 def _cavitation(lift: np.ndarray, ratio: np.ndarray, pressure: np.ndarray) -> np.ndarray:
+    """Return each panel's peak suction, as a share of that at which it cavitates."""
     camber = 0.0679 * np.abs(lift)
     suction = 26.67 * camber**2 + 8.09 * camber + 10 * camber * ratio + 3.033 * ratio
     # With the blade upright, where the water is shallowest; 2500 Pa is the vapour pressure.
@@ -126,7 +127,10 @@ def _cavitation(lift: np.ndarray, ratio: np.ndarray, pressure: np.ndarray) -> np
 def _stress(
     loading: Loading, chord: np.ndarray, thickness: np.ndarray, lift: np.ndarray, drag: np.ndarray
 ) -> np.ndarray:
-    """Treat the blade as a cantilever, with each panel's section at its inner edge."""
+    """Return each panel's stress, as a share of what is allowed.
+
+    The blade is a cantilever, with each panel's section at its inner edge.
+    """
     c, t, r, dr = chord * _DIAMETER, thickness * _DIAMETER, RADII * _RADIUS, WIDTH * _RADIUS
     pitch = np.arctan2(loading.axial, loading.tangential)
     turn = pitch - pitch[:, None]  # [section, loaded panel]

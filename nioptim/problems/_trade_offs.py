@@ -1,4 +1,4 @@
-"""Problems with several objectives, all to be minimised."""
+"""Multi-objective problems, whose objectives are all to be minimised."""
 
 from collections.abc import Callable
 from functools import partial
@@ -13,7 +13,7 @@ from ._problem import Problem
 
 ZDT = {"zdt1": 30, "zdt2": 30, "zdt3": 30, "zdt4": 10, "zdt6": 10}  # and their usual sizes
 DTLZ = {f"dtlz{n}": {1: 5, 7: 20}.get(n, 10) for n in range(1, 8)}  # and their distance variables
-_SAMPLES = 1024  # of a known front
+_SAMPLES = 1024  # of a known Pareto front
 
 
 def _zdt(name: str, x: np.ndarray) -> np.ndarray:
@@ -78,6 +78,7 @@ def dtlz(name: str, dim: int | None, *, n_objectives: int = 3) -> Problem:
 def _problem(
     name: str, function: Callable[..., np.ndarray], space: list[tuple[int, int]], optima: np.ndarray
 ) -> Problem:
+    """Return a problem whose best known Pareto front is the non-dominated values of `optima`."""
     values = np.unique(function(optima), axis=0)
     direction, front = ["minimize"] * values.shape[1], values[nondominated(values)]
     return Problem(
