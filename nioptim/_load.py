@@ -48,6 +48,7 @@ def load(path: str | os.PathLike[str], **params: Any) -> Optimizer:
 
 
 def _rebuild(description: dict[str, Any]) -> Optimizer:
+    """Return the optimiser that a stored description names, or a stand-in if it is unknown."""
     cls = {**OPTIMIZERS, "screened": Screened}.get(description["name"].lower())
     if cls is None or cls.__name__ != description["name"]:
         return _Unknown(description=description)

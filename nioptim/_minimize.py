@@ -40,7 +40,7 @@ def minimize(
     executor: Any = None,
     **options: Any,
 ) -> OptimizeResult:
-    """Minimise a function, and return scipy's kind of result.
+    """Minimise a black-box function without derivatives, and return scipy's kind of result.
 
     It also serves as a method of scipy's: ``scipy.optimize.minimize(f, x0, bounds=bounds,
     method=nioptim.minimize, options={"max_evals": 1000})``. Derivatives are then ignored,
@@ -102,6 +102,7 @@ def minimize(
 
 
 def _scipy_options(options: dict[str, Any], bounds: Any, x0: np.ndarray) -> dict[str, Any]:
+    """Return the optimiser's parameters for a call from ``scipy.optimize.minimize``."""
     options = {k: v for k, v in options.items() if k not in ("jac", "hess", "hessp")}
     if bounds is None:
         raise ValueError("nioptim searches a box, so scipy.optimize.minimize needs bounds=.")
@@ -136,6 +137,7 @@ def _so_far(optimizer: Optimizer) -> OptimizeResult:
 
 
 def _adapt(callback: Callable[..., Any], from_scipy: bool) -> Callable[[Optimizer], Any]:
+    """Return a callback for `Optimizer.fit` that calls one of scipy's kind."""
     if isinstance(callback, LiveConvergence):
         return callback
     try:

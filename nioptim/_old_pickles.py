@@ -22,6 +22,8 @@ class _Remains:
 
 
 def install() -> None:
+    """Register stand-ins for the private modules that pickles of 0.1.0 name."""
+
     def find(name: str) -> Any:
         package = sys.modules["nioptim"]
         if name in package.__all__:
@@ -72,6 +74,7 @@ def upgrade_command(state: dict[str, Any]) -> dict[str, Any]:
 
 
 def _first_command(state: dict[str, Any]) -> dict[str, Any]:
+    """Return the attributes of a command of 0.1.0 as 0.2.0 had them."""
     value = state["_value"] and {
         "value": {"pattern": state["_value"].pattern, "file": state["_output"]}
     }
@@ -86,7 +89,7 @@ def _first_command(state: dict[str, Any]) -> dict[str, Any]:
 
 
 def _state_version(optimizer: Any) -> int:
-    """Return what it was in 0.1.0, which did not pickle it."""
+    """Return the optimiser's `_state_version` in 0.1.0, which did not pickle it."""
     owner = next(cls for cls in type(optimizer).__mro__ if "_state_version" in vars(cls))
     if owner.__module__.partition(".")[0] != "nioptim":
         return optimizer._state_version
@@ -94,6 +97,7 @@ def _state_version(optimizer: Any) -> int:
 
 
 def _space(space: Any) -> dict[str, Any]:
+    """Return a space of 0.1.0 as `pack_space` would give it."""
     if not hasattr(space, "facts"):
         return {"argument": space}
     packed = {
@@ -107,6 +111,7 @@ def _space(space: Any) -> dict[str, Any]:
 
 
 def _ledger(ledger: Any) -> dict[str, Any]:
+    """Return the trials of 0.1.0, which it called a ledger, as a snapshot holds them."""
     columns = ("generation", "stage", "value", "constraints")
     return {name: getattr(ledger, name)[: ledger.size] for name in columns} | {
         "breach": ledger.violation[: ledger.size],
@@ -117,6 +122,7 @@ def _ledger(ledger: Any) -> dict[str, Any]:
 
 
 def _breeder(breeder: Any, version: int) -> Any:
+    """Return the generator and the algorithm's state, which 0.1.0 kept in a breeder."""
     state = sys.modules["nioptim"].State
     bits = breeder.context.rng.bit_generator.state
     generator = state(**bits | {"state": state(**bits["state"])})
