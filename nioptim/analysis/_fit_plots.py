@@ -10,7 +10,7 @@ from ._axes import labelled_axes, plain, pyplot
 from ._labels import shortened
 from ._matched import Matched, best_matched
 from ._uncertainty import Uncertainty, estimate_uncertainty, rounded
-from ._view import RunView, spans_decades
+from ._view import RunView
 
 _LONGEST_NAME, _TEXT_WIDTH = 24, 62  # characters
 _MOST_ERROR_BARS = 200  # more would hide the curve
@@ -76,7 +76,7 @@ def _draw_curve(each: Matched, top: Any, bottom: Any) -> None:
     if each.is_logarithmic:
         top.set_xscale("log")
         bottom.set_xscale("log")
-    if spans_decades(each.data):
+    if each.has_logarithmic_data:
         top.set_yscale("log")
 
 

@@ -10,7 +10,7 @@ from ..core._goal import WORST
 from ..core._match import Match
 from ..run.records._history import output_column
 from ._jacobian import informative_rows
-from ._view import RunView
+from ._view import RunView, spans_decades
 
 HUGE_RESIDUAL = 1e50  # a residual beyond which sums of squares are not safe
 _TRIALS_EACH, _MOST_TRIALS = 20, 300  # that are read: for each linear term, and in all
@@ -46,6 +46,11 @@ class Matched(NamedTuple):
     @property
     def is_curve(self) -> bool:
         return len(self.data) > 1
+
+    @property
+    def has_logarithmic_data(self) -> bool:
+        """Whether the data span decades, and not by one value that happens to be near zero."""
+        return bool(self.data.min() > 0 and spans_decades(np.quantile(self.data, [0.1, 1])))
 
     @property
     def is_logarithmic(self) -> bool:

@@ -43,7 +43,7 @@ def run(args: Namespace) -> int:
         raise NoSolution(
             f"All {view.failed.sum()} trials failed. The last: "
             f"{view.notes.get(view.ids[view.failed][-1], 'an output was NaN')}. Look closer with "
-            f"`nioptim check {args.study}`. Once it is mended, `nioptim retry {args.study}` opens "
+            f"`nioptim check {args.study}`. Once it is fixed, `nioptim retry {args.study}` opens "
             "them again."
         )
     return print_best(view, "text")

@@ -23,10 +23,12 @@ def load_study(path: str | os.PathLike[str]) -> tuple[Optimizer, Command | None]
     Returns
     -------
     optimizer : Optimizer
-        With the study's space, goals and storage, and its ``workers`` as ``n_jobs``.
+        With the study's space, goals and storage, and its ``workers`` as ``n_jobs``. With a
+        ``[cluster]`` that is left unset, since only ``nioptim run`` submits jobs: `fit` works on
+        this machine, or on the executor that it is given.
     command : Command or None
         None if the study names no program in ``[command]``.
     """
     study = Study(Path(path).expanduser())
-    optimizer = study.optimizer().set_params(n_jobs=study.workers)
+    optimizer = study.optimizer().set_params(n_jobs=None if study.cluster else study.workers)
     return optimizer, study.command() if study.has_command else None

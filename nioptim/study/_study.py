@@ -84,7 +84,12 @@ class Study:
                 raise ValueError("at least one of [outputs] needs a goal, or a match.")
             if "direction" in self._params:
                 raise ValueError("with [outputs], leave out direction: the output's goal says it.")
-            self._params |= {"direction": goals, "limits": limits}
+            more = self._params.get("limits") or {}
+            if not isinstance(more, dict) or more.keys() & limits.keys():
+                raise ValueError(
+                    "with [outputs], leave out limits: give each output a min or a max."
+                )
+            self._params |= {"direction": goals, "limits": more | limits}
 
         space = make_space(self.space)
         # An output with no source is one that `tell` brings.

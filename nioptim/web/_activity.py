@@ -10,6 +10,7 @@ import numpy as np
 from ..analysis._view import RunView
 from ..core._text import decode
 from ..execution.external._folders import last_attempt, trial_name
+from ..execution.external._status import LOGS
 from ..run._stored_run import StoredRun
 
 _MOST_RUNNING, _MOST_FAILED = 16, 5
@@ -75,7 +76,7 @@ def duration(seconds: float) -> str:
 def log_tail(folder: Path | None, key: int) -> str:
     """Return the last few lines of each of a trial's logs."""
     lines = []
-    for name in ("stdout.log", "stderr.log"):
+    for name in LOGS:
         with suppress(OSError, ValueError):
             if folder is None or (attempt := last_attempt(folder, trial_name(key))) is None:
                 break

@@ -102,7 +102,7 @@ def describe_fit(view: RunView) -> list[dict[str, Any]]:
         {
             "output": each.output,
             "labels": each.labels,
-            "logs": [each.is_logarithmic, bool(spans_decades(each.data))],
+            "logs": [each.is_logarithmic, each.has_logarithmic_data],
             "at": each.at.tolist(),
             **{
                 name: [float(f"{y:.9g}") for y in getattr(each, name).clip(-1e300, 1e300)]

@@ -104,6 +104,14 @@ def test_python_goes_on_with_the_commands_run(cli, edit):
     assert ni.load_study("s.toml")[1] is None
 
 
+def test_a_loaded_study_keeps_every_limit_and_runs_no_cluster_here(cli, edit):
+    cluster = 'cluster = { kind = "slurm", cores = 1, memory = "1GB" }'
+    edit("max_evals = 4", f"workers = 16\n{cluster}")
+    edit("[optimizer]", "[optimizer]\nlimits = { rms_misfit = [0, 3] }")
+    opt, _ = ni.load_study("s.toml")
+    assert (opt.n_jobs, opt.limits["rms_misfit"]) == (None, [0, 3])
+
+
 @pytest.mark.parametrize(
     ("match", "expected"),
     [

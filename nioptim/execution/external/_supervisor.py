@@ -183,7 +183,7 @@ def _flush() -> None:
     for root, _, names in os.walk("."):
         for path in filter(os.path.isfile, (os.path.join(root, name) for name in names)):
             try:
-                with open(path, "rb") as file:
+                with open(path, "rb+" if sys.platform == "win32" else "rb") as file:
                     if os.path.getsize(path):
                         os.fsync(file)
             except OSError:

@@ -8,6 +8,7 @@ from ...core._checks import prefixed
 from ...tables._rows import without_colours
 from ._logs import LONGEST_LINE, blocks
 from ._patterns import compile_marker, first_line
+from ._status import LOGS
 
 
 def check_markers(key: str, patterns: Any) -> list[str]:
@@ -27,7 +28,7 @@ def failure_in_logs(folder: Path, require: Sequence[str], fail_if: Sequence[str]
 
 def _printed(folder: Path, patterns: Sequence[str]) -> str | None:
     """Return, in quotes, the first line that the first matching pattern finds; or None."""
-    logs = [log for log in (folder / "stdout.log", folder / "stderr.log") if log.is_file()]
+    logs = [log for log in map(folder.joinpath, LOGS) if log.is_file()]
     for pattern in map(compile_marker, patterns):
         for log in logs:
             if (line := first_line(map(without_colours, blocks(log)), pattern)) is not None:
