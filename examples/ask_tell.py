@@ -23,7 +23,7 @@ opt = ni.Auto(
     space,
     direction={"efficiency": "maximize"},
     limits={"stress": (None, 215)},
-    max_evals=80,
+    max_evals=24,
     storage="ask_tell.db",
     random_state=0,
 )

@@ -1,52 +1,47 @@
-"""Drive the propeller model as an external program, two at a time, with results kept on disk.
+"""Drive an external program, two at a time, with results kept on disk.
 
-This file is the program too: given an input deck, it prints what a solver might. The budget is
-tiny, because each run starts Python anew. Raise it and run again to extend the study.
+This file is the program too: given the input deck of a steel tube, it prints what a solver might.
+Raise max_evals and run it again to extend the study.
 """
 
+import math
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import numpy as np
-
 import nioptim as ni
-
-propeller = ni.problems.get("propeller")
 
 
 def solver(deck):
-    analysis = propeller.analyze(np.loadtxt(deck).ravel())
-    if analysis is None:
-        sys.exit("the wake did not converge")
-    print(f"efficiency = {analysis['efficiency']}")
-    print(f"cavitation margin = {analysis['cavitation'].max() - 1}")
-    print(f"stress margin = {analysis['stress'].max() - 1}")
+    """A cantilever 1 m long, with 1 kN at its tip. Lengths are in mm."""
+    diameter, wall = map(float, Path(deck).read_text().split())
+    bore = diameter - 2 * wall
+    print(f"mass = {7.85e-3 * math.pi / 4 * (diameter**2 - bore**2):.5g} kg")
+    print(f"stress = {1e6 * 32 * diameter / (math.pi * (diameter**4 - bore**4)):.5g} MPa")
 
 
 def study():
-    rows = ["{{x%d}} {{x%d}}" % (2 * k, 2 * k + 1) for k in range(10)]  # noqa: UP031
-    Path("blade.template").write_text("\n".join(["# chord thickness", *rows, ""]))
+    Path("tube.template").write_text("{{diameter:.3f}} {{wall:.3f}}\n")
     command = ni.Command(
-        [sys.executable, __file__, "blade.dat"],
-        templates={"blade.dat": "blade.template"},
-        value=r"efficiency = (\S+)",
-        constraints=[r"cavitation margin = (\S+)", r"stress margin = (\S+)"],
-        folder="propeller-trials",
+        [sys.executable, Path(__file__).resolve(), "tube.dat"],
+        templates={"tube.dat": "tube.template"},
+        outputs={"mass": {"pattern": r"mass = (\S+)"}, "stress": {"pattern": r"stress = (\S+)"}},
+        folder="tube-trials",
         timeout=300,
     )
     opt = ni.Auto(
-        propeller.space,
-        direction="maximize",
-        max_evals=6,
-        x0=np.mean(propeller.space, axis=1),
-        storage="propeller.db",
+        {"diameter": ni.Real(30, 60), "wall": ni.Real(1, 10)},
+        direction={"mass": "minimize"},
+        limits={"stress": (None, 215)},
+        max_evals=8,
+        storage="tube.db",
         verbose=1,
         random_state=0,
     )
-    with ThreadPoolExecutor(2) as pool:
-        opt.fit(command, executor=pool)
-    print(f"efficiency {opt.best_value_:.4f}, feasible: {opt.feasible_}")
+    if not opt.done:
+        with ThreadPoolExecutor(2) as pool:
+            opt.fit(command, executor=pool)
+    print(f"{opt.best_outputs_} at {opt.best_x_}, feasible: {opt.feasible_}")
 
 
 if __name__ == "__main__":

@@ -25,13 +25,13 @@ def simulate(x):
     }
 
 
-space = {f"chord_{at}": ni.Real(0.12, 0.4) for at in RADII}  # over the diameter
-space |= {f"thickness_{at}": ni.Real(0.003, 0.04) for at in RADII}
+space = {f"chord_{at}": ni.Real(0.04, 0.2) for at in RADII}  # over the diameter
+space |= {f"thickness_{at}": ni.Real(0.001, 0.04, log=True) for at in RADII}
 opt = ni.Auto(
     space,
     direction={"efficiency": "maximize"},
     limits={"cavitation": (None, 1), "stress": (None, 215)},
-    max_evals=200,
+    max_evals=60,
     storage="propeller.db",
     verbose=1,
     random_state=0,
@@ -40,6 +40,7 @@ if not opt.done:
     opt.fit(simulate)
 
 print(f"efficiency {opt.best_value_:.4f}, feasible: {opt.feasible_}")
+print(*(f"{name} {value:.4f}" for name, value in opt.best_x_.items()), sep=", ")
 print(ni.diagnostics.findings(opt))
 ni.report(opt, "propeller.html")
 print("Wrote propeller.html. To see a study while it runs: nioptim watch propeller.db")

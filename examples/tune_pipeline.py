@@ -24,7 +24,7 @@ space = [
     {**both, "model": [KNeighborsClassifier()], "model__n_neighbors": ni.Integer(1, 30)},
 ]
 
-search = ni.NatureSearchCV(pipeline, space, n_iter=40, verbose=1, random_state=0)
+search = ni.NatureSearchCV(pipeline, space, n_iter=16, cv=3, verbose=1, random_state=0)
 search.fit(X_train, y_train)
 print(search.best_params_)
 print(f"cross-validated {search.best_score_:.3f}, held out {search.score(X_test, y_test):.3f}")
