@@ -1,11 +1,18 @@
-"""Nature-inspired optimisers in the style of scikit-learn."""
+"""Black-box, derivative-free optimisation in the style of scikit-learn.
+
+It is for slow simulators, fits to data, hyperparameters and plain functions. Problems may be
+constrained, mixed-integer, noisy or multi-objective. The default, `Auto`, is Bayesian optimisation
+followed by CMA-ES. Beside it are the Ant Lion Optimizer (`ALO`), the Arithmetic Optimization
+Algorithm (`AOA`), Ali Baba and the Forty Thieves (`AFT`) and their variants, both as published and
+bias-corrected, with baselines such as `PSO` and `DE`.
+"""
 
 import typing as _typing
 from importlib import import_module as _import_module
 
 from . import _old_pickles
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "ACO",
