@@ -23,13 +23,13 @@ from pathlib import Path
 
 import joblib
 import numpy as np
-from common import JOBS, in_parallel, publish, run_parts
-from models import MODELS, TUNING, UNSEEN, printed, value_at
 from scipy import optimize, stats
-from scoring import Finished
 from sklearn.base import clone
 
 import nioptim as ni
+from benchmarks.common import JOBS, in_parallel, publish, run_parts
+from benchmarks.functions.scoring import Finished
+from benchmarks.simulators.models import MODELS, TUNING, UNSEEN, printed, value_at
 
 BUDGETS = (40, 100)
 SEEDS = range(5)

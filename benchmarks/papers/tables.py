@@ -1,21 +1,18 @@
 """Reruns a paper's tables, and writes them into docs/reproduction.md.
 
-python benchmarks/papers.py [alo ealo ialo aoa aft bias]
+python -m benchmarks.papers.tables [alo ealo ialo aoa aft bias]
 
 Each takes from minutes to half an hour. One table's function can be named too.
 """
 
 import re
 
-import claims
-import designs
 import numpy as np
-import printed
-import released
-from common import DOCS, JOBS, in_parallel, publish, run_parts
-from reruns import SCALABLE, best_values, cell, problem_of, rerun
 
 import nioptim as ni
+from benchmarks.common import DOCS, JOBS, in_parallel, publish, run_parts
+from benchmarks.papers import claims, designs, printed, released
+from benchmarks.papers.reruns import SCALABLE, best_values, cell, problem_of, rerun
 
 NINE = (ni.ALO, ni.EALO, ni.SaALO, ni.IALO, ni.AOA, ni.AFT, ni.SAFT, ni.HAFT, ni.CAFT)
 
@@ -176,7 +173,7 @@ PAPERS = {
     "ialo": [alo_and_ialo, claims.ialo_claim],
     "aoa": [aoa_dimensions, aoa_readings, aoa_scenarios, aoa_fixed, designs.hybrids],
     "aft": [aft_table, aft_released, saft, aft_clusters, designs.cec2017, claims.aft_claim],
-    "bias": [papers_bias, claims.rivals_bias],
+    "bias": [papers_bias, claims.baselines_bias],
 }
 PAPERS["aoa"].append(claims.aoa_claim)
 for paper in ("alo", "aoa", "aft"):

@@ -9,11 +9,11 @@ from contextlib import suppress
 from functools import partial
 
 import numpy as np
-from common import in_parallel
 from scipy import optimize
 from sklearn.base import clone
 
 import nioptim as ni
+from benchmarks.common import in_parallel
 
 TARGETS = 10.0 ** np.linspace(2, -8, 51)
 

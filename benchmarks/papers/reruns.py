@@ -1,10 +1,10 @@
 """Runs at the papers' settings, and how they stand beside a printed figure."""
 
 import numpy as np
-from common import in_parallel, kept
 from sklearn.base import clone
 
 import nioptim as ni
+from benchmarks.common import in_parallel, kept
 
 SCALABLE = [f"F{number}" for number in range(1, 14)]
 FLOOR = 1e-8

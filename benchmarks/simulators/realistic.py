@@ -1,6 +1,6 @@
 """Auto beside its peers, on what simulators really return.
 
-python benchmarks/realistic.py [conditions constraints unseen]
+python -m benchmarks.simulators.realistic [conditions constraints unseen]
 
 The peers take over an hour. With BENCH_CACHE set to a folder, their seeded runs are kept there,
 so that the script can be stopped and started again. Auto always runs afresh.
@@ -14,11 +14,12 @@ from functools import partial
 
 import joblib
 import numpy as np
-from common import WITH_PEERS, in_parallel, publish, published, repeats, run_parts
 from scipy.stats import rankdata
-from scoring import Finished
-from simulators import Bbob, Cec2006, Cec2011, Condition, Design
-from solvers import SOLVERS
+
+from benchmarks.common import WITH_PEERS, in_parallel, publish, published, repeats, run_parts
+from benchmarks.functions.scoring import Finished
+from benchmarks.simulators.perturbed import Bbob, Cec2006, Cec2011, Condition, Design
+from benchmarks.simulators.solvers import SOLVERS
 
 INSTANCES = (1,)  # Auto was tuned on 11 and above
 USUAL = ["lq", "IPOP", "annealing", "COBYQA", "SLSQP"]

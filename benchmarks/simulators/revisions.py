@@ -1,15 +1,15 @@
 """100 results, a revision and a few more, against a fresh run of 50 on the new question.
 
-python benchmarks/revisions.py
+python -m benchmarks.simulators.revisions
 """
 
 import warnings
 
 import numpy as np
-from common import in_parallel, publish, repeats, run_parts
-from constrained import DESIGNS
 
 import nioptim as ni
+from benchmarks.common import in_parallel, publish, repeats, run_parts
+from benchmarks.simulators.constrained import DESIGNS
 
 BEFORE, FRESH = 100, 50
 AFTER = {"doubled_range": 25, "moved_limit": 12}

@@ -11,10 +11,10 @@ import zlib
 from pathlib import Path
 
 import numpy as np
-from common import in_parallel, publish, repeats, run_parts
 from numpy import arctan, cos, exp, pi, sin
 
 import nioptim as ni
+from benchmarks.common import in_parallel, publish, repeats, run_parts
 
 T = np.linspace(0, 5, 60)
 # A model, its space, the truth, and the noise.

@@ -1,16 +1,16 @@
 """Auto and the other optimisers beside their peers, on BBOB and CEC 2017.
 
-python benchmarks/bbob.py [main unseen cec screening]
+python -m benchmarks.functions.bbob [main unseen cec screening]
 
 Auto was tuned on BBOB's instances 11 and above, and looked at on CEC 2017 with other seeds.
 """
 
 import numpy as np
-import scoring
-from common import WITH_PEERS, publish, repeats, run_parts
-from scoring import ours, score
 
 import nioptim as ni
+from benchmarks.common import WITH_PEERS, publish, repeats, run_parts
+from benchmarks.functions import scoring
+from benchmarks.functions.scoring import ours, score
 
 AUTO = {"**Auto**": ours(ni.Auto())}
 PEERS = {

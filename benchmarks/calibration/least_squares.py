@@ -16,11 +16,11 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
-from common import in_parallel, kept, publish, repeats, run_parts
 from scipy import optimize
-from scoring import Finished
 
 import nioptim as ni
+from benchmarks.common import in_parallel, kept, publish, repeats, run_parts
+from benchmarks.functions.scoring import Finished
 
 NIST = """BENNETT5 BOXBOD CHWIRUT2 DANIWOOD ECKERLE4 ENSO HAHN1 LANCZOS3 MGH09 MGH10 MISRA1A MISRA1B
     MISRA1C MISRA1D NELSON RAT42 RAT43 ROSZMAN1 THURBER"""

@@ -1,6 +1,6 @@
 """The library's own time and memory, beside its peers'. Run it on an idle machine.
 
-python benchmarks/speed.py [overhead scaling storage command search]
+python -m benchmarks.systems.speed [overhead scaling storage command search]
 
 mealpy pins an old NumPy, so `overhead` builds an environment for it unless MEALPY_PYTHON names one.
 """
@@ -14,13 +14,13 @@ import venv
 from pathlib import Path
 
 import numpy as np
-from common import publish, run_parts
 from scipy.optimize import differential_evolution
 from scipy.stats import uniform
 from sklearn.dummy import DummyRegressor
 from sklearn.model_selection import RandomizedSearchCV
 
 import nioptim as ni
+from benchmarks.common import publish, run_parts
 
 MEALPY = """
 import time

@@ -1,14 +1,14 @@
-"""Each paper's comparison with its rivals, centred and with the optimum moved, for papers.py."""
+"""Each paper's comparison with its baselines, centred and with the optimum moved, for tables.py."""
 
 import numpy as np
-from common import publish
-from reruns import FLOOR, SCALABLE, best_values, problem_of
 from scipy.stats import gmean
 
 import nioptim as ni
+from benchmarks.common import publish
+from benchmarks.papers.reruns import FLOOR, SCALABLE, best_values, problem_of
 
 RUNS = 7
-RIVALS = {
+BASELINES = {
     name: ni.DE(variant="classic") if name == "DE" else ni.OPTIMIZERS[name.lower()]()
     for name in "PSO GA DE GWO GSA CS FA BA FPA MFO BBO ACO SMS CMAES".split()  # noqa: SIM905
 }
@@ -39,25 +39,27 @@ def claim(table, contenders, test, dim=30, generations=1000):
         ranks = dict(zip(friedman["optimizer"], friedman["mean_rank"]))
         verdicts = list(zip(pairs["optimizer"], pairs["verdict"]))
         scores = {
-            rival: "-".join(str(verdicts.count((rival, v))) for v in ("worse", "tie", "better"))
-            for rival in contenders
+            baseline: "-".join(
+                str(verdicts.count((baseline, v))) for v in ("worse", "tie", "better")
+            )
+            for baseline in contenders
         } | {own: ""}
         columns += [[f"{ranks[name]:.1f}" for name in contenders], list(scores.values())]
     header = ["", "rank, centred", f"{own}'s score", "rank, moved", f"{own}'s score"]
     publish(table, header, list(zip(contenders, *columns)))
 
 
-def rivals(names):
-    return {name: RIVALS[name] for name in names.split()}
+def baselines(names):
+    return {name: BASELINES[name] for name in names.split()}
 
 
 def alo_claim():
-    claim("claim-alo", {"ALO": ni.ALO()} | rivals("PSO GA SMS BA FPA CS FA"), "rank_sum")
+    claim("claim-alo", {"ALO": ni.ALO()} | baselines("PSO GA SMS BA FPA CS FA"), "rank_sum")
 
 
 def ealo_claim():
     own = {"EALO": ni.EALO(), "ALO": ni.ALO(), "SaALO": ni.SaALO()}
-    claim("claim-ealo", own | rivals("PSO GWO"), "rank_sum", 10, 500)
+    claim("claim-ealo", own | baselines("PSO GWO"), "rank_sum", 10, 500)
 
 
 def ialo_claim():
@@ -65,27 +67,30 @@ def ialo_claim():
 
 
 def aoa_claim():
-    others = rivals("GA PSO BBO FPA GWO BA FA CS MFO GSA DE")
+    others = baselines("GA PSO BBO FPA GWO BA FA CS MFO GSA DE")
     claim("claim-aoa", {"AOA": ni.AOA(unbiased=False)} | others, "signed_rank")
 
 
 def aft_claim():
     claim(
-        "claim-aft", {"AFT": ni.AFT()} | rivals("MFO GWO CMAES ACO PSO GSA GA DE"), "rank_sum", 10
+        "claim-aft",
+        {"AFT": ni.AFT()} | baselines("MFO GWO CMAES ACO PSO GSA GA DE"),
+        "rank_sum",
+        10,
     )
 
 
-def rivals_bias():
+def baselines_bias():
     """As `center_bias` measures it, from the runs that the claims have made."""
     rows = []
-    for label, optimizer in RIVALS.items():
+    for label, optimizer in BASELINES.items():
         if label != "CMAES":
             centred, moved = (
                 [np.median(errors(optimizer, f, 30, moved=moved)) for f in SCALABLE if f != "F8"]
                 for moved in (False, True)
             )
             rows.append([label, f"{gmean(moved) / gmean(centred):.2g}", f"{moved[0]:.1e}"])
-    publish("rivals-bias", ["", "centre bias", "moved sphere, d = 30"], rows)
+    publish("baselines-bias", ["", "centre bias", "moved sphere, d = 30"], rows)
 
 
 def options():

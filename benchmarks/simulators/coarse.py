@@ -12,16 +12,16 @@ from pathlib import Path
 
 import mf2
 import numpy as np
-from common import in_parallel, kept, publish, repeats, run_parts
-from few_runs import TARGETS, _reference
-from models import UNSEEN, Model, box, value_at
 from sklearn.base import clone
 
 import nioptim as ni
+from benchmarks.common import in_parallel, kept, publish, repeats, run_parts
+from benchmarks.simulators.few_runs import TARGETS, _reference
+from benchmarks.simulators.models import UNSEEN, Model, box, value_at
 
 COARSE, FEW, MANY = 100, 15, 50
 SHIFT, ERROR = 0.04, 0.05  # of each range; of each output
-EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
+EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 MESHES = {"fairing": ("cells = 10", "cells = 20"), "cantilever": ('= "coarse"', '= "fine"')}
 # All of mf2's pairs (van Rijn and Schmitt, 2020) that have three variables or more.
 PAIRS = {

@@ -1,6 +1,6 @@
 """Auto without each of its methods in turn, on problems that the method is there for.
 
-python benchmarks/ablation.py
+python -m benchmarks.simulators.ablation
 
 They are problems that Auto was tuned on. Scores are shares of targets, as in the other tables.
 """
@@ -9,13 +9,13 @@ from contextlib import ExitStack
 from functools import partial
 from unittest.mock import patch
 
-import few_runs
 import numpy as np
-import scoring
-from common import in_parallel, publish, repeats
-from models import printed
 
 import nioptim as ni
+from benchmarks.common import in_parallel, publish, repeats
+from benchmarks.functions import scoring
+from benchmarks.simulators import few_runs
+from benchmarks.simulators.models import printed
 from nioptim.algorithms import _constants
 from nioptim.algorithms.auto import _schedule
 from nioptim.algorithms.surrogate._surrogate import Surrogate

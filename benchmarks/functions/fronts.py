@@ -1,6 +1,6 @@
 """Several objectives: the share of a long run's hypervolume that Auto and its peers reach.
 
-python benchmarks/fronts.py [few gp many five tells]
+python -m benchmarks.functions.fronts [few gp many five tells]
 
 Optuna's GP sampler takes minutes a run. With BENCH_CACHE set to a folder, the peers' seeded runs
 are kept there.
@@ -11,16 +11,16 @@ import warnings
 
 import moocore
 import numpy as np
-from common import WITH_PEERS, in_parallel, kept, publish, repeats, run_parts
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.algorithms.moo.nsga3 import NSGA3
 from pymoo.algorithms.moo.sms import SMSEMOA
 from pymoo.core.problem import Problem
 from pymoo.optimize import minimize
 from pymoo.util.ref_dirs import get_reference_directions
-from trade_offs import FIVE, REPORTED, TUNING
 
 import nioptim as ni
+from benchmarks.common import WITH_PEERS, in_parallel, kept, publish, repeats, run_parts
+from benchmarks.functions.trade_offs import FIVE, REPORTED, TUNING
 
 PROBLEMS = TUNING | REPORTED | FIVE
 LONG = 50_000

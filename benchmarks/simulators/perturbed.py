@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scoring import Finished
 
 import nioptim as ni
+from benchmarks.functions.scoring import Finished
 from nioptim.space._space import make_space
 
 TOLLS = (0, 0.3, 2, 10)  # of the options of a choice, in a random order

@@ -1,19 +1,19 @@
 """NatureSearchCV beside Optuna's TPE and RandomizedSearchCV, with 40 candidates.
 
-python benchmarks/tuning.py
+python -m benchmarks.search.tuning
 """
 
 import warnings
 
 import numpy as np
-from common import in_parallel, publish, repeats, run_parts
 from scipy.stats import loguniform, randint, rankdata, uniform
-from scoring import suggest
 from sklearn.base import clone
 from sklearn.model_selection import KFold, RandomizedSearchCV, cross_val_score
-from tuning_tasks import tasks
 
 import nioptim as ni
+from benchmarks.common import in_parallel, publish, repeats, run_parts
+from benchmarks.functions.scoring import suggest
+from benchmarks.search.tuning_tasks import tasks
 
 CANDIDATES, SEEDS = 40, repeats(range(10))
 

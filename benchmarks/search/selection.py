@@ -1,6 +1,6 @@
 """The feature selector beside its peers, by the score on rows that none of them has seen.
 
-python benchmarks/selection.py
+python -m benchmarks.search.selection
 """
 
 import time
@@ -8,7 +8,6 @@ import warnings
 from functools import partial
 
 import numpy as np
-from common import WITH_PEERS, in_parallel, kept, publish, published
 from scipy.stats import rankdata
 from sklearn import config_context, datasets, feature_selection
 from sklearn.base import clone, is_classifier
@@ -22,6 +21,7 @@ from sklearn.preprocessing import PolynomialFeatures, scale
 from sklearn.svm import SVC, SVR
 
 import nioptim as ni
+from benchmarks.common import WITH_PEERS, in_parallel, kept, publish, published
 
 FOLDS, REPEATS = 3, 3
 

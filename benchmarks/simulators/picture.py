@@ -7,11 +7,11 @@ from functools import partial
 
 import matplotlib.pyplot as plt
 import numpy as np
-from common import DOCS, in_parallel, kept
-from few_runs import BUDGETS, PEERS, SEEDS, _fit, peer_scores, share, trace
-from models import UNSEEN
 
 import nioptim as ni
+from benchmarks.common import DOCS, in_parallel, kept
+from benchmarks.simulators.few_runs import BUDGETS, PEERS, SEEDS, _fit, peer_scores, share, trace
+from benchmarks.simulators.models import UNSEEN
 
 RUNS = np.arange(1, max(BUDGETS) + 1)
 

@@ -8,11 +8,11 @@ from contextlib import suppress
 from functools import partial
 
 import numpy as np
-import scoring
 from scipy import optimize
-from simulators import BAND
 
 import nioptim as ni
+from benchmarks.functions import scoring
+from benchmarks.simulators.perturbed import BAND
 
 
 def auto(simulator, seed):
@@ -65,8 +65,8 @@ def _restarted(method, simulator, seed):
         constraints += [optimize.NonlinearConstraint(lambda x: simulator.run(x)[2], 0, 0)]
     options = {"initial_tr_radius": 2.0, "final_tr_radius": 1e-7}
     if method == "SLSQP":  # with steps that the digits, the jitter or the noise leave visible
-        blur = 10.0 ** -(condition.digits or 16) + condition.jitter + condition.noise
-        step = 1.0 if condition.integers else np.sqrt(blur)
+        noise = 10.0 ** -(condition.digits or 16) + condition.jitter + condition.noise
+        step = 1.0 if condition.integers else np.sqrt(noise)
         options = {"eps": step, "ftol": 1e-9, "maxiter": 1000}
         if constraints:
             constraints = [

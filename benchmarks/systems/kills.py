@@ -1,6 +1,6 @@
 """Kills drivers and workers at random, and checks that no result is lost or doubled. For Linux.
 
-python benchmarks/kills.py [kills] [programs]
+python -m benchmarks.systems.kills [kills] [programs]
 
 Two drivers share each run's file. Each is forked to do one thing at random, and is killed in the
 middle of it. Every process notes what it has done in one log, which the run is then held against.
@@ -23,9 +23,8 @@ from itertools import accumulate, cycle, islice
 from multiprocessing import get_context
 from pathlib import Path
 
-from common import publish, run_parts
-
 import nioptim as ni
+from benchmarks.common import publish, run_parts
 
 KILLS, KILLS_A_RUN, TABLE_ROWS = 1000, 20, 300
 SPACE = {"a": (0, 1), "b": (0, 1)}

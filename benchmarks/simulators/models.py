@@ -106,7 +106,7 @@ def car_side(*x):
 
 
 def low_pass(*capacitors):
-    netlist = (Path(__file__).parents[1] / "examples/filter/filter.cir").read_text()
+    netlist = (Path(__file__).parents[2] / "examples/filter/filter.cir").read_text()
     for i, value in enumerate(capacitors, 1):
         netlist = netlist.replace(f"{{{{c{i}}}}}", f"{value:.12f}")
     text = subprocess.run(["ngspice", "-b"], input=netlist, capture_output=True, text=True).stdout

@@ -1,14 +1,13 @@
-"""The papers' engineering tables, composition functions and CEC 2017 table, for papers.py.
+"""The papers' engineering tables, composition functions and CEC 2017 table, for tables.py.
 
 Set CEC2005_DATA to a folder of the official files to compare the hybrids like for like.
 """
 
 import os
 
-import printed
-from common import JOBS, publish
-
 import nioptim as ni
+from benchmarks.common import JOBS, publish
+from benchmarks.papers import printed
 
 
 def summary(optimizers, problem, runs, generations=1000):

@@ -1,17 +1,17 @@
 """Auto on the engineering designs and the propeller.
 
-python benchmarks/constrained.py [designs propeller]
+python -m benchmarks.simulators.constrained [designs propeller]
 """
 
 import warnings
 
 import numpy as np
-from common import JOBS, WITH_PEERS, in_parallel, publish, repeats, run_parts
-from realistic import scores
 from scipy.optimize import NonlinearConstraint, differential_evolution
-from simulators import Condition, Design
 
 import nioptim as ni
+from benchmarks.common import JOBS, WITH_PEERS, in_parallel, publish, repeats, run_parts
+from benchmarks.simulators.perturbed import Condition, Design
+from benchmarks.simulators.realistic import scores
 
 NAMES = ni.problems.names()
 DESIGNS = NAMES[NAMES.index("cantilever_beam") : NAMES.index("propeller")]

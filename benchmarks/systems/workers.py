@@ -1,6 +1,6 @@
 """Workers with log-normal run times: how busy they are, and what that costs in quality.
 
-python benchmarks/workers.py [quality busy thousand]
+python -m benchmarks.systems.workers [quality busy thousand]
 """
 
 import heapq
@@ -11,11 +11,11 @@ from functools import partial
 
 import joblib
 import numpy as np
-from common import publish, run_parts
-from scoring import ours, score
 from sklearn.base import clone
 
 import nioptim as ni
+from benchmarks.common import publish, run_parts
+from benchmarks.functions.scoring import ours, score
 
 WORKERS, SIGMA = 8, 0.8
 OPTIMIZERS = {cls.__name__: cls() for cls in (ni.ALO, ni.AFT, ni.DE, ni.CMAES)}
