@@ -88,6 +88,7 @@ class Run:
         # On a box a repeat is the algorithm's own business: replacing it would change the papers'.
         distinct = not settings.noisy and (space.size > 0 or isinstance(space, Named))
         self.trials = Trials(self.question, models, distinct=distinct, noisy=bool(settings.noisy))
+        self.trials.expected_points = self.stops.budget if settings.keep_points else 0
         context = Context(
             rng=np.random.default_rng(0),  # until the proposer starts, or loads
             dim=len(space.free),

@@ -32,6 +32,7 @@ NO_IDS = np.empty(0, dtype=np.int64)
 _MARKS = ("generation", "stage", "owner", "standing", "lost", "version")
 _NUMBERS = ("value", "breach", "violation", "constraints", "margins", "_losses")
 _SCALE_RESULTS = 4  # the first results, which give a scale to a limit of zero
+_MOST_RESERVED = 2**22  # coordinates to allocate ahead of need, since a budget may be huge
 NEEDS_POINTS = "This needs every point, so the run must have keep_points=True."
 
 
@@ -87,6 +88,7 @@ class Trials:
         self.changed: list[np.ndarray] = []  # ids, since the run last emptied it
         self._codes = np.zeros((0, space.dim))
         self.first_kept = 0  # the id of the first row of `_codes`
+        self.expected_points = 0  # how many `_codes` is likely to hold in the end
         self._numbers: dict[bytes, int] = {}  # of the distinct points, in a noisy run
         self._points = NO_IDS  # each trial's number among those
 
@@ -240,7 +242,7 @@ class Trials:
         """Enter all the results, or none if one is wrong."""
         keys = ids.tolist()
         plain = keys and keys == sorted(set(keys)) and 0 <= keys[0] <= keys[-1] < self.size
-        if plain and (self.stage[ids] == PENDING).all():
+        if plain and set(self.stage[ids].tolist()) == {PENDING}:
             told, n_open = self.read(ids, told), len(ids)
         else:
             self.check_handed_out(keys)
@@ -345,7 +347,8 @@ class Trials:
         self._make_room(end)
         first, last = start - self.first_kept, end - self.first_kept
         if last > len(self._codes):
-            self._codes = _enlarged(self._codes, first, 2 * last)
+            reserved = min(self.expected_points, _MOST_RESERVED // self.space.dim)
+            self._codes = _enlarged(self._codes, first, reserved if last <= reserved else 2 * last)
         self._codes[first:last], self.generation[start:end] = codes, generation
         if self.seen is not None:
             self.seen.update(map(point_key, codes[tried]))
@@ -362,8 +365,10 @@ class Trials:
         if width := told.constraints.shape[1]:
             self.constraints = widened(self.constraints, width)
             self.constraints[ids, :width] = told.constraints
-        self.notes.update((int(ids[row]), note) for row, note in told.notes.items())
-        self.outputs.update((int(ids[row]), outputs) for row, outputs in told.outputs.items())
+        for row, note in told.notes.items():
+            self.notes[int(ids[row])] = note
+        for row, outputs in told.outputs.items():
+            self.outputs[int(ids[row])] = outputs
         self._judge(ids)
 
     def _judge(self, ids: np.ndarray) -> None:
