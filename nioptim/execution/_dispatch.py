@@ -78,10 +78,8 @@ class Dispatcher:
                     run.as_trials(ids), ids[:, None], in_subprocess.tolist()
                 )
             ]
-        batch, count = (
-            run.space.batch(run.trials.codes(ids)),
-            len(ids) if in_subprocess.any() else workers,
-        )
+        batch = run.space.batch(run.trials.codes(ids))
+        count = len(ids) if np.count_nonzero(in_subprocess) else workers
         if count == 1:
             return [Job(objective, batch, ids, options, in_subprocess[0])]
         shares = np.array_split(np.arange(len(ids)), min(count, len(ids)))
@@ -102,21 +100,19 @@ class Dispatcher:
             return self.stop(error, "The objective failed on", ids)
         if not ran:
             return None
+
+        best_before = self.programs.best_trials() if self.programs else set()
         try:
             if failure:
                 told = read_many([Outcome(None, note=failure)] * len(ids), len(ids))
             else:
                 told = read_many(returned, len(ids)) if self.vectorized else read_one(returned)
-                told = self.run.check(ids, told)
-        except (TypeError, ValueError) as unreadable:
-            return self.stop(unreadable, "The objective failed on", ids)
-
-        best_before = self.programs.best_trials() if self.programs else set()
-        try:
             self.run.tell(ids, told)
-        except OSError as unsaved:
+        except OSError as unsaved:  # first, since a StorageError is a ValueError too
             unsaved.add_note(f"Once that is mended, tell trials {ids} again: {returned!r}")
             raise
+        except (TypeError, ValueError) as refused:
+            return self.stop(refused, "The objective failed on", ids)
         if self.programs:
             self.programs.tidy(int(ids[0]), folder, best_before)
         self.after_tell()
