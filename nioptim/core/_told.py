@@ -88,12 +88,12 @@ def read_one(told: Any) -> Told:
 
 def read_many(told: Any, count: int) -> Told:
     """Read the results of `count` trials."""
-    if (rows := _rows_of_columns(told, count)) is not None:
+    if isinstance(told, np.ndarray) and told.ndim == 1 and told.dtype.kind == "f":
+        result = _from_arrays(unmasked(told).astype(float), None, {})
+    elif (rows := _rows_of_columns(told, count)) is not None:
         result = _from_items(rows)
     elif isinstance(told, Outcome) and np.ndim(told.value) > 0:
         result = _from_batch(told)
-    elif isinstance(told, np.ndarray) and told.ndim == 1 and told.dtype.kind == "f":
-        result = _from_arrays(unmasked(told).astype(float), None, {})
     elif isinstance(told, str | bytes | Mapping | set) or not np.iterable(told):
         result = _from_items([told])
     else:
@@ -241,7 +241,7 @@ def _from_arrays(
         with np.errstate(over="ignore"):
             for column in np.fmax(table.T, 0):  # in one order, whatever the batch and its padding
                 violations += column
-    if not usable.all():
+    if np.count_nonzero(usable) < len(values):
         for row in np.flatnonzero(~usable).tolist():
             bad_value = not math.isfinite(values[row])
             notes.setdefault(

@@ -79,9 +79,10 @@ def _by_generation(dispatcher: Dispatcher, pool: "_JoblibPool | ByGeneration") -
             len(ids) or len(ids := run.ask(None)) or len(ids := dispatcher.adopt(pool.workers))
         ):
             break
-        if run.trials.lost[ids].any() and not len(ids := dispatcher.without_hopeless(ids)):
+        has_crashes = np.count_nonzero(run.trials.lost[ids])
+        if has_crashes and not len(ids := dispatcher.without_hopeless(ids)):
             continue
-        batch = ids[:1] if dispatcher.needs_solitude(ids[0]) else ids
+        batch = ids[:1] if has_crashes and dispatcher.needs_solitude(ids[0]) else ids
         try:
             left = ids[len(batch) :]
             for result in pool.execute(dispatcher.jobs(batch, pool.workers), dispatcher.halted):

@@ -90,7 +90,7 @@ class AFT(Published):
         r1, r2, coin = np.where(informed, draws[:, :, :1], draws)
         # Eq. 11 subtracts what Eq. 5 adds, which a fair sign makes the same.
         moved = best + (own * r1 + plan * r2) * np.copysign(distance, coin - 0.5)
-        if (roams := informed & ~perceptive).any():
+        if np.count_nonzero(roams := informed & ~perceptive):
             roaming = distance * (2 * draws[0] - 1) + (best if self.unbiased else 0)  # Eq. 10
             return np.where(roams, roaming, moved)
         return moved
@@ -107,7 +107,8 @@ class AFT(Published):
 
     def _cases(self, state: Thieves, context: Context) -> tuple[np.ndarray, np.ndarray]:
         """Return, for each thief, whether r3 >= 0.5 and whether r4 > Pp."""
-        r3, r4 = context.rng.random((2, len(state.points), 1))
+        shape = len(state.points), 1
+        r3, r4 = context.rng.random(shape), context.rng.random(shape)
         return r3 >= 0.5, r4 > self._perception(context)
 
 

@@ -71,7 +71,8 @@ class ALO(Published):
             state.walks, progress, (2, n, dim), rng
         )
         ends = _CENTRED if self.unbiased else signs(rng, (2, 2, n, 1))
-        low, high = ends / self._ratio(progress, (2, n, 1), rng)  # Eqs. 2.10 and 2.11
+        traps = ends / self._ratio(progress, (2, n, 1), rng)  # Eqs. 2.10 and 2.11
+        low, high = traps[0], traps[1]
         around = state.points.take(chosen, axis=0) + low + walks * (high - low)  # Eqs. 2.7 to 2.9
         return self._combine(around[0], around[1], state, rng)
 

@@ -82,15 +82,15 @@ class AOA(Published):
         self, state: Population, context: Context, moa: float, mop: float
     ) -> np.ndarray:
         low, high = context.low, context.high
-        middle, half = low / 2 + high / 2, np.maximum(high / 2 - low / 2, 1e-300)
+        half_low, half_high = low / 2, high / 2  # whose sum and difference cannot overflow
+        middle, half = half_low + half_high, np.maximum(half_high - half_low, 1e-300)
         best, step = middle + half * state.points[0], high * self.mu + low * (1 - self.mu)
         with np.errstate(over="ignore"):  # infinity is clipped like anything else
             divided, multiplied = best * step / (mop + _EPSILON), best * mop * step  # Eq. 3
-            outcomes = np.array(
-                [divided, multiplied, best - mop * step, best + mop * step]
-            )  # Eq. 5
-            outcomes = np.minimum(np.maximum((outcomes - middle) / half, -1), 1)
-        r1, r2 = context.rng.random((2, *state.points.shape))
+            shift = mop * step
+            outcomes = np.array([divided, multiplied, best - shift, best + shift])  # Eq. 5
+            outcomes = ((outcomes - middle) / half).clip(-1.0, 1.0)
+        r1, r2 = context.rng.random(state.points.shape), context.rng.random(state.points.shape)
         operator = np.where(self._explores(r1, moa), 0, 2) + (r2 >= 0.5)
         return outcomes.take(operator * context.dim + np.arange(context.dim))
 

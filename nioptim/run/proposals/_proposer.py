@@ -108,8 +108,9 @@ class Proposer:
 
     def next_generation(self) -> None:
         """Queue a new generation, or mark the space as exhausted."""
-        unusable = self.is_stale and bool(self._versions)
+        unusable = False
         if self.is_stale:
+            unusable = bool(self._versions)
             self._start_again()
         self._next_generation()
         if unusable:
@@ -223,7 +224,8 @@ class Proposer:
         if not settled:
             self._forget_points()
         points = np.array(self.algorithm._propose(memory.algorithm, self.context), float, order="C")
-        if points.shape[1:] != (self.context.dim,) or not len(points) or np.isnan(points).any():
+        n_nans = np.count_nonzero(np.isnan(points))
+        if points.shape[1:] != (self.context.dim,) or not len(points) or n_nans:
             raise RuntimeError(
                 f"{type(self.algorithm).__name__}._propose must return an (n, {self.context.dim}) "
                 f"array without NaN; it returned one of shape {points.shape}."
