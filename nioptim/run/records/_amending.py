@@ -54,6 +54,19 @@ def revised(
     return rows._replace(codes=codes, told=told, stage=stage, standing=standing, owner=owner)
 
 
+def declare_model(trials: Trials, models: Models, model: str | None) -> tuple[Models, list[str]]:
+    """Return `models` with the model declared "new" or the "same", and a description of that.
+
+    The description is empty if the declaration changes nothing.
+    """
+    changes = "; ".join(trials.model_changes(models))
+    if model == "same" and changes:
+        return models.as_same(), [f"a harmless change of the model: {changes}"]
+    if model == "new" and (trials.best is not None or trials.n_pending):
+        return models.as_new(bool(changes)), ["a new model" + f": {changes}" * bool(changes)]
+    return models, []
+
+
 def retracted(rows: Rows, ids: np.ndarray) -> Rows:
     for key in ids.tolist():
         if not (0 <= key < len(rows.ids) and rows.stage[key] >= TOLD):
