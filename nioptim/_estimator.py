@@ -50,7 +50,7 @@ class _Positional:
 
 
 class Estimator(_Positional, _Declarative):
-    """`Optimizer` documents its parameters."""
+    """The private half of `Optimizer`, which documents the parameters."""
 
     max_evals: int | None = None
     population_size: int | None = None
@@ -77,7 +77,7 @@ class Estimator(_Positional, _Declarative):
     _uses_approximation: ClassVar[bool] = False
     _smallest_population: ClassVar[int] = 2
 
-    # A study file's formulas and constraints, and its model, where one describes the optimiser.
+    # Set by a study file: its formulas and cheap constraints, and its model version.
     _texts = ()  # type: Any
     _study_parts = None  # type: Any
     _amended = False  # whether the next fit is to go on with the run, whatever warm_start says
@@ -93,7 +93,7 @@ class Estimator(_Positional, _Declarative):
         raise NotImplementedError
 
     def _update(self, state: Any, results: Results, context: Context) -> None:
-        """Change `state` to take in one or more results."""
+        """Update `state` in place with one or more results."""
         raise NotImplementedError
 
     def _default_population_size(self, dim: int, max_evals: int) -> int:
@@ -104,11 +104,11 @@ class Estimator(_Positional, _Declarative):
         return points
 
     def _favourite(self, state: Any, context: Context) -> np.ndarray | None:
-        """Name the point that is best by a model, for a noisy run to repeat."""
+        """Return the point that a surrogate predicts to be best, for a noisy run to repeat."""
         return None
 
     def _activity(self, state: Any) -> str:
-        """Say in a few words, for the progress bar, what the algorithm is doing."""
+        """Return a few words for the progress bar on what the algorithm is doing."""
         return ""
 
     def set_params(self, **params: Any) -> Self:
@@ -182,7 +182,7 @@ class Estimator(_Positional, _Declarative):
             complete(dispatcher, executor, self.n_jobs)
         finally:
             self._progress.close()
-        if isinstance(objective, Command):  # whose numbers nobody has seen
+        if isinstance(objective, Command):  # the user has not seen the numbers that were read
             warn_of_anomalies(run.trials)
         self._conclude()
 
@@ -225,6 +225,7 @@ class Estimator(_Positional, _Declarative):
         return vars(self).get("_run") or self._current()
 
     def _current(self) -> Run:
+        """Return the run, opening it first if there is none or the parameters have changed."""
         with _OPENING:
             if "_run" in vars(self) and not self._reconfigured:
                 return self._run
@@ -256,10 +257,11 @@ class Estimator(_Positional, _Declarative):
         return self._open(problem, keep=False)
 
     def _wish(self, problem: Any) -> Wish:
+        """Return the question that the parameters specify, with gaps filled from `problem`."""
         space = self.space if self.space is not None else getattr(problem, "space", None)
         direction = self.direction
         if isinstance(direction, str) and direction == "minimize":
-            # Without a space of its own, the optimiser takes the goal from the run that it joins.
+            # Without a space of its own, the optimiser takes the goal from the stored run.
             theirs = getattr(problem, "direction", direction)
             is_goal = theirs == "maximize" or isinstance(theirs, list | dict)
             direction = theirs if is_goal else None if space is None else direction
@@ -271,7 +273,7 @@ class Estimator(_Positional, _Declarative):
         return Settings(**{name: getattr(self, name) for name in SETTINGS})
 
     def _describe(self) -> dict[str, Any]:
-        """Name the algorithm and its own parameters."""
+        """Return the algorithm's name, and the parameters that `Estimator` does not have."""
         shared = {field.name for field in fields(Estimator)}
         own = {
             name: value._describe() if isinstance(value, Estimator) else value

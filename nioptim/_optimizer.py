@@ -1,4 +1,4 @@
-"""The public members of every optimiser. Each passes its arguments on."""
+"""The public members of every optimiser. They hold no logic, and pass their arguments on."""
 
 import math
 from collections.abc import Callable, Mapping

@@ -19,7 +19,7 @@ class Population(Record):
 
 @dataclass
 class Contenders(Population):
-    """A population that is judged on several objectives."""
+    """A multi-objective population."""
 
     losses: np.ndarray
 
@@ -30,16 +30,17 @@ def new_contenders(points: np.ndarray, context: Context) -> Contenders:
 
 
 def joined(state: Contenders, results: Results) -> Contenders:
-    """Return the results and then the members."""
+    """Return one population of the results, followed by the members."""
     pairs = zip(
         (results.points, results.costs, results.losses), (state.points, state.costs, state.losses)
     )
     return Contenders(*map(np.concatenate, pairs))
 
 
-def take(state: Contenders, rivals: Contenders, rows: np.ndarray) -> None:
-    state.points, state.costs = rivals.points[rows], rivals.costs[rows]
-    state.losses = rivals.losses[rows]
+def take(state: Contenders, candidates: Contenders, rows: np.ndarray) -> None:
+    """Replace the members with these rows of `candidates`."""
+    state.points, state.costs = candidates.points[rows], candidates.costs[rows]
+    state.losses = candidates.losses[rows]
 
 
 class Published(Optimizer):
@@ -71,15 +72,19 @@ def keep_best(state: Population, results: Results) -> None:
 
 
 def keep_newest(state: Population, results: Results, elites: int) -> None:
-    """Like `keep_best`, but of the members only the elites compete, and any needed to fill up."""
+    """Like `keep_best`, but only the best `elites` members compete, and any needed to fill up."""
     state.costs[max(elites, len(state.costs) - len(results.costs)) :] = WORST
     keep_best(state, results)
 
 
 def seated(results: Results, costs: np.ndarray) -> Results:
-    """Give each result a member's slot. The best added points take those of the worst members."""
-    is_crowd = results.generation == 0 and results.slots[-1] >= len(costs)  # with the opposites
-    if results.slots[0] >= 0 and not is_crowd:
+    """Return the results, each with the slot of the member that it competes with.
+
+    Added points, and a first generation with its opposites, have no slots of their own. The best of
+    them get those of the worst members.
+    """
+    has_opposites = results.generation == 0 and results.slots[-1] >= len(costs)
+    if results.slots[0] >= 0 and not has_opposites:
         return results if results.slots[-1] < len(costs) else results[results.slots < len(costs)]
     results = results[np.argsort(results.costs, kind="stable")[: len(costs)]]
     results.slots = np.argsort(costs, kind="stable")[::-1][: len(results.slots)]
@@ -87,14 +92,14 @@ def seated(results: Results, costs: np.ndarray) -> Results:
 
 
 def keep_improvements(state: Population, results: Results) -> None:
-    """Let each seated result replace its member, unless it is worse."""
+    """Replace the member in each result's slot with that result, unless it is worse."""
     (wins,) = (results.costs <= state.costs[results.slots]).nonzero()
     slots = results.slots[wins]
     state.points[slots], state.costs[slots] = results.points.take(wins, axis=0), results.costs[wins]
 
 
 def reflected(points: np.ndarray) -> np.ndarray:
-    """Fold points back into the cube. Clipped, a swarm that meets at a bound could never leave."""
+    """Reflect points into the cube, in place. If clipped, a swarm could stick to a bound."""
     outside = np.abs(points) > 1
     if outside.any():
         points[outside] = 1 - np.abs((points[outside] + 1) % 4 - 2)
@@ -112,7 +117,7 @@ def signs(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
 
 
 def some_coordinates(rng: np.random.Generator, shape: tuple[int, int], rate: Any) -> np.ndarray:
-    """Choose each coordinate with chance `rate`, and one in each row for certain."""
+    """Return a mask with each coordinate set with chance `rate`, and at least one in each row."""
     chosen = rng.random(shape) < rate
     chosen[np.arange(shape[0]), rng.integers(shape[1], size=shape[0])] = True
     return chosen

@@ -1,1 +1,1 @@
-"""The words that all rooms share. Private: import from ``nioptim``."""
+"""The types and checks that all packages share. Private: import from ``nioptim``."""

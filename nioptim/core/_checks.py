@@ -50,7 +50,7 @@ def check_option(name: str, value: Any, options: Collection[Any]) -> None:
 
 
 def check_keys(table: Any, allowed: Collection[str] | None, where: str) -> dict[str, Any]:
-    """Return a table with its keys in our spelling, and refuse unknown ones."""
+    """Return a copy of a table with its keys normalised, and refuse unknown ones."""
     if not isinstance(table, Mapping):
         raise ValueError(f"{where} must be a table of keys and values, not {table!r}.")
     tidy = {}
@@ -72,7 +72,7 @@ def check_keys(table: Any, allowed: Collection[str] | None, where: str) -> dict[
 
 @contextmanager
 def prefixed(label: object) -> Iterator[None]:
-    """Raise any complaint about a user's input as a ValueError that begins with `label`."""
+    """Re-raise a TypeError or ValueError as a ValueError whose message begins with `label`."""
     try:
         yield
     except (TypeError, ValueError) as error:
@@ -80,7 +80,7 @@ def prefixed(label: object) -> Iterator[None]:
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Warn, as from the first line outside this package."""
+    """Issue a warning that points at the first caller outside this package."""
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1

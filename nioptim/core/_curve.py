@@ -11,7 +11,7 @@ LONGEST_CURVE = 1_000_000
 
 
 class Curve:
-    """Its digest names its values, so a stored one is compared and saved without being read."""
+    """A 1-D output, read lazily. A digest of its values lets it be compared and saved unread."""
 
     def __init__(self, digest: str, size: int, read: Callable[[], bytes]) -> None:
         self.digest, self.size, self.read = digest, size, read
@@ -23,7 +23,7 @@ class Curve:
 
     @cached_property
     def values(self) -> np.ndarray:
-        """They are read-only."""
+        """The values, as a read-only array."""
         return np.frombuffer(self.read(), "<f8")
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
@@ -40,7 +40,7 @@ class Curve:
 
 
 def as_array(output: Any) -> Any:
-    """Return an output as users get it: for a curve, an array of their own."""
+    """Return a curve's values as a new array, and any other output as it is."""
     return output.values.copy() if isinstance(output, Curve) else output
 
 
@@ -49,5 +49,5 @@ def with_arrays(outputs: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def with_curves(outputs: Mapping[str, Any]) -> dict[str, Any]:
-    """Invert `with_arrays`."""
+    """Return the outputs with a `Curve` in place of each array."""
     return {name: Curve.of(v) if isinstance(v, np.ndarray) else v for name, v in outputs.items()}

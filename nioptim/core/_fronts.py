@@ -1,4 +1,4 @@
-"""Trade-offs between objectives. A table of *losses* has a column for each, to be minimised.
+"""Pareto fronts. A table of *losses* has a column for each objective, to be minimised.
 
 moocore is imported where it is used, since a run with one objective never needs it.
 """
@@ -10,9 +10,11 @@ import numpy as np
 from ._goal import is_feasible, outliers, ranks, violation_of
 
 _MARGIN = 0.1  # of a front's range, by which the default reference lies beyond it
-_BULGE, _END = 0.05, 0.7  # as shares of its range: the least that makes a knee, and where one ends
+# As shares of a front's range: a knee bulges by more than the first, and is below the second in
+# every objective.
+_BULGE, _END = 0.05, 0.7
 _CHECKPOINTS = 100
-_PENALTY = 100  # times the range of the rest, beyond which a value is no part of a trade-off
+_PENALTY = 100  # a value this many times the others' range beyond them is taken for a penalty
 _DIRECTIONS = 2**16  # from which a large front's hypervolume is estimated
 
 
@@ -26,7 +28,7 @@ def nondominated(losses: np.ndarray) -> np.ndarray:
 
 
 def layers(costs: np.ndarray, losses: np.ndarray) -> np.ndarray:
-    """Rank feasible rows by their fronts, and the rest after them by violation (Deb, 2002)."""
+    """Rank feasible rows by non-dominated sorting, then the rest by violation (Deb, 2002)."""
     import moocore
 
     found, feasible = len(costs) + ranks(violation_of(costs)), is_feasible(costs)
@@ -89,9 +91,9 @@ def hypervolume(losses: np.ndarray, reference: np.ndarray) -> float:
 def front_curve(
     costs: np.ndarray, losses: np.ndarray, ends: np.ndarray, measure: Callable[[np.ndarray], float]
 ) -> np.ndarray:
-    """Measure the front of the feasible rows up to each of `ends`; NaN while there is none.
+    """Return `measure` of the Pareto front up to each row in `ends`; NaN while there is none.
 
-    It is worked out at a hundred of them at most, and held in between.
+    It is computed at a hundred of `ends` at most, and held constant in between.
     """
     rows, curve = np.flatnonzero(is_feasible(costs)), np.full(len(ends), np.nan)
     front, start = rows[:0], 0
@@ -99,8 +101,8 @@ def front_curve(
         np.linspace(0, len(ends) - 1, _CHECKPOINTS * bool(len(ends))).astype(int)
     ):
         stop = int(np.searchsorted(rows, ends[index], "right"))
-        rivals = np.append(front, rows[start:stop])
-        before, front, start = front, rivals[nondominated(losses[rivals])], stop
+        candidates = np.append(front, rows[start:stop])
+        before, front, start = front, candidates[nondominated(losses[candidates])], stop
         if not np.array_equal(before, front):
             curve[index:] = measure(losses[front])
     return curve
@@ -109,7 +111,7 @@ def front_curve(
 def volume_curve(
     costs: np.ndarray, losses: np.ndarray, ends: np.ndarray, span: np.ndarray
 ) -> np.ndarray:
-    """Like `front_curve`, for the hypervolume within the default reference of the front `span`."""
+    """Return `front_curve` of the hypervolume, using the default reference of the front `span`."""
     return front_curve(
         costs, losses, ends, lambda front: hypervolume(front, default_reference(span))
     )

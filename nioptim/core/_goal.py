@@ -3,7 +3,7 @@
 A *cost* is the complex number ``violation + value j``, the value being one to minimise. NumPy
 orders complex numbers by their real and then their imaginary parts, so ``<``, ``argsort`` and
 ``argmin`` rank whole populations with no penalty weight. No other module takes a cost apart.
-Of several objectives, a cost holds the first, and a table of *losses* holds them all.
+With several objectives, a cost holds the first, and a table of *losses* holds them all.
 """
 
 import math
@@ -23,10 +23,12 @@ from ._told import Numbered, Outputs, Told, value_name
 WORST = np.complex128(complex(math.inf, math.inf))  # a failure, or a point not yet evaluated
 _EVALUATED = 1e100  # evaluated violations are capped here, so that rejected points rank behind
 _MOST_OBJECTIVES = 10
-_UNMATCHED = "does not fit its measurements: "  # in a note
+_UNMATCHED = "does not fit its measurements: "  # begins the reason in a trial's note
 
 
 class Aim(NamedTuple):
+    """One objective."""
+
     output: str | None  # None if the result is a plain number
     direction: str
 
@@ -38,18 +40,18 @@ class Limit(NamedTuple):
 
     @property
     def size(self) -> float:
-        """What a breach is measured against; 0 if the bounds give no scale."""
+        """The scale of a violation of this limit; 0 if the bounds give none."""
         return max(abs(self.low or 0), abs(self.high or 0))
 
     def is_met(self, numbers: Any) -> Any:
-        """NaN meets no limit."""
+        """Mark the numbers that are within the limit. NaN never is."""
         above = numbers >= (-math.inf if self.low is None else self.low)
         return above & (numbers <= (math.inf if self.high is None else self.high))
 
 
 @dataclass(frozen=True)
 class Goal:
-    """What the user wants of a result. It alone knows their sign."""
+    """The objectives and the limits on outputs. It converts the user's values to costs."""
 
     aims: tuple[Aim, ...] = (Aim(None, "minimize"),)
     limits: tuple[Limit, ...] = ()
@@ -80,7 +82,7 @@ class Goal:
 
     @cached_property
     def needed(self) -> list[str]:
-        """Those that a result must bring: `names`, with what is matched in place of the misfit."""
+        """The outputs that an objective must return: `names`, with `matched` for the misfit."""
         names = [name for name in self.names if not (self.matches and name == MISFIT)]
         return list(dict.fromkeys([*names, *self.matched]))
 
@@ -92,7 +94,7 @@ class Goal:
 
     @property
     def direction(self) -> Any:
-        """As a user would write it."""
+        """The `direction` parameter, as a user would write it."""
         if self.numbered:
             return [aim.direction for aim in self.aims]
         if not self.objectives:
@@ -110,12 +112,12 @@ class Goal:
         return {"direction": direction, "limits": limits}
 
     def arguments(self) -> dict[str, Any]:
-        """Return them as a user would write them."""
+        """Return the arguments of `make_goal`, as a user would write them."""
         limits = {output: (low, high) for output, low, high in self.limits}
         return {"direction": self.direction, "limits": limits or None}
 
     def residuals(self, outputs: Outputs) -> np.ndarray:
-        """Return those of all the matches. Raise Mismatch if an output cannot be compared."""
+        """Return the residuals of all the matches. Raise Mismatch if an output does not fit."""
         parts = []
         for name, match in self.matches:
             try:
@@ -125,13 +127,13 @@ class Goal:
         return np.concatenate(parts)
 
     def with_misfits(self, told: Told) -> Told:
-        """Give each result that has the matched outputs its misfit, or NaN and a note."""
+        """Return the results with the misfit as an output; NaN and a note if it has no value."""
         if not self.matches:
             return told
         judged, notes = {}, dict(told.notes)
         for row, given in told.outputs.items():
             outputs = judged[row] = {name: v for name, v in given.items() if name != MISFIT}
-            # Other measurements may have left a reason of their own.
+            # Remove any reason that was noted for earlier measurements.
             reasons = [re.sub(rf"(^|; )[^;]* {_UNMATCHED}.*", "", notes.pop(row, ""))]
             if all(isinstance(outputs.get(name), float | Curve) for name in self.matched):
                 try:
@@ -144,7 +146,7 @@ class Goal:
         return told._replace(outputs=judged, notes=notes)
 
     def read(self, told: Told, excused: Collection[int] = ()) -> Told:
-        """Check that results have the form that this goal needs, and take their values.
+        """Return the results with the first objective as their values. Raise for a wrong form.
 
         The `excused` rows may lack an output.
         """
@@ -163,7 +165,7 @@ class Goal:
         )
 
     def _check_outputs(self, outputs: Outputs, is_excused: bool) -> str:
-        """Return why a result has failed, or "". Raise if it lacks an output, or one's form."""
+        """Return why a result has failed, or "". Raise if an output is missing or mistyped."""
         reasons = []
         for name in dict.fromkeys([*self.needed, *self.names]):
             if (value := outputs.get(name)) is None:
@@ -183,6 +185,7 @@ class Goal:
         return next(iter(reasons), "")
 
     def _check_form(self, outputs: Outputs | None) -> None:
+        """Raise unless a result is of the kind needed: a number, a sequence or named outputs."""
         is_sequence = isinstance(outputs, Numbered)
         if not self.objectives:
             if is_sequence:
@@ -205,10 +208,11 @@ class Goal:
             raise TypeError(f"A result needs the outputs {self.needed}, not {form}.")
 
     def can_judge(self, outputs: Outputs) -> bool:
+        """Return whether every objective and limited output is there as a number."""
         return all(isinstance(outputs.get(name), float) for name in self.names)
 
     def table(self, rows: Sequence[Outputs]) -> np.ndarray:
-        """Return a column for each objective, with NaN for results that have failed this goal."""
+        """Return a column for each objective, with NaN in the rows of failed results."""
         table = np.array([numbers_of(name, rows) for name in self.names])
         values = table[: len(self.aims)]
         return np.where(
@@ -263,7 +267,7 @@ def make_goal(direction: Any, limits: Any = None) -> Goal:
 
 
 def _matches(direction: Any) -> dict[str, Match]:
-    """Return those in a direction, which may be as `Goal.describe` gives it."""
+    """Return a direction's matches by output. Each may be a `Match` or its JSON data."""
     ways = direction if isinstance(direction, list | tuple) else [direction]
     if any(isinstance(way, Match) for way in ways):
         raise TypeError("A Match needs its output's name, as in direction={'voltage': Match(...)}.")
@@ -279,7 +283,7 @@ def _matches(direction: Any) -> dict[str, Match]:
 
 
 def _aims(direction: Any) -> tuple[tuple[Aim, ...], bool]:
-    """Also say whether they are numbered."""
+    """Return the objectives in a direction, and whether they came as an unnamed sequence."""
     if isinstance(direction, Mapping):
         aims, numbered = [Aim(*item) for item in direction.items()], False
     else:
@@ -343,7 +347,7 @@ def worst_costs(count: int) -> np.ndarray:
 
 
 def rejected_costs(violations: np.ndarray) -> np.ndarray:
-    """Rank points that break a cheap constraint behind every evaluated one."""
+    """Return costs that rank points which break a cheap constraint behind every success."""
     behind = np.clip(violations, 1 / _EVALUATED, _EVALUATED) * _EVALUATED**2 * 2
     return make_costs(behind, np.full(len(violations), math.inf))
 
@@ -371,7 +375,7 @@ def half_gain(old: Any, new: Any) -> Any:
 
 
 def outliers(losses: np.ndarray, factor: float) -> np.ndarray:
-    """Mark the worst losses if they lie beyond the rest by `factor` times the range of those."""
+    """Mark the worst losses if they exceed the rest by `factor` times the range of the rest."""
     levels = np.unique(losses[np.isfinite(losses)]) / 2
     gaps, ranges = np.diff(levels)[2:], levels[2:-1] - levels[:1]
     if len(gaps) and gaps[-1] / factor > ranges[-1]:

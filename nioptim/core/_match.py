@@ -111,9 +111,10 @@ class Match:
         return tuple(np.broadcast_arrays(self.data, sigma, at))
 
     def _compare(self, name: str, outputs: Mapping[str, Any]) -> tuple[np.ndarray, ...]:
-        """Return the positions, data, sigmas and simulated values of the measurements, less gaps.
+        """Return the positions, data, sigmas and simulated values at each measurement.
 
-        Raise Mismatch, with the reason, if the output `name` cannot be compared with them.
+        Gaps are left out. Raise Mismatch, with the reason, if the output `name` cannot be compared
+        with the data.
         """
         simulated = np.ravel(np.asarray(outputs[name], float))
         data, sigma, at = columns = self._columns()
@@ -134,7 +135,7 @@ class Match:
         return at, data[kept], sigma[kept], simulated
 
     def _residuals(self, name: str, outputs: Mapping[str, Any]) -> np.ndarray:
-        """Return those whose squares add up to the loss."""
+        """Return the weighted residuals, transformed so that their squares sum to the loss."""
         _, data, sigma, simulated = self._compare(name, outputs)
         with np.errstate(over="ignore"):
             plain = (simulated - data) / sigma

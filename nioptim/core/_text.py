@@ -4,7 +4,7 @@ import codecs
 import re
 from collections.abc import Callable
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark begins it
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -18,7 +18,7 @@ _NOT_FINITE = re.compile(r"[+-]?(?:nan|inf|infinity)", re.IGNORECASE)
 
 def decode(data: bytes, on_guess: Callable[[], object] = object) -> str:
     """Decode UTF-8, 16 or 32, marked or not. Anything else is guessed to be cp1252."""
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return data.decode(encoding, errors="replace").lstrip("\ufeff")
     even, odd = data[0:2000:2].count(0), data[1:2000:2].count(0)

@@ -1,4 +1,4 @@
-"""Checks whatever users tell or objectives return, and makes columns of it."""
+"""Checks the results that users tell or objectives return, and converts them to columns."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -44,20 +44,20 @@ class Told(NamedTuple):
 
 
 def renumbered(items: Mapping[int, Any], keys: np.ndarray) -> dict[int, Any]:
-    """Return the items that have these keys, by their places among them."""
+    """Return the items whose keys are in `keys`, each under its key's position there."""
     return (
         {row: items[key] for row, key in enumerate(keys.tolist()) if key in items} if items else {}
     )
 
 
 def read_tell(trials: Any, values: Any) -> tuple[np.ndarray, Told, dict[int, int]]:
-    """Read the arguments of `tell`: one trial and its result, or several of each."""
+    """Return the ids, results and point checksums in the arguments of `tell`."""
     ids, marks = read_trials(trials)
     return ids, read_many(values, len(ids)) if _is_list(trials) else read_one(values), marks
 
 
 def read_trials(trials: Any) -> tuple[np.ndarray, dict[int, int]]:
-    """Return their ids, and the marks that a run has put on any of them."""
+    """Return the ids of one trial or several, and the checksums of their points by id."""
     trials = list(trials) if _is_list(trials) else [trials]
     marks = {trial.id: trial._mark for trial in trials if hasattr(trial, "_mark")}
     return read_ids(trials), marks
@@ -113,13 +113,13 @@ def padded(rows: list[Any]) -> np.ndarray:
 
 
 def widened(table: np.ndarray, width: int) -> np.ndarray:
-    """Give a table of constraints at least `width` columns."""
+    """Return a table of constraints padded with NaN to at least `width` columns."""
     extra = width - table.shape[1]
     return np.pad(table, ((0, 0), (0, extra)), constant_values=np.nan) if extra > 0 else table
 
 
 def _rows_of_columns(told: Any, count: int) -> list[Outcome] | None:
-    """Split named outputs that come as a column each, as from a vectorised objective."""
+    """Return an outcome for each row of named outputs given as columns; None for other forms."""
     batch = told if isinstance(told, Outcome) else Outcome(told)
     if not (isinstance(batch.value, Mapping) or hasattr(batch.value, "columns")):
         return None
@@ -185,7 +185,7 @@ def _output(value: Any, role: str) -> float | str | Curve:
 
 
 def _several(value: Any) -> Outputs | None:
-    """Return a result that holds several things as outputs, and None for any other."""
+    """Return a mapping or a sequence of values as outputs, or None for a single value."""
     if isinstance(value, float):
         return None
     if isinstance(value, Mapping):
@@ -233,7 +233,10 @@ def _from_batch(batch: Outcome) -> Told:
 def _from_arrays(
     values: np.ndarray, constraints: tuple[np.ndarray, np.ndarray] | None, notes: dict[int, str]
 ) -> Told:
-    """`constraints` is their table, and the rows in which one was NaN."""
+    """Return checked results, with each failure set to NaN in place and given a note.
+
+    `constraints` is their table, and a mask of the rows in which one was NaN.
+    """
     usable = np.isfinite(values)
     table, violations = np.empty((len(values), 0)), np.zeros(len(values))
     if constraints is not None:

@@ -8,12 +8,12 @@ _LEAST_SECONDS, _SHARE = 10, 0.1  # between lines: at least that long, and that 
 
 
 def can_redraw() -> bool:
-    """Tell whether stderr is a terminal or a notebook."""
+    """Return whether stderr is a terminal or a notebook."""
     return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
 
 
 class Bar:
-    """`remark` is called only when there is something to draw, since it may be slow."""
+    """Shows progress. `remark` may be slow, so it is called only when something is drawn."""
 
     def __init__(
         self, label: str, total: int, done: int, unit: str, remark: Callable[[], str] = str

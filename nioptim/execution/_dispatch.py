@@ -1,4 +1,4 @@
-"""Makes the jobs of one `fit`, and tells the run what comes of them."""
+"""Makes the jobs of one `fit`, and tells the run their results."""
 
 import os
 from collections.abc import Callable, Collection
@@ -26,12 +26,12 @@ class Dispatcher:
     timeout: float | None
     after_tell: Callable[[], None]
     after_generation: Callable[[], Any]  # a true result stops the run
-    error: BaseException | None = None  # raised once the running trials are in
+    error: BaseException | None = None  # raised once the running trials have ended
 
     def __post_init__(self) -> None:
         run = self.run
         if not run.storage and getattr(self.objective, "_takes_batches", False):
-            self.vectorized = True  # a stored run would rather record each result as it ends
+            self.vectorized = True  # not with storage, which saves each result as it ends
         self.fit_id, self.programs = os.urandom(8).hex(), None
         self.fork_lock = fork_lock(self.fit_id)
         if isinstance(self.objective, Command):
@@ -40,30 +40,33 @@ class Dispatcher:
         run.stops.restart()
 
     def halted(self) -> bool:
+        """Return whether no more trials may start."""
         return self.error is not None or self.run.stops.at_once() is not None
 
     def call_back(self) -> None:
+        """Call the user's callback, and stop the run if it returns True."""
         with self.fork_lock:
             if self.error is None and self.after_generation():
                 self.run.stops.called_off = True
 
     def adopt(self, workers: int, running: Collection[int] = ()) -> np.ndarray:
-        """Take over the open trials that no other process holds, in the order to run them in."""
+        """Take over the open trials that no other process holds. Return them in running order."""
         if self.programs:
             return self.programs.adopt(running)
         return self.run.adopt(workers, running=running)
 
-    def needs_solitude(self, key: int) -> bool:
+    def must_run_alone(self, key: int) -> bool:
         return bool(self.run.trials.lost[key] >= ALONE)
 
     def without_hopeless(self, ids: np.ndarray) -> np.ndarray:
-        """Fail the trials that have taken too many processes with them, and return the rest."""
+        """Fail the trials that have crashed too often, and return the ids of the rest."""
         hopeless = self.run.trials.lost[ids] >= HOPELESS
         for key in ids[hopeless, None]:
             self.tell(JobResult(key, failure=GIVEN_UP))
         return ids[~hopeless]
 
     def jobs(self, ids: np.ndarray, workers: int) -> list[Job]:
+        """Return a job for each trial or, if the objective is vectorised, for each worker."""
         run, objective = self.run, self.objective
         max_time = run.settings.max_time  # which a callback may change
         options = JobOptions(self.fit_id, max_time and run.stops.started + max_time, self.timeout)
@@ -109,7 +112,7 @@ class Dispatcher:
                 told = read_many(returned, len(ids)) if self.vectorized else read_one(returned)
             self.run.tell(ids, told)
         except OSError as unsaved:  # first, since a StorageError is a ValueError too
-            unsaved.add_note(f"Once that is mended, tell trials {ids} again: {returned!r}")
+            unsaved.add_note(f"Once that is fixed, tell trials {ids} again: {returned!r}")
             raise
         except (TypeError, ValueError) as refused:
             return self.stop(refused, "The objective failed on", ids)
@@ -120,7 +123,7 @@ class Dispatcher:
             warn(f"This has failed, since {failure}:{self._listed(ids)}")
 
     def stop(self, error: BaseException, words: str, ids: np.ndarray) -> None:
-        """Start no more trials, and then raise the first such error, with its points."""
+        """Start no more trials, and keep the first error to raise later, with its points noted."""
         if self.error is None:
             error.add_note(f"{words}:{self._listed(ids)}\nFinished results are kept.")
             self.error = error

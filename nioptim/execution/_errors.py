@@ -1,4 +1,4 @@
-"""Sends an objective's exception home from a worker, as its own class and with its traceback."""
+"""Sends an objective's exception back from a worker, with its class and its traceback."""
 
 import pickle
 import traceback
@@ -7,8 +7,8 @@ from contextlib import suppress
 from typing import Any
 
 
-class Parcel:
-    """Unpickles as the exception, even if that cannot be pickled itself."""
+class PortableError:
+    """A wrapper that unpickles as the exception, even if that cannot be pickled itself."""
 
     def __init__(self, error: BaseException) -> None:
         cls, trace = type(error), "".join(traceback.format_exception(error))
@@ -41,7 +41,7 @@ def _unwrap(
     trace: str,
 ) -> BaseException:
     error = _loads(whole)
-    # Pickle finds no class of a script or a function, and calls __init__ with the wrong arguments.
+    # Pickle may not find a class defined in a script or function, or may misuse its __init__.
     if error is None or str(error) != text:
         module, name, address = kind
         known = [

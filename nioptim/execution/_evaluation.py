@@ -24,7 +24,7 @@ _REMEDIES = {
 
 
 class ByGeneration:
-    """Makes `fit` give an executor a generation at a time, for the history of a serial run."""
+    """Wraps an executor so that `fit` gives it a generation at a time, as in a serial run."""
 
     def __init__(self, executor: Any, workers: int) -> None:
         self.submit, self._client, self.workers = executor.submit, dask_client(executor), workers
@@ -64,7 +64,7 @@ def complete(dispatcher: Dispatcher, executor: Any, n_jobs: int | None) -> None:
             else:
                 InFlight(dispatcher, executor, n_jobs).complete()
         except BaseException:
-            run.trials.recount()  # Ctrl-C may have struck between a column and its count
+            run.trials.recount()  # Ctrl-C may have come between writing a column and its count
             interrupt_everywhere(executor, dispatcher.fit_id)
             raise
     if dispatcher.error is not None:
@@ -72,6 +72,7 @@ def complete(dispatcher: Dispatcher, executor: Any, n_jobs: int | None) -> None:
 
 
 def _by_generation(dispatcher: Dispatcher, pool: "_JoblibPool | ByGeneration") -> None:
+    """Evaluate each generation in full before asking for the next, until the run stops."""
     run = dispatcher.run
     ids = dispatcher.adopt(pool.workers)
     while not dispatcher.halted():
@@ -82,7 +83,7 @@ def _by_generation(dispatcher: Dispatcher, pool: "_JoblibPool | ByGeneration") -
         has_crashes = np.count_nonzero(run.trials.lost[ids])
         if has_crashes and not len(ids := dispatcher.without_hopeless(ids)):
             continue
-        batch = ids[:1] if has_crashes and dispatcher.needs_solitude(ids[0]) else ids
+        batch = ids[:1] if has_crashes and dispatcher.must_run_alone(ids[0]) else ids
         try:
             left = ids[len(batch) :]
             for result in pool.execute(dispatcher.jobs(batch, pool.workers), dispatcher.halted):
@@ -94,7 +95,7 @@ def _by_generation(dispatcher: Dispatcher, pool: "_JoblibPool | ByGeneration") -
             if not (pool.workers > 1 and is_death(error)):
                 raise
             pool.restart()
-            run.count_crash(run.trials.still_open(batch)[: 2 * pool.workers])  # with those queued
+            run.count_crash(run.trials.still_open(batch)[: 2 * pool.workers])  # running or queued
             ids = run.trials.most_crashed_first(run.trials.still_open(ids))
         if not (len(ids) or run.trials.queue):
             dispatcher.call_back()
@@ -102,7 +103,7 @@ def _by_generation(dispatcher: Dispatcher, pool: "_JoblibPool | ByGeneration") -
 
 
 class _JoblibPool(ExitStack):
-    """joblib's workers, or none where there is only one."""
+    """Runs jobs on joblib's workers, or in this process if there is only one."""
 
     def __init__(self, n_jobs: int | None) -> None:
         super().__init__()

@@ -28,15 +28,18 @@ _locks: "weakref.WeakValueDictionary[str, Any]" = weakref.WeakValueDictionary()
 def fork_lock(fit_id: str) -> AbstractContextManager[Any]:
     """Return the lock that keeps this process from forking a trial of one call of `fit`.
 
-    The driver holds it while it works, since it may be printing or importing, and a fork in the
-    middle of a threaded OpenBLAS call hangs both processes.
+    The thread that runs `fit` holds it while it works, since it may be printing or importing, and
+    a fork in the middle of a threaded OpenBLAS call hangs both processes.
     """
     with _starting:
         return _locks.setdefault(fit_id, threading.Lock())
 
 
 class Forked:
-    """As much of `Popen` as `supervise` needs. multiprocessing's workers may not use its own."""
+    """A forked child, with as much of `Popen`'s interface as `supervise` needs.
+
+    multiprocessing would not do, since it forbids its own workers to start processes.
+    """
 
     def __init__(self, serve: Callable[[], None]) -> None:
         self._serve, self._context = serve, copy_context()
@@ -94,7 +97,10 @@ class Forked:
 
 
 def _start_with_whole_stack(target: Callable[[], None]) -> None:
-    """Start a thread that has the main one's stack. If that is unlimited, others get only 2 MB."""
+    """Start a thread with as large a stack as the main one's.
+
+    If that is unlimited, other threads get only 2 MB by default.
+    """
     import resource
 
     stack, memory = (resource.getrlimit(k)[0] for k in (resource.RLIMIT_STACK, resource.RLIMIT_AS))
@@ -122,7 +128,7 @@ def _streams() -> list[Any]:
 
 
 def _unlock_streams() -> None:
-    """Give each a new lock and an empty buffer, since a user's own thread may have been printing.
+    """Give each stream a new lock and an empty buffer, since a thread may have been printing.
 
     They stay the same objects, which logging's handlers hold too.
     """
@@ -132,11 +138,12 @@ def _unlock_streams() -> None:
                 io.BufferedWriter.__init__(stream.buffer, stream.buffer.raw)
 
 
-def _forget() -> None:
+def _reset_locks() -> None:
+    """Replace this module's locks in a forked child, where they may be held for good."""
     global _starting
     _starting = threading.Lock()
     _locks.clear()
 
 
 if sys.platform != "win32":
-    os.register_at_fork(after_in_child=_forget)
+    os.register_at_fork(after_in_child=_reset_locks)

@@ -21,7 +21,8 @@ class InFlight:
         self.ended: queue.SimpleQueue[int] = queue.SimpleQueue()
         self.running: dict[int, Any] = {}
         self.waiting: deque[int] = deque()
-        self.alone = self.arrived = False  # whether one is to run alone, and any has come back
+        self.alone = False  # whether the running trial must have no other beside it
+        self.arrived = False  # whether any job has come back, so workers can load the objective
 
     def complete(self) -> None:
         try:
@@ -62,12 +63,12 @@ class InFlight:
             return None
 
     def _fill(self) -> bool:
-        """Start trials while there is room, and say whether any is running."""
-        # One waits even with no workers, which is what makes an adaptive cluster ask for some.
+        """Start trials while a worker is free, and return whether any is running."""
+        # Submit one even with no workers, since that makes an adaptive cluster ask for some.
         while len(self.running) < max(self.capacity(), 1) and not self.dispatcher.halted():
             if not (self.waiting or self._next()):
                 break
-            alone = self.dispatcher.needs_solitude(self.waiting[0])
+            alone = self.dispatcher.must_run_alone(self.waiting[0])
             if self.running and (alone or self.alone):
                 break
             self.alone = alone
@@ -78,12 +79,13 @@ class InFlight:
         self.waiting += self.dispatcher.adopt(max(self.capacity(), 1), self.running).tolist()
 
     def _next(self) -> bool:
+        """Ask for a trial, or else adopt open ones, and return whether any is waiting."""
         try:
             with self.dispatcher.fork_lock:
                 self.waiting += self.run.ask(1, one_by_one=True).tolist()
             if not self.waiting:
                 self._adopt()
-        except ValueError as error:  # such as a revision that it cannot follow
+        except ValueError as error:  # such as a revision that this process cannot evaluate
             self.dispatcher.error = error
         return bool(self.waiting)
 
@@ -108,15 +110,15 @@ class InFlight:
         except (CancelledError, ClusterError, KeyboardInterrupt) as error:
             dispatcher.error = dispatcher.error or error  # no fault of this trial, so it stays open
         except Exception as error:
-            self._mishap(ids, error)
+            self._handle_executor_error(ids, error)
         else:
             self.arrived = True
             dispatcher.tell(result)
             if not result.ran:
                 self.waiting.appendleft(key)
 
-    def _mishap(self, ids: np.ndarray, error: Exception) -> None:
-        """A job returns the objective's errors, so this is the executor's own."""
+    def _handle_executor_error(self, ids: np.ndarray, error: Exception) -> None:
+        """Handle an error of the executor. The objective's own come back inside a `JobResult`."""
         # submitit says the same of a job that was cancelled and of one that can never start.
         if is_death(error) or (self.arrived and type(error).__name__ == "UncompletedJobError"):
             self.run.count_crash(ids)
@@ -125,7 +127,8 @@ class InFlight:
                 self.dispatcher.stop(
                     error,
                     "A worker died, and the pool with it. Go on with a new pool (and warm_start, "
-                    "without storage), and these trials are run apart to find any that is to blame",
+                    "without storage), and these trials are run in subprocesses to find any "
+                    "that is to blame",
                     np.append(ids, list(self.running)).astype(int),
                 )
         elif self.arrived or isinstance(error, TimeoutError):

@@ -11,38 +11,38 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..run.records._crashes import KILLER
-from ._errors import Parcel
+from ._errors import PortableError
 from ._subprocess import Died, call_in_subprocess
 from .external._process import FIT_ID, Interrupted, is_interrupted
 from .external._resuming import TICKET, Ticket
 
-_TRIES = 2  # in a process of its own, since the first death may have come from outside
+_TRIES = 2  # in a subprocess, since the first crash may have had an outside cause
 
 
 class JobResult(NamedTuple):
     ids: np.ndarray
     returned: Any = None
     error: Any = None  # the objective's exception
-    failure: str = ""  # why the objective was given up
-    ran: bool = True  # or the trial stays open
+    failure: str = ""  # why the trial failed, if by a timeout or by crashes
+    ran: bool = True  # if not, the trial stays open
     folder: Path | None = None  # where a program has run
 
     def __reduce__(self) -> tuple[Any, ...]:
-        error = None if self.error is None else Parcel(self.error)
+        error = None if self.error is None else PortableError(self.error)
         return JobResult, tuple(self._replace(error=error))
 
 
 class JobOptions(NamedTuple):
-    """What jobs share."""
+    """The options that all jobs of a generation share."""
 
     fit_id: str
-    deadline: float | None  # after which none starts; a pool queues them well ahead
+    deadline: float | None  # after which no job starts, even if a pool has queued it
     timeout: float | None
 
 
 @dataclass
 class Job:
-    """Returns an exception as data, so that the rest of its batch survives."""
+    """A call of the objective. It returns an exception as data, so that other jobs carry on."""
 
     objective: Callable[[Any], Any]
     argument: Any

@@ -1,4 +1,4 @@
-"""What other libraries need, for an objective to use them in a process of its own."""
+"""What other libraries need for an objective to use them in a subprocess."""
 
 import ctypes
 import decimal
@@ -41,7 +41,7 @@ class ThreadSettings:
 
 
 class CompiledLibraries:
-    """Those that are loaded, and need something done before or after a fork."""
+    """The loaded C and Fortran libraries that need attention before or after a fork."""
 
     def __init__(self, paths: frozenset[str]) -> None:
         # Not all of C's files: that would wait for any thread that is in `input()`.
@@ -70,7 +70,7 @@ _libraries_at = lru_cache(1)(CompiledLibraries)
 
 
 def compiled_libraries() -> CompiledLibraries:
-    """Return those of this process, which are looked into again only when one more is loaded."""
+    """Return this process's `CompiledLibraries`, cached until another is loaded."""
     paths = set()
     with suppress(OSError), open("/proc/self/maps", "rb") as lines:
         for line in lines:
@@ -85,7 +85,7 @@ def disown_joblib() -> None:
         # The parent's pool is kept, since collecting it would signal the parent's workers.
         vars(loky).update(_parents=vars(loky).get("_executor"), _executor=None)
     if tracking := sys.modules.get("joblib.externals.loky.backend.resource_tracker"):
-        # The parent's would call whatever `clear_after_joblib` removes a leak.
+        # The parent's tracker would report as leaks whatever `clear_after_joblib` removes.
         with suppress(AttributeError):
             vars(tracking._resource_tracker).update(_fd=None, _pid=None)
 

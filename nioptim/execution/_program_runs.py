@@ -1,4 +1,4 @@
-"""What `fit` does for a `Command` alone: its model, its tickets and its trials' folders."""
+"""The extra work of `fit` for a `Command`: its model versions, tickets and trial folders."""
 
 import re
 import shutil
@@ -22,16 +22,17 @@ class ProgramRuns:
         self._run, self._name = run, run.file.uuid if isinstance(run, StoredRun) else fit_id
         self.command = command._serving(run.goal, run.space, timeout)
         run.folder = self._parent = command._folder
-        # Until a result is stored, its folder is all that there is of it.
+        # Keep every folder until its result is stored, since it is the only copy.
         self._keep, self.command._keep = command._keep, "all"
         run.use_model(command._model())
         for message in run.model_warnings():
             warn(message)
 
     def adopt(self, running: Collection[int]) -> np.ndarray:
-        """Take over open trials. Those that still run come first, since they take up workers.
+        """Take over open trials. Those still running come first, since they take up workers.
 
-        A program outlives its driver, so the driver's death counts as no crash of the trial's.
+        A program outlives the process that started it, so that process's crash is not counted
+        against the trial.
         """
         ids = self._run.adopt(0, running=running)
         idle = [
@@ -55,7 +56,7 @@ class ProgramRuns:
         return f"{self._name}/{key}/{sum(str(key) in ids for ids in retried)}"
 
     def best_trials(self) -> set[int]:
-        """Return the incumbent and any front, if only their folders are to be kept."""
+        """Return the ids of the incumbent and any Pareto front, if only their folders are kept."""
         trials = self._run.trials
         if self._keep != "best" or not (best := trials.incumbent()):
             return set()

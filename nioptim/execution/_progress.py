@@ -35,7 +35,7 @@ class Progress:
             self._bar = None
 
     def conclude(self, trials: Trials) -> None:
-        """Warn, once, of a run that ended with nothing usable."""
+        """Close the bar, and warn once if the run has no feasible result."""
         self.close()
         if self._warned or not trials.n_told:
             return

@@ -1,4 +1,4 @@
-"""Makes a call in a process of its own, which can be timed out, and whose death harms nothing."""
+"""Makes a call in a subprocess, which can be timed out, and whose crash harms nothing else."""
 
 import os
 import pickle
@@ -52,14 +52,15 @@ def call_in_subprocess(call: Callable[[], Any], timeout: float | None) -> Any:
 
 def _serve(call: Callable[[], Any], settings: ThreadSettings, answer: Path, parent: int) -> None:
     answer.with_name("arrived").touch()
-    threading.Thread(target=_follow, args=(parent,), daemon=True).start()
+    threading.Thread(target=_die_with_parent, args=(parent,), daemon=True).start()
     settings.apply()
     np.random.seed()  # or every trial would draw the same numbers
     answer.with_name("draft").write_bytes(pickle.dumps(call()))
     answer.with_name("draft").rename(answer)
 
 
-def _follow(parent: int) -> None:
+def _die_with_parent(parent: int) -> None:
+    """Wait for the parent to die, and then kill this process and its descendants."""
     while os.getppid() == parent or sys.platform == "win32":
         time.sleep(0.5)
     kill_family(os.getpid())

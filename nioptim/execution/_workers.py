@@ -1,4 +1,4 @@
-"""What can be found out about other people's executors."""
+"""What can be found out about an executor: its size, its Dask client and its crashes."""
 
 import math
 import time
@@ -12,7 +12,7 @@ from ..core._checks import warn
 from .external._process import interrupt_programs
 
 POLL_SECONDS = 0.5
-_POLL_SHARE = 0.05  # of a job's age, that passes before it is asked again whether it is done
+_POLL_SHARE = 0.05  # the time between polls of a job, as a share of its age
 _LONGEST_POLL = 30.0  # seconds
 
 
@@ -59,7 +59,7 @@ class Capacity:
 
 
 class Polled:
-    """A job that cannot call back, such as submitit's. Asking may cost a call to the scheduler."""
+    """Wraps a job that has no callbacks, such as submitit's. A poll may query the scheduler."""
 
     def __init__(self, job: Any) -> None:
         self._job, self.done, self.result = job, job.done, job.result
@@ -79,13 +79,13 @@ class Polled:
 
 
 def is_death(error: BaseException) -> bool:
-    """Tell whether an executor has lost a worker. loky's other broken pools are over pickles."""
+    """Return whether an error means that a worker crashed, and not that pickling failed."""
     if type(error).__name__ in ("KilledWorker", "TerminatedWorkerError"):
         return True
     return isinstance(error, BrokenExecutor) and "serialize" not in str(error)
 
 
 def check_arrival(executor: Any, objective: Any) -> None:
-    """A process pool dies of an objective that it cannot import, just as of a crash."""
+    """Raise if a process pool cannot import the objective, which would look like a crash later."""
     if hasattr(executor, "_processes"):
         executor.submit(callable, objective).result()

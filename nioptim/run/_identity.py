@@ -28,7 +28,7 @@ def describe_method(
 
 
 def method_changes(recorded: dict[str, Any], algorithm: Algorithm, settings: Settings) -> list[str]:
-    """List the differences that no revision can bridge."""
+    """List the changes of algorithm, population size and noise, which `revise` cannot make."""
     wanted = describe_method(algorithm, settings.population_size, settings.noisy)
     return [
         change

@@ -25,7 +25,7 @@ _KEEP_OUTSIDE = "keep_outside=True or --keep-outside"
 
 
 def tell_table(run: Run, table: Any, dialect: Dialect, **headings: Any) -> ResultTable:
-    """Tell all the rows, or none."""
+    """Tell the result in every row of a table, or none if a row is bad."""
     results = read_results(table, _layout(run, by_id=True, **headings), dialect)
     tell_entries(run, results.entries)
     return results
@@ -45,9 +45,10 @@ def tell_entries(run: Run, entries: list[Entry]) -> None:
 def add_table(
     run: Run, table: Any, dialect: Dialect, *, keep_outside: bool = False, **headings: Any
 ) -> tuple[ResultTable, int, int]:
-    """Add the rows that the run lacks, or none.
+    """Add the rows that the run lacks, or none if a row is bad.
 
-    Also return how many that was, and how many of its own results the run has completed.
+    Return the table as read, the number of rows added, and the number of known results that gained
+    columns.
     """
     results = read_results(table, _layout(run, by_id=False, **headings), dialect)
     entries, space, refusals, codes = results.entries, run.space, {}, []
@@ -62,7 +63,7 @@ def add_table(
                 refusals[row] = ValueError(f"{refusal} To keep such rows, pass {_KEEP_OUTSIDE}.")
     table = np.reshape(codes, (-1, space.dim))
     told = _told(run, entries, table)
-    summed = [entry.violation for entry in entries]  # a plain run's history_ has no more than that
+    summed = [entry.violation for entry in entries]  # a plain run's history_ has only the sum
     if not run.goal.objectives and not told.constraints.size and any(v is not None for v in summed):
         told.violations[:] += [max(violation or 0, 0) for violation in summed]
     else:
@@ -72,7 +73,7 @@ def add_table(
 
 
 def enqueue(run: Run, designs: Any, dialect: Dialect) -> tuple[np.ndarray, ResultTable | None]:
-    """Enqueue a point, several or a table: all, or none. Return their ids, and any table."""
+    """Enqueue a point, several or a table: all, or none. Return their ids, and any table read."""
     space = run.space
     is_columns = isinstance(designs, Mapping) and any(
         isinstance(designs.get(name), list | tuple | np.ndarray)
@@ -103,6 +104,7 @@ def _outside_codes(space: Space, entry: Entry, refusal: ValueError) -> np.ndarra
 
 
 def _layout(run: Run, **options: Any) -> Layout:
+    """Return the columns to expect in a table for this run."""
     with run.reading():
         space, question = run.space, run.question
         stored = dict.fromkeys(name for row in run.trials.outputs.values() for name in row)
@@ -128,6 +130,8 @@ def _layout(run: Run, **options: Any) -> Layout:
 
 
 def _told(run: Run, entries: list[Entry], codes: np.ndarray, ids: np.ndarray | None = None) -> Told:
+    """Return the entries' checked results. `ids` are their trials, or None for added points."""
+
     def read(rows: slice) -> Told:
         told = read_many([entry.outcome for entry in entries[rows]], len(entries[rows]))
         if ids is None:
@@ -144,7 +148,7 @@ def _told(run: Run, entries: list[Entry], codes: np.ndarray, ids: np.ndarray | N
 
 
 def _check_constraint_counts(trials: Trials, entries: list[Entry]) -> None:
-    """A constraint that goes missing would make its trial look feasible."""
+    """Refuse a row with another number of constraints: a missing one would count as met."""
     expected = trials.constraints.shape[1]
     for entry in entries:
         value, count = entry.outcome.value, len(entry.outcome.constraints)
@@ -157,7 +161,10 @@ def _check_constraint_counts(trials: Trials, entries: list[Entry]) -> None:
 
 
 def _check_design(entry: Entry, asked: dict[str, Any]) -> None:
-    """Catch a sheet from another study, or one column sorted alone. Rounding passes."""
+    """Refuse a row whose variables differ from its trial's by more than rounding.
+
+    That catches a sheet from another study, or one column sorted alone.
+    """
     for name, shown in entry.x.items():
         true = asked.get(name)
         if all(isinstance(n, int | float) and not isinstance(n, bool) for n in (true, shown)):

@@ -15,7 +15,7 @@ from ..core._text import parse_number
 from ..tables._table import show, some_of
 
 CONSTANT, READING = "the constant ", "the reading of "  # how a part's label may begin
-DIGEST = "sha256:"  # and its text
+DIGEST = "sha256:"  # how a part's text begins if it is a hash
 Parts = Mapping[str, str]  # a text for each thing that defines a version, by its label
 
 
@@ -27,6 +27,8 @@ class Version(NamedTuple):
 
 @dataclass(frozen=True)
 class Models:
+    """Every version of the simulator that a run has seen, and which one is in use."""
+
     versions: tuple[Version, ...] = (Version(None, 0, 0),)
     in_use: int = 0  # the version that new trials have
 
@@ -47,7 +49,10 @@ class Models:
         }
 
     def using(self, parts: Parts) -> "Models":
-        """Return them with these parts in use. A version with none is taken to have had these."""
+        """Return a copy with the version that has these parts in use, adding it if it is new.
+
+        A version whose parts are not yet known takes these.
+        """
         for index, version in enumerate(self.versions):
             if version.model == self.current and version.parts in (parts, None):
                 known = version._replace(parts=dict(parts))
@@ -55,7 +60,7 @@ class Models:
         return self._with(Version(dict(parts), self.current, len(self.versions)))
 
     def as_same(self) -> "Models":
-        """Return them with every change within the current model declared harmless."""
+        """Return a copy in which every change within the current model is declared harmless."""
         group = self.versions[self.in_use].group
         versions = (
             v._replace(group=group) if v.model == self.current else v for v in self.versions
@@ -63,7 +68,10 @@ class Models:
         return replace(self, versions=tuple(versions))
 
     def as_new(self, has_changed: bool) -> "Models":
-        """Return them with a new model: the version in use if it `has_changed`, else the next."""
+        """Return a copy with a new model, from the version in use if that `has_changed`.
+
+        Otherwise the new model begins with the next version.
+        """
         model, group = self.current + 1, self.versions[self.in_use].group
         if not has_changed:
             return self._with(Version(None, model, len(self.versions)))
@@ -74,7 +82,7 @@ class Models:
         return Models((*self.versions, version), len(self.versions))
 
     def changes(self, ids: np.ndarray, versions: np.ndarray) -> list[str]:
-        """Say what has changed, undeclared, among these results' versions and the one in use."""
+        """Describe the undeclared changes among these results' versions and the one in use."""
         firsts: dict[int, int | None] = {}
         for version, row in sorted(zip(*np.unique(versions, True)), key=lambda pair: pair[1]):
             if self.versions[version].model == self.current:
@@ -90,12 +98,12 @@ class Models:
         return found
 
     def dump(self) -> dict[str, Any]:
-        """Return JSON data, of which `load_models` makes them again."""
+        """Return JSON data for `load_models`."""
         return {"versions": [v._asdict() for v in self.versions], "in_use": self.in_use}
 
 
 def load_models(data: dict[str, Any] | None) -> Models:
-    """Files and pickles from before 0.3.0 have no data."""
+    """Rebuild what `Models.dump` returned. Files and pickles from before 0.3.0 give None."""
     if data is None:
         return Models()
     versions = tuple(
@@ -105,7 +113,7 @@ def load_models(data: dict[str, Any] | None) -> Models:
 
 
 def warning_of(changes: list[str]) -> list[str]:
-    """Return one warning for any undeclared changes."""
+    """Return a list with one warning about these undeclared changes, or none if there are none."""
     return [
         f"The model has changed: {'; '.join(changes)}. Results from before and after are ranked "
         "together. If they are not alike, as with a finer mesh, use `nioptim revise --new-model` "

@@ -70,7 +70,7 @@ def open_run(
 def visit_run(
     path: FilePath, settings: Settings | None = None, wish: Wish | None = None
 ) -> StoredRun:
-    """Open a stored run for anything but asking, without the cost of its algorithm."""
+    """Open a stored run for anything but asking, without importing its algorithm."""
     file, identity, options = read_header(path)
     absent = Absent()
     with file.reading_settings():
@@ -123,6 +123,7 @@ def _join(
     settings: Settings,
     wish: Wish,
 ) -> StoredRun:
+    """Open the run in a file, or raise if it is not the run that the arguments describe."""
     with file.reading_settings():
         stored, found = stored_question(identity), method_changes(identity, algorithm, settings)
         budget, size = int(options["max_evals"]), int(identity["population_size"])

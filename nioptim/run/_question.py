@@ -1,4 +1,4 @@
-"""What a run asks: all that `revise` can change."""
+"""The problem that a run solves: everything that `revise` can change."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -18,6 +18,8 @@ from ._models import Models
 
 @dataclass(frozen=True)
 class Question:
+    """A space and a goal, with any formulas and cheap constraints from a study file."""
+
     space: Space
     goal: Goal = field(default_factory=Goal)
     # These two come from a study file. Being text, they can be stored.
@@ -30,6 +32,7 @@ class Question:
         return Region(None, self.space, self.rules)
 
     def admits(self, codes: np.ndarray) -> np.ndarray:
+        """Mark the rows that lie in the space and meet the study file's cheap constraints."""
         admitted = self.space.contains(codes)
         admitted[admitted] = self._region.violations(codes[admitted]) == 0
         return admitted
@@ -37,7 +40,7 @@ class Question:
     def with_formulas(
         self, codes: np.ndarray, told: Told, models: Models, versions: np.ndarray
     ) -> Told:
-        """Return the results with the formulas' values, each by its own version's constants."""
+        """Return the results with the formulas' outputs, using each model version's constants."""
         if not self.formulas:
             return told
         outputs = {}
@@ -52,13 +55,13 @@ class Question:
         return {"space": describe_space(self.space), **self.describe_aims()}
 
     def describe_aims(self) -> dict[str, Any]:
-        """Describe all but the space, which in memory may hold anything."""
+        """Return all but the space as JSON data. A space may hold objects that JSON cannot."""
         texts = {"formulas": self.formulas, "constraints": list(self.rules)}
         return self.goal.describe() | texts | {"since": self.since}
 
 
 class Wish(NamedTuple):
-    """A question as someone puts it to a run. None stands for whatever the run has."""
+    """The parts of a question that a caller has specified. None keeps what the run has."""
 
     space: Space | None = None
     direction: Any = None
@@ -67,6 +70,7 @@ class Wish(NamedTuple):
     rules: tuple[str, ...] | None = None
 
     def over(self, base: Question) -> Question:
+        """Return `base` with the specified parts replaced."""
         aims = base.goal.arguments()
         goal = make_goal(
             aims["direction"] if self.direction is None else self.direction,
@@ -77,7 +81,7 @@ class Wish(NamedTuple):
 
 
 def restore_question(described: dict[str, Any], space: Space) -> Question:
-    """Invert `describe_aims`. Format 1 has only the direction."""
+    """Rebuild a question from what `describe_aims` returned. Format 1 has only the direction."""
     goal = make_goal(described["direction"], described.get("limits"))
     formulas = dict(described.get("formulas", {}))
     return Question(

@@ -27,7 +27,7 @@ _MOST_COORDINATES = 10**8
 
 
 class Run(AskTell):
-    """Adds what rewrites past results: tables, revisions, retractions, retries and models."""
+    """Adds to `AskTell` what changes past results: tables, revisions, retractions and retries."""
 
     @staticmethod
     def begin(algorithm: Algorithm, settings: Settings, question: Question) -> "Run":
@@ -50,6 +50,7 @@ class Run(AskTell):
 
     @contextmanager
     def _amending(self) -> Iterator[Rows]:
+        """Open a change to past results, and yield a copy of every trial to work on."""
         with self._writing():
             if not self.trials.has_points:
                 raise ValueError(NEEDS_POINTS)
@@ -66,34 +67,36 @@ class Run(AskTell):
         refusals: Mapping[int, Exception],
         retired: dict[str, list[Any]],
     ) -> tuple[int, int]:
-        """Add the results that the run lacks, unless one has a refusal, and complete the others.
+        """Add the results that the run lacks, and fill in missing columns of those it has.
 
-        Return the count of each. `retired` are the choices outside the space that `codes` refer to.
+        Return the count of each. If a new row has an error in `refusals`, raise it and add nothing.
+        `retired` are the choices outside the space that `codes` refer to.
         """
         with self._amending() as known:
             if space is not self.space or not can_retire(retired, space):
                 raise ValueError("the run was revised while the table was read. Try again.")
             width = self.trials.constraints.shape[1]
-            rows, twins = _amending.new_rows(known, codes, told, self.settings.noisy)
+            rows, duplicates = _amending.new_rows(known, codes, told, self.settings.noisy)
             for row in filter(refusals.__contains__, rows.tolist()):
                 raise refusals[row]
             retire(retired, space)
             whole, completed = _amending.completed(
-                known, told, twins, self.goal.names + self.goal.matched
+                known, told, duplicates, self.goal.names + self.goal.matched
             )
             if len(completed):
                 self._replace(whole, completed)
-                self._record("add_table", f"more columns for {_listed(completed)}")
+                self._log_revision("add_table", f"more columns for {_listed(completed)}")
             if len(rows):
                 self._add(codes[rows], told.take(rows))
-                self._record("add_table", f"trials {len(known.ids)} to {self.trials.size - 1}")
+                first, last = len(known.ids), self.trials.size - 1
+                self._log_revision("add_table", f"trials {first} to {last}")
                 if not self.trials.n_generations:  # so that the first generation builds on them
                     self.proposer.forget()
-        self._warn_of_gaps(np.arange(len(known.ids), self.trials.size), width)
+        self._warn_of_missing_constraints(np.arange(len(known.ids), self.trials.size), width)
         return len(rows), len(completed)
 
     def use_model(self, parts: Parts, ids: np.ndarray = NO_IDS) -> None:
-        """Record that these open trials, and later ones, are evaluated with this version."""
+        """Record that these open trials, and later ones, use the model version `parts`."""
         with self._lock:
             models, self.study_parts = self.trials.models, self.study_parts and parts
             if models.using(parts) == models and (self.trials.version[ids] == models.in_use).all():
@@ -109,7 +112,7 @@ class Run(AskTell):
         return warning_of(self.trials.model_changes(self.intended_models()))
 
     def revise(self, wish: Wish, fill: Mapping[str, Any], model: str | None = None) -> list[str]:
-        """Change the question, or declare the `model` "new" or the "same". Return what differs."""
+        """Change the question, or declare the `model` "new" or the "same". List the changes."""
         with self._amending() as rows:
             question = wish.over(self.question)
             models, declared = _amending.declare_model(self.trials, self.intended_models(), model)
@@ -117,7 +120,7 @@ class Run(AskTell):
             if changes or models.current != self.trials.models.current:
                 replace(self.settings, target=None).check_for(question.goal)
                 question.space.facts = self.space.facts
-                Region(self.settings.constraints, question.space)  # they must still fit it
+                Region(self.settings.constraints, question.space)  # raises unless they fit it
                 rows = _amending.revised(rows, self.question, question, models, fill)
                 changes += [
                     f"{n} was {v!r} in earlier trials"
@@ -125,36 +128,37 @@ class Run(AskTell):
                     if n not in self.space.names
                 ]
                 if question.goal.direction != self.goal.direction:
-                    self.configure(replace(self.settings, target=None))  # it was for the old one
+                    self.configure(replace(self.settings, target=None))  # it was for the old goal
                 if question_changes(Question(self.space), Question(question.space)):
                     self.proposer.memory.new_space = True
                 self.question, self.trials.models = replace(question, since=len(rows.ids)), models
                 self._replace(rows, rows.ids)
             if changes := changes + declared:
                 self.trials.models = models
-                self._record("revise", "; ".join(changes))
+                self._log_revision("revise", "; ".join(changes))
             return changes
 
     def retract(self, ids: np.ndarray, marks: Mapping[int, int] = {}) -> np.ndarray:
-        """Return those that were not retracted before."""
+        """Mark these results as wrong, and return the ids that were not retracted already."""
         with self._amending() as before:
             self.trials.check_points(marks)
             rows = _amending.retracted(before, ids)
             if len(ids := rows.ids[rows.standing != before.standing]):
                 self._replace(rows, ids)
-                self._record("retract", _listed(ids))
+                self._log_revision("retract", _listed(ids))
             return ids
 
     def retry(self, ids: np.ndarray | None, marks: Mapping[int, int] = {}) -> np.ndarray:
+        """Reopen these failed trials, or with None all of them, and return their ids."""
         with self._amending() as rows:
             self.trials.check_points(marks)
             if len(ids := _amending.retriable(self.trials, ids)):
                 self._replace(_amending.reopened(rows, ids), ids)
-                self._record("retry", _listed(ids))  # whole: a program's tickets count these
+                self._log_revision("retry", _listed(ids))  # in full: `ProgramRuns` reads the ids
             return ids
 
     def _replace(self, rows: Rows, changed: np.ndarray) -> None:
-        """Start again from these rows, which the algorithm is to learn anew."""
+        """Rebuild the trials from `rows`, and have the algorithm restart from them."""
         saved = self.proposer.dump()
         self._clear(self.trials.models)
         self.trials.merge(rows)
@@ -162,7 +166,7 @@ class Run(AskTell):
         self.proposer.load(saved)
         self.proposer.forget()
 
-    def _record(self, kind: str, change: str) -> None:
+    def _log_revision(self, kind: str, change: str) -> None:
         time = datetime.now(UTC).isoformat(timespec="seconds")
         self.revisions.append(Revision(time, len(self.trials.finished()), kind, change))
 

@@ -1,4 +1,4 @@
-"""What a run is told of its optimiser's parameters."""
+"""The optimiser's parameters that a run needs."""
 
 from dataclasses import dataclass, fields
 from typing import Any
@@ -9,7 +9,7 @@ from ..core._goal import Goal
 
 @dataclass(frozen=True)
 class Settings:
-    """Each is the parameter of `Optimizer` that has its name."""
+    """Each field is the `Optimizer` parameter of the same name."""
 
     max_evals: int | None = None
     population_size: int | None = None

@@ -10,7 +10,7 @@ from .records._trials import Trials
 
 
 class Stops:
-    """Remembers no verdict, so that raising a limit extends the run."""
+    """The stopping rules. They are evaluated afresh each time, so a higher limit extends a run."""
 
     def __init__(self, settings: Settings, default_budget: int) -> None:
         self.settings = settings
@@ -26,14 +26,17 @@ class Stops:
         return int(self.settings.max_evals or self.default_budget)
 
     def at_once(self) -> str | None:
-        """Name a stop that does not wait for open trials."""
+        """Return a reason to stop that does not wait for open trials, or None."""
         max_time = self.settings.max_time
         if max_time is not None and time.time() - self.started >= max_time:
             return "max_time"
         return "callback" if self.called_off else None
 
     def after_generation(self, trials: Trials, exhausted: bool) -> str | None:
-        """Name a stop that lets the generation finish, so that workers change no history."""
+        """Return a reason to stop that waits for the end of a generation, or None.
+
+        Waiting keeps the history the same for any number of workers.
+        """
         target, patience = self.settings.target, self.settings.patience
         spent = trials.n_asked >= self.budget
         if (trials.queue or len(trials.enqueued)) and not spent:
@@ -51,6 +54,7 @@ class Stops:
 
     @staticmethod
     def _since_best(trials: Trials) -> int:
+        """Count the results since the last improvement or revision."""
         latest = trials.latest_gain()
         start = max(0 if latest is None else latest + 1, trials.question.since)
         return int(np.count_nonzero(trials.stage[start : trials.size] == TOLD))

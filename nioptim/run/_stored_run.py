@@ -32,7 +32,7 @@ def first_contents(run: Run) -> tuple[dict[str, Any], dict[str, Any], bytes]:
 
 
 class StoredRun(Run):
-    """Memory is a cache: each operation first reads what other processes have changed."""
+    """The run in memory is a cache: each operation first reads other processes' changes."""
 
     def __init__(
         self,
@@ -49,7 +49,7 @@ class StoredRun(Run):
         self.needs_constraints = self._has_proposed = False
         self.serial = -1  # up to which memory agrees with the file; -1 if it does not at all
         self._n_saved = 0  # of the revisions
-        self._obstacle: str | None = None  # a revision that this process cannot evaluate trials of
+        self._obstacle: str | None = None  # why a revision stops this process from evaluating
         self._model: int | None = None  # the current one, when the file was last read or written
         with self.reading():
             pass
@@ -109,7 +109,7 @@ class StoredRun(Run):
         super()._add(codes, told)
 
     def _follow(self, identity: dict[str, Any]) -> None:
-        """Take up the file's question, which another process may have revised."""
+        """Adopt the file's question, which another process may have revised."""
         with self.file.reading_settings():
             stored = stored_question(identity)
             same_space = restore_question(identity, self.space)
@@ -121,7 +121,7 @@ class StoredRun(Run):
             self._obstacle = f"it has the new variables {new}"
         elif any(has_labels(getattr(axis, "choices", ())) for axis in stored.space.axes):
             self._obstacle = "its choices are objects that no file can hold"
-        if stored.goal.several:  # the revision has cleared the file's
+        if stored.goal.several:  # the revision has cleared the file's target
             self.configure(replace(self.settings, target=None))
         self.question = stored
 
@@ -133,6 +133,7 @@ class StoredRun(Run):
         self._model = models.current
 
     def _pull(self, stored: Transaction) -> dict[str, Any]:
+        """Bring memory up to date with the file, and return the file's options."""
         options = stored.options()
         self.stops.default_budget = options["max_evals"]
         self.needs_constraints = options["cheap_constraints"]
@@ -143,7 +144,7 @@ class StoredRun(Run):
             if afresh := not 0 <= known < latest or stored.revisions(self._n_saved):
                 known, revisions, identity = 0, stored.revisions(0), stored.identity()
             records, state = stored.records(known), stored.state(known)
-            stored.let_go()  # a large run takes far longer to take in than to read
+            stored.let_go()  # merging a large run takes far longer than reading it
             if afresh:
                 self.revisions, self._n_saved = revisions, len(revisions)
                 self._follow(identity)
@@ -170,6 +171,7 @@ class StoredRun(Run):
         return options
 
     def _push(self, stored: Transaction, options: dict[str, Any]) -> int:
+        """Write what has changed in memory, and return the file's new serial number."""
         if revisions := self.revisions[self._n_saved :]:
             stored.save_revisions(revisions)
             stored.save_identity(stored.identity() | self.question.describe())
@@ -236,7 +238,7 @@ class StoredRun(Run):
                 self.presence.release()
 
     def _hand_back(self) -> None:
-        """Show that the trials left open were not lost in a crash."""
+        """Give up this process's open trials, so that they do not count as having crashed it."""
         token, patience = self.presence.token_held, self.file.patience
         if not (token and np.any(self.trials.owner[self.trials.pending()] == token)):
             return
@@ -250,7 +252,7 @@ class StoredRun(Run):
 
 
 def _options(run: Run, stored: dict[str, Any]) -> dict[str, Any]:
-    """Return the settings that may change between sittings, and that `load` brings back."""
+    """Return the settings that may change when a run is resumed, and that `load` restores."""
     settings, folder = run.settings, stored.get("folder")
     if isinstance(run, StoredRun) and run.folder:
         with suppress(ValueError):  # on another drive

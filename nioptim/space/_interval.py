@@ -6,7 +6,7 @@ import numpy as np
 
 
 class Interval:
-    """Exact at both ends, and near zero on a symmetric range. The ends may be arrays."""
+    """Maps exactly at both ends, and near zero on a symmetric range. The ends may be arrays."""
 
     def __init__(self, low: Any, high: Any) -> None:
         self.low, self.high = np.array(low, dtype=float), np.array(high, dtype=float)

@@ -31,7 +31,7 @@ class Space(ABC):
         self.free = np.flatnonzero((self.levels != 1) | (self.levels == 1).all())
         self.facts: dict[str, str] = {}  # what else a stored run depends on, such as a data set
         self.conditions = Conditions(whens, axes)
-        # The code of a variable that is not part of a point, so that equal points have equal codes.
+        # The codes that inactive variables get, so that equal points have equal codes.
         self._pins = self._decode(np.zeros((1, self.dim)))[0] if self.conditions else None
 
     def decode(self, points: np.ndarray) -> np.ndarray:
@@ -76,14 +76,14 @@ class Space(ABC):
                     codes[index] = (axis.any_code if anywhere else axis.code)(x[name])
             except (KeyError, ValueError) as error:
                 refusals[index] = error if isinstance(error, ValueError) else mismatch
-        # Whatever is given for a variable that is no part of the point means nothing.
+        # Whatever is given for an inactive variable is ignored.
         active = self.active(codes)
         for index in filter(active.__getitem__, refusals):
             raise refusals[index]
         return self.pin(codes)
 
     def many_codes(self, xs: Any) -> np.ndarray:
-        """Like `codes`, for one point or several."""
+        """Check one point or several, and return a row of codes for each."""
         xs = table_rows(xs)
         single = hasattr(xs, "keys") or np.isscalar(xs) or field_names(xs) is not None
         if not single and len(xs) and np.isscalar(xs[0]):
@@ -108,10 +108,11 @@ class Space(ABC):
         return columns
 
     def active(self, codes: np.ndarray) -> np.ndarray:
-        """Tell which variables are part of each point."""
+        """Mark the variables that are part of each point, given their conditions."""
         return self.conditions.active(codes)
 
     def pin(self, codes: np.ndarray) -> np.ndarray:
+        """Return the codes with each inactive variable set to one fixed code."""
         return codes if self._pins is None else np.where(self.active(codes), codes, self._pins)
 
     def contains(self, codes: np.ndarray) -> np.ndarray:
@@ -124,7 +125,7 @@ class Space(ABC):
         return {key: list(map(axes[key].value, codes)) for key, codes in allowed.items()} or None
 
     def snap(self, points: np.ndarray) -> np.ndarray:
-        """Clip, and move discrete coordinates to their cells' middles, and absent ones to 0."""
+        """Return the points clipped, with discrete coordinates mid-cell and inactive ones at 0."""
         points = points.clip(-1.0, 1.0)
         for index in self.levels.nonzero()[0]:
             axis = self.axes[index]
@@ -132,7 +133,7 @@ class Space(ABC):
         return np.where(self.active(self._decode(points)), points, 0) if self.conditions else points
 
     def with_fixed(self, points: np.ndarray) -> np.ndarray:
-        """Put the fixed variables' coordinates back into an algorithm's points."""
+        """Return an algorithm's points with a column of zeros for each fixed variable."""
         if len(self.free) == self.dim:
             return points
         whole = np.zeros((len(points), self.dim))

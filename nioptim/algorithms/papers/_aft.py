@@ -15,7 +15,7 @@ from .._population import Population, Published, keep_improvements, seated
 
 @dataclass
 class Thieves(Population):
-    """The members are the personal bests."""
+    """AFT's state: `points` has each thief's personal best, and `latest` its last trial."""
 
     latest: np.ndarray
 
@@ -23,7 +23,7 @@ class Thieves(Population):
 @dataclass
 class CountingThieves(Thieves):
     latest_costs: np.ndarray
-    streaks: np.ndarray  # successes if positive, else failures
+    streaks: np.ndarray  # successes in a row if positive, failures in a row if negative
 
 
 @dataclass
@@ -88,7 +88,7 @@ class AFT(Published):
 
         draws = rng.random((3, n, dim))
         r1, r2, coin = np.where(informed, draws[:, :, :1], draws)
-        # Eq. 11 subtracts what Eq. 5 adds, which a fair sign makes the same.
+        # Eq. 11 subtracts what Eq. 5 adds. The sign is random, so one formula serves both.
         moved = best + (own * r1 + plan * r2) * np.copysign(distance, coin - 0.5)
         if np.count_nonzero(roams := informed & ~perceptive):
             roaming = distance * (2 * draws[0] - 1) + (best if self.unbiased else 0)  # Eq. 10
@@ -192,9 +192,8 @@ class HAFT(AFT):
     def _own_offsets(self, state: Thieves, context: Context, informed: np.ndarray) -> np.ndarray:
         n = len(state.points)
         medium = np.zeros((n, 1), dtype=bool)
-        medium[np.argsort(state.costs, kind="stable")[: math.ceil(n * (1 - context.progress))]] = (
-            True
-        )
+        count = math.ceil(n * (1 - context.progress))
+        medium[np.argsort(state.costs, kind="stable")[:count]] = True
         # Eq. 21 is Eq. 11 without this term.
         return np.where(medium & ~informed, 0, super()._own_offsets(state, context, informed))
 

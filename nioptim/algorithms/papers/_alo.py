@@ -77,7 +77,7 @@ class ALO(Published):
         return self._combine(around[0], around[1], state, rng)
 
     def _choose(self, state: Antlions, context: Context) -> np.ndarray:
-        """Return two rows of antlions: each ant's by roulette, and its elite."""
+        """Return two rows of indices: each ant's antlion by roulette, and its elite."""
         # The antlions are sorted, so the elite is the first. The square root gives the k-th a
         # chance in proportion to n - k - 1/2.
         n = len(state.points)

@@ -19,7 +19,7 @@ _NICHE = 1 / 20  # of the archive's range in each objective
 
 @dataclass
 class Repository(Contenders):
-    """The members are the archive, oldest first."""
+    """MOALO's state. The members are the archive, oldest first."""
 
     walks: Any
 
@@ -67,10 +67,10 @@ class MOALO(ALO):
         return np.broadcast_to([other, elite], (2, n))
 
     def _update(self, state: Any, results: Results, context: Context) -> None:
-        rivals = joined(state, results)
-        order = np.roll(np.arange(len(rivals.costs)), len(state.costs))  # the members first
-        fronts = layers(rivals.costs, rivals.losses)[order]
-        take(state, rivals, order[fronts == fronts.min()])
+        candidates = joined(state, results)
+        order = np.roll(np.arange(len(candidates.costs)), len(state.costs))  # the members first
+        fronts = layers(candidates.costs, candidates.losses)[order]
+        take(state, candidates, order[fronts == fronts.min()])
 
         near = _neighbours(state)
         crowding, kept = near.sum(axis=1), np.ones(len(near), dtype=bool)
@@ -82,7 +82,7 @@ class MOALO(ALO):
 
 
 def _neighbours(archive: Contenders) -> np.ndarray:
-    """Tell which members lie in which one's niche. Each lies in its own."""
+    """Return a matrix that marks the members in each member's niche, itself included."""
     if not is_feasible(archive.costs).all():
         return np.eye(len(archive.costs), dtype=bool)
     shares = scaled(archive.losses, archive.losses)

@@ -31,7 +31,7 @@ class Walks(Record):
 
 
 def new_pool(size: int, steps: int, rng: np.random.Generator) -> Walks:
-    """Find each walk's minimum and maximum (a and b in Eq. 2.7)."""
+    """Return `size` walks at their start, with each one's extremes (a and b in Eq. 2.7)."""
     steps = min(steps, MAX_STEPS)
     seed = int(rng.integers(2**62))
     position, low, high = (np.zeros(size, np.int16) for _ in range(3))
@@ -46,7 +46,7 @@ def new_pool(size: int, steps: int, rng: np.random.Generator) -> Walks:
 def deal(
     pool: Walks, progress: float, shape: tuple[int, ...], rng: np.random.Generator
 ) -> np.ndarray:
-    """Return the positions of random walks, scaled to [0, 1], at this share of their length."""
+    """Return the positions of randomly chosen walks at `progress`, scaled to [0, 1]."""
     block, taken = divmod(round(progress * pool.steps), 8)
     size = len(pool.base)
     if block < pool.block:  # the budget has grown
@@ -64,13 +64,14 @@ def _dealt(pool: np.ndarray, shape: tuple[int, ...], rng: np.random.Generator) -
 
 
 def _block(seed: int, block: int, size: int) -> np.ndarray:
+    """Return a byte for each walk, whose bits are its eight steps in this block."""
     words = np.random.PCG64([seed, block]).random_raw(-(-size // 8))
     return words.astype("<u8").view(np.uint8)[:size]
 
 
 @dataclass
 class Flights(Record):
-    """Like `Walks`, with Levy's steps. Those are dear, so there are fewer of them."""
+    """Like `Walks`, with Levy steps. Those are slow to draw, so there are fewer of them."""
 
     seed: int
     steps: int

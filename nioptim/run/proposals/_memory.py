@@ -15,37 +15,38 @@ from ..records._trials import Trials
 
 @dataclass
 class Batch(Record):
-    """The rows of one proposal that are still to be learnt."""
+    """The rows of one proposal that the algorithm has yet to learn from."""
 
     ids: np.ndarray
     slots: np.ndarray
     points: np.ndarray
-    rejected: np.ndarray | None  # the costs of the rows whose id is -1
+    rejected: np.ndarray | None  # costs of rows that broke a cheap constraint, whose id is -1
     generation: int
 
 
 @dataclass
 class Memory(Record):
-    """With the generator's state, this is all that storage needs beside the trials."""
+    """The proposer's state. Storage needs only this, the generator's state and the trials."""
 
     algorithm: Any
     first: np.ndarray | None  # the first generation, until it is handed out
     x0: np.ndarray
     proposals: int
     batches: list[Batch]
-    next_id: int  # records from here on, and the strays, come from no known proposal
-    strays: list[int]
+    next_id: int  # the first trial that has not been sorted into a batch or the strays
+    strays: list[int]  # trials still to be learnt from that belong to no batch
     exhausted: bool
-    new_space: bool = False  # whether a revision has changed it since the algorithm started
+    new_space: bool = False  # whether the space was revised after the algorithm started
 
 
 def note_strays(memory: Memory, trials: Trials) -> None:
+    """List as strays the trials recorded since the last proposal, such as added results."""
     memory.strays += range(memory.next_id, trials.size)
     memory.next_id = trials.size
 
 
 def new_results(memory: Memory, trials: Trials, region: Region, settled: int) -> Iterator[Results]:
-    """Yield what has been told since the last time, and strike it from the memory.
+    """Yield the results that the algorithm has not seen, and remove them from `memory`.
 
     The first `settled` batches are known to have nothing new.
     """
@@ -73,11 +74,11 @@ def new_results(memory: Memory, trials: Trials, region: Region, settled: int) ->
 
 
 def approximation(trials: Trials) -> Results | None:
-    """Return the results of the latest earlier model that has enough of them to show a slope."""
+    """Return the results of the latest earlier model that has more successes than variables."""
     space, goal, ids = trials.space, trials.goal, trials.superseded()
     ids = ids[ids >= trials.first_kept]
     ids = ids[trials.question.admits(trials.codes(ids))]
-    # One that only lacks an output, which a revision has asked for since, has not failed.
+    # Leave out trials that have no value only because a revision needs an output they lack.
     ids = ids[~np.isnan(trials.value[ids]) | np.isin(ids, trials.failures())]
     models, succeeded = trials.models.of(trials.version[ids]), ~np.isnan(trials.value[ids])
     if not len(enough := np.flatnonzero(np.bincount(models[succeeded]) > len(space.free))):
@@ -90,10 +91,12 @@ def approximation(trials: Trials) -> Results | None:
 
 
 def _late(ids: np.ndarray, trials: Trials) -> np.ndarray:
+    """Mark the ids whose results have not been told yet."""
     return (ids >= 0) & (trials.stage[ids] < TOLD)
 
 
 def _results(batch: Batch, trials: Trials) -> Results:
+    """Return a finished batch in the form that an algorithm's `_update` takes."""
     if batch.rejected is None:
         costs, limits = trials.cost[batch.ids], trials.limits(batch.ids)
     else:

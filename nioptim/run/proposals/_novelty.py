@@ -19,9 +19,9 @@ def replace_repeats(
     region: Region,
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, bool]:
-    """Change, in place, the `wanted` rows that repeat a point.
+    """Replace, in place, the `wanted` rows that repeat a point.
 
-    Returns the rows for which nothing new was found, and whether nothing new is left at all.
+    Return the rows for which nothing new was found, and whether nothing new is left at all.
     """
     space = region.space
     taken: set[bytes] = set()

@@ -1,6 +1,6 @@
 """Runs an algorithm's hooks, and turns its proposals into generations of trials.
 
-Telling only fills the trials. The algorithm learns just before it proposes, from all that has
+Telling only records a result. The algorithm learns just before it proposes, from all that has
 been told since, in the order of ids. So the order of tells changes nothing, a trial that is
 never told blocks nothing, and the algorithm's state changes once a generation.
 """
@@ -21,16 +21,17 @@ from ._rechecks import rechecks_due, reserved
 from ._warm_start import warm_start_points
 
 _MEMORY_VERSION = 1  # of `Memory`, as `_state_version` is of an algorithm's state
-_UNAIDED_TRIES = 20  # barren proposals before the proposer looks for a feasible point itself
-_REPAIRED_TRIES = range(3, 40)  # and those that it moves into the region, if that is not thin
+_UNAIDED_TRIES = 20  # proposals with no usable point, before the proposer samples for itself
+_REPAIRED_TRIES = range(3, 40)  # tries moved into the feasible region; from 0 if it is thin
 _MAX_TRIES = 500
 _MOST_RUNNING = 64  # open trials that an algorithm is shown
 
 
 class Proposer:
-    """It has no memory until it is told to `prepare`, `start` or `load`."""
+    """Queues generations of trials. Call `prepare`, `start` or `load` first, to set `memory`."""
 
     memory: Memory
+    # The memory, the number of results and the number of open batches at the last update.
     _learnt: tuple[Memory | None, int, int] = (None, 0, 0)
 
     def __init__(
@@ -55,7 +56,7 @@ class Proposer:
 
     @property
     def is_stale(self) -> bool:
-        """Whether the algorithm's state is lost, or is one that this release cannot go on from."""
+        """Whether the algorithm must restart: its state is lost, outdated or another release's."""
         return self._versions != self._own_versions()
 
     def _own_versions(self) -> list[int]:
@@ -66,7 +67,7 @@ class Proposer:
         self._start(self._x0())
 
     def prepare(self) -> None:
-        """Check the settings, and have a memory with no algorithm's state in it."""
+        """Check the settings, and set an empty memory that holds no algorithm's state."""
         self.context.rng = make_generator(self.settings.random_state)
         self.renew_region()
         self.memory = Memory(None, None, np.empty(0), 0, [], 0, [], False)
@@ -103,7 +104,7 @@ class Proposer:
         self.memory, self._versions = saved.memory, saved.versions
 
     def forget(self, *, damaged: bool = False) -> None:
-        """Have the algorithm start again, from the trials, when it is next asked."""
+        """Have the algorithm restart from the recorded trials when it is next asked."""
         self._versions, self.memory.exhausted = [0] if damaged else [], False
 
     def next_generation(self) -> None:
@@ -120,11 +121,11 @@ class Proposer:
             )
 
     def _start_again(self) -> None:
-        """A new memory takes every trial for a stray, and so learns from them all."""
+        """Start the algorithm anew, with a warm start. It then learns from every trial so far."""
         context, trials = self.context, self.trials
         context.rng = np.random.Generator(context.rng.bit_generator.jumped())  # type: ignore[attr-defined]
         context._earlier = self.memory.algorithm
-        # A state that was lost, or is an earlier release's, cannot say that the space is the same.
+        # If the state was lost, or is an earlier release's, assume that the space has changed.
         new_space = bool(self._versions) or getattr(self.memory, "new_space", True)
         earlier = approximation(trials) if self.algorithm._uses_approximation else None
         context._approximation, count = earlier, 0 if earlier else context.population_size // 2
@@ -139,20 +140,20 @@ class Proposer:
         context, memory = self.context, self.memory
         context.used = self.trials.n_asked
         context._excess = self._excess if self.region else None
-        if context.noisy and self._recheck():
+        if context.noisy and self._queue_rechecks():
             return
         nearest, least = None, WORST
         for attempt in range(_MAX_TRIES):
             if attempt < _UNAIDED_TRIES:
                 points = self.trials.space.with_fixed(self._propose())
             else:
-                points = self._scatter(nearest)
+                points = self._sample_around(nearest)
             if attempt < _REPAIRED_TRIES.stop and (
                 attempt in _REPAIRED_TRIES or self.region.is_thin
             ):
                 points = self._into_region(points)
             batch = self._admit(points)
-            if attempt >= _UNAIDED_TRIES:  # not the algorithm's own, so it learns them as added
+            if attempt >= _UNAIDED_TRIES:  # the algorithm learns these as added points
                 batch.slots, batch.generation = np.full(len(batch.ids), -1), -1
             if self.trials.queue or memory.exhausted:
                 break
@@ -178,30 +179,36 @@ class Proposer:
         return self.region.excess(space.decode(space.with_fixed(points)))
 
     def _running(self) -> np.ndarray:
+        """Return the latest proposed points whose results the algorithm has not seen."""
         space = self.trials.space
         batches = [batch.points for batch in self.memory.batches[-_MOST_RUNNING:]]
         points = np.vstack([np.empty((0, space.dim)), *batches])[-_MOST_RUNNING:]
         return space.without_fixed(space.snap(points))
 
     def _into_region(self, points: np.ndarray) -> np.ndarray:
+        """Return the points moved into the region that the cheap constraints allow."""
         points = self.region.repair(points)
         if self.memory.proposals:
             return points
-        # They all lie on its edge, and the first generation is to cover its inside too.
+        # Repaired points lie on the boundary, and the initial design should fill the inside too.
         centre, shares = points.mean(axis=0), self.context.rng.random((len(points), 1))
         return self.region.repair(centre + np.sqrt(shares) * (points - centre))
 
-    def _recheck(self) -> bool:
-        """Queue repeats, if they are due: of the algorithm's favourite, or else of the leaders."""
+    def _queue_rechecks(self) -> bool:
+        """Queue repeats of the best points if any are due, and return whether any were queued.
+
+        They are of the point that the algorithm predicts to be best, or else of those with the best
+        estimates.
+        """
         context, trials, space = self.context, self.trials, self.trials.space
         due = rechecks_due(context.used, context.max_evals, context.population_size)
         if not due or trials.best is None or not trials.has_points:
             return False
-        favourite = self.algorithm._favourite(self.memory.algorithm, context)
-        if favourite is None:
+        predicted_best = self.algorithm._favourite(self.memory.algorithm, context)
+        if predicted_best is None:
             codes = trials.codes(trials.estimates().ids[: max(1, due // 4)])
         else:
-            codes = space.decode(space.with_fixed(favourite[None]))
+            codes = space.decode(space.with_fixed(predicted_best[None]))
         if not len(codes := codes[self.region.violations(codes) == 0]):
             return False
         note_strays(self.memory, trials)
@@ -210,6 +217,7 @@ class Proposer:
         return True
 
     def _propose(self) -> np.ndarray:
+        """Update the algorithm with the new results, and return its next points."""
         memory = self.memory
         if memory.first is not None:
             points, memory.first = memory.first, None
@@ -233,14 +241,15 @@ class Proposer:
         return points
 
     def _forget_points(self) -> None:
+        """Drop the points that nothing needs any more, unless `keep_points` is set."""
         trials = self.trials
         in_use = self.context.noisy or trials.goal.several or trials.question.formulas
         if not (self.settings.keep_points or in_use):
             needed = trials.pending().tolist() + self.memory.strays
             trials.forget_points(min(needed, default=trials.size))
 
-    def _scatter(self, nearest: np.ndarray | None) -> np.ndarray:
-        """Sample at every scale around a feasible point, or else the least infeasible one."""
+    def _sample_around(self, nearest: np.ndarray | None) -> np.ndarray:
+        """Return random points at every scale around the incumbent or, failing that, `nearest`."""
         trials, rng = self.trials, self.context.rng
         if trials.best is not None and not self.region.violations(trials.best_codes[None])[0]:
             nearest = trials.space.encode(trials.best_codes[None])[0]
@@ -251,30 +260,31 @@ class Proposer:
         return nearest + 10 ** rng.uniform(-4, 0, (len(anywhere), 1)) * (anywhere - nearest)
 
     def _admit(self, points: np.ndarray) -> Batch:
-        """Queue the rows that may be evaluated, and keep the rejected ones to learn from."""
+        """Queue the points that may be evaluated, and return the batch to learn from later."""
         trials, memory, space = self.trials, self.memory, self.trials.space
         codes = space.decode(points)
         if count := min(len(memory.x0), len(points)):
             codes[:count], points[:count] = memory.x0[:count], space.encode(memory.x0[:count])
 
-        room = self.context.max_evals - trials.n_asked
-        if self.context.noisy and room > (kept := reserved(self.context.max_evals)):
-            room -= kept
+        remaining = self.context.max_evals - trials.n_asked
+        if self.context.noisy and remaining > (kept := reserved(self.context.max_evals)):
+            remaining -= kept
         note_strays(self.memory, trials)
         if self.region or trials.seen is not None:
-            batch = self._sift(points, codes, room)
+            batch = self._admit_some(points, codes, remaining)
         else:
-            ids = trials.propose(codes[:room])
-            batch = Batch(ids, np.arange(len(ids)), points[:room], None, memory.proposals)
+            ids = trials.propose(codes[:remaining])
+            batch = Batch(ids, np.arange(len(ids)), points[:remaining], None, memory.proposals)
         memory.batches.append(batch)
         memory.x0, memory.next_id = memory.x0[count:], trials.size
         memory.proposals += 1
         return batch
 
-    def _sift(self, points: np.ndarray, codes: np.ndarray, room: int) -> Batch:
+    def _admit_some(self, points: np.ndarray, codes: np.ndarray, remaining: int) -> Batch:
+        """Queue up to `remaining` points, replacing repeats and rejecting infeasible ones."""
         violations = self.region.violations(codes)
         rejected = violations > 0
-        wanted = ~rejected & (np.cumsum(~rejected) <= room)
+        wanted = ~rejected & (np.cumsum(~rejected) <= remaining)
         if (seen := self.trials.seen) is not None:
             repeats, self.memory.exhausted = replace_repeats(
                 points, codes, wanted, seen, self.region, self.context.rng

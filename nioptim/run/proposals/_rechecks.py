@@ -1,10 +1,11 @@
-"""When a noisy run repeats its best points, so that a lucky draw does not stay best."""
+"""When a noisy run repeats its best points, so that a lucky draw does not stay the incumbent."""
 
 _SHARE = 20  # the last twentieth of the budget goes to repeats
-_HALVINGS = 4  # and so does that of its half, its quarter and so on, for those who look early
+_HALVINGS = 4  # likewise before a half of it, a quarter and so on, in case of early stopping
 
 
 def reserved(budget: int) -> int:
+    """Return how many trials at the end of the budget are kept for repeats."""
     return 0 if budget < 20 else max(3, budget // _SHARE)
 
 

@@ -7,19 +7,24 @@ from ...storage._rows import OUTSIDE
 from ..records._trials import Trials
 
 _MOST = 12
-_UNTRIED = 0.4  # the least gap, of the cube's width of 2, at a range's end that counts as new
-_SHARES = (0.3, 0.65, 0.1, 1.0)  # of such a gap
+_UNTRIED = 0.4  # the least gap at a range's end that counts as untried; the cube is 2 wide
+_SHARES = (0.3, 0.65, 0.1, 1.0)  # how far into such a gap to go, in order
 
 
 def warm_start_points(trials: Trials, count: int, new_space: bool) -> np.ndarray:
-    """Return codes: about `count` beside results now outside, and the best one in new ground."""
+    """Return the codes of the points to try first.
+
+    Up to `count` are good results that a revision has left outside, moved into the space. With
+    `new_space`, more probe the parts of it that no trial has reached.
+    """
     points = _beside_best_outside(trials, count)
     if new_space:
-        points = np.concatenate([points, _new_ground(trials)])
+        points = np.concatenate([points, _in_untried_ranges(trials)])
     return trials.space.decode(points)
 
 
 def _beside_best_outside(trials: Trials, count: int) -> np.ndarray:
+    """Return the nearest cube points to up to `count` outside results that beat the incumbent."""
     ids = trials.outside()
     ids = ids[ids >= trials.first_kept]
     costs = trials.goal.costs(trials.value[ids], trials.violation[ids])
@@ -29,8 +34,8 @@ def _beside_best_outside(trials: Trials, count: int) -> np.ndarray:
         return np.nan_to_num(trials.space.encode(trials.codes(ids)), nan=-1.0)
 
 
-def _new_ground(trials: Trials) -> np.ndarray:
-    """Move one variable of the best point to an option or an end that no trial has had."""
+def _in_untried_ranges(trials: Trials) -> np.ndarray:
+    """Return copies of the incumbent, each with one variable moved to where no trial has been."""
     space, moves = trials.space, []
     if trials.best is None or not trials.has_points:
         return np.empty((0, space.dim))

@@ -29,6 +29,7 @@ from ._trials import Trials, point_key
 def revised(
     rows: Rows, old: Question, new: Question, models: Models, fill: Mapping[str, Any]
 ) -> Rows:
+    """Return the rows recoded and judged for the `new` question, or raise if they cannot be."""
     codes = recode(rows.codes, old.space, new.space, fill)
     stored = dict.fromkeys(name for outputs in rows.told.outputs.values() for name in outputs)
     if measured := sorted((new.formulas.keys() - old.formulas.keys()) & stored.keys()):
@@ -75,7 +76,7 @@ def retracted(rows: Rows, ids: np.ndarray) -> Rows:
 
 
 def retriable(trials: Trials, ids: np.ndarray | None) -> np.ndarray:
-    """Return `ids`, once checked; by default, every trial that could be among them."""
+    """Return `ids` if all are failed trials that can be retried; with None, every such trial."""
     own = (trials.stage == TOLD) & (trials.standing == COUNTED)
     failed = np.flatnonzero((own & np.isnan(trials.value))[: trials.size])
     if ids is not None and len(others := np.setdiff1d(ids, failed)):
@@ -87,6 +88,7 @@ def retriable(trials: Trials, ids: np.ndarray | None) -> np.ndarray:
 
 
 def reopened(rows: Rows, ids: np.ndarray) -> Rows:
+    """Return the rows with these trials pending again, and their results and crashes erased."""
     again, told = np.isin(rows.ids, ids), rows.told
     told = Told(
         told.values,
@@ -106,45 +108,48 @@ def reopened(rows: Rows, ids: np.ndarray) -> Rows:
 def new_rows(
     known: Rows, codes: np.ndarray, told: Told, noisy: bool
 ) -> tuple[np.ndarray, dict[int, int]]:
-    """Return the rows that the run lacks, and the others by their trials' ids.
+    """Return the rows of `told` that the run lacks, and a map from trial ids to the other rows.
 
-    A result that a table has twice, the run needs twice.
+    Each trial matches one row at most, so a result that a table has twice is added twice.
     """
     unmatched: dict[bytes, list[int]] = {}
     for key in np.flatnonzero(known.stage >= TOLD).tolist():
         unmatched.setdefault(point_key(known.codes[key]), []).append(key)
-    rows, rivals, twins = [], [], {}
+    rows, conflicts, duplicates = [], [], {}
     for row, point in enumerate(map(point_key, codes)):
         ids = unmatched.get(point, [])
-        if (twin := next((key for key in ids if _agree(known.told, key, told, row)), None)) is None:
+        duplicate = next((key for key in ids if _agree(known.told, key, told, row)), None)
+        if duplicate is None:
             rows.append(row)
-            rivals += [
+            conflicts += [
                 k
                 for k in ids
                 if known.standing[k] == COUNTED and known.told.values[k] == known.told.values[k]
             ]
         else:
-            ids.remove(twin)
-            twins[twin] = row
-    if rivals and not noisy:
+            ids.remove(duplicate)
+            duplicates[duplicate] = row
+    if conflicts and not noisy:
+        shown = sorted(set(conflicts))[:20]
         warn(
-            f"The table has other results for the points of the trials {sorted(set(rivals))[:20]}. "
+            f"The table has other results for the points of the trials {shown}. "
             "Both count. If the earlier ones were wrong, retract them."
         )
-    return np.array(rows, dtype=np.int64), twins
+    return np.array(rows, dtype=np.int64), duplicates
 
 
 def completed(
-    known: Rows, told: Told, twins: Mapping[int, int], needed: Collection[str]
+    known: Rows, told: Told, duplicates: Mapping[int, int], needed: Collection[str]
 ) -> tuple[Rows, np.ndarray]:
-    """Return the rows with what only their twins in `told` have, and the ids of those that gain.
+    """Fill gaps in known results from their duplicates in `told`.
 
-    A `needed` output stays as it is, so that no failure becomes a success.
+    Return all the rows, and the ids of those that changed. A `needed` output stays as it is, so
+    that no failure becomes a success.
     """
     old, ids = known.told, []
     outputs, notes, violations = dict(old.outputs), dict(old.notes), old.violations.copy()
     constraints = widened(old.constraints, told.constraints.shape[1]).copy()
-    for key, row in sorted(twins.items()):
+    for key, row in sorted(duplicates.items()):
         had = {name: v for name, v in outputs.get(key, {}).items() if v == v or name in needed}
         given = told.outputs.get(row, {}).items()
         if more := {n: v for n, v in given if v == v and n not in had and n not in needed}:
@@ -163,7 +168,7 @@ def completed(
 
 
 def _agree(first: Told, row: int, second: Told, other: int) -> bool:
-    """Tell whether two results say the same in all that both give."""
+    """Return whether two results are equal in everything that both have."""
     ours, theirs = first.outputs.get(row, {}), second.outputs.get(other, {})
     pairs: list[tuple[Any, Any]] = [
         (ours[name], theirs[name]) for name in ours.keys() & theirs.keys()

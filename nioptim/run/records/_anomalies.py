@@ -1,4 +1,4 @@
-"""Results that count, but that their owner should look at: outliers, and unread outputs."""
+"""Warnings about results that count but look suspect: outliers, and outputs that were not read."""
 
 import math
 import re
@@ -11,9 +11,9 @@ from ...core._goal import WORST, numbers_of
 from ...tables._table import show, some_of
 from ._trials import Trials
 
-_FIRST = 5  # distinct values, from before the search has narrowed, whose median is ordinary
-_GAP = 20  # the factor by which a few outliers exceed every other value in size
-_GULF = 1e6  # and by which any number of them do
+_FIRST = 5  # the first distinct values, whose median gives an ordinary size
+_GAP_FOR_FEW = 20  # the factor by which a minority must exceed all other sizes to be outliers
+_GAP_FOR_MANY = 1e6  # the same for any number of values
 
 
 class Outliers(NamedTuple):
@@ -25,15 +25,15 @@ class Outliers(NamedTuple):
 
 
 def find_outliers(trials: Trials) -> list[Outliers]:
-    """Return those of each objective, and of a limited output if the best trial is one."""
+    """Return the outliers of each objective, and of a limited output if the incumbent is one."""
     ids, goal, best = _succeeded(trials), trials.goal, trials.incumbent()
     rows = [trials.outputs[key] for key in ids.tolist()] if goal.objectives else []
     columns = {name: numbers_of(name, rows) for name in goal.names} or {"value": trials.value[ids]}
     found = []
     for place, (name, values) in enumerate(columns.items()):
         is_objective = place < len(goal.aims)
-        # A best design often strains a limit that the others are far from.
-        ordinary = _ordinary_size(values, _GAP if is_objective else _GULF)
+        # The incumbent is often near a limit that other trials are far from.
+        ordinary = _ordinary_size(values, _GAP_FOR_FEW if is_objective else _GAP_FOR_MANY)
         far = np.abs(values) > ordinary
         has_best = best is not None and best.id in ids[far]
         if has_best or (far.any() and is_objective):
@@ -70,7 +70,7 @@ def _ordinary_size(values: np.ndarray, factor: float) -> float:
     gaps, usual = np.diff(logs), np.diff(logs[early]).min()
     for index in np.flatnonzero(gaps > max(math.log(factor), _FIRST * usual)):
         is_few = 2 * (index + 1) > len(sizes)
-        if index >= early[-1] and (is_few or gaps[index] > math.log(_GULF)):
+        if index >= early[-1] and (is_few or gaps[index] > math.log(_GAP_FOR_MANY)):
             return float(sizes[index])
     return math.inf
 
@@ -93,7 +93,7 @@ def _describe(found: Outliers) -> str:
 
 
 def _unread_outputs(trials: Trials) -> list[str]:
-    """Return a warning for each output that a trial's note says was unread, though it succeeded."""
+    """Return a warning for each output that could not be read in trials that succeeded."""
     ids = _succeeded(trials)
     reasons: dict[str, list[str]] = {}
     for key in np.intersect1d(ids, list(trials.notes)).astype(int).tolist():

@@ -1,4 +1,4 @@
-"""What users ask of a front: its size, and one design from it."""
+"""What users ask of a Pareto front: its hypervolume, and one design from it."""
 
 from collections.abc import Mapping
 from typing import Any

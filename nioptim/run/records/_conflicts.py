@@ -1,4 +1,4 @@
-"""Tells a result that is told again from one that contradicts the first."""
+"""Distinguishes a result that is told twice from one that contradicts the first."""
 
 import math
 
@@ -7,8 +7,11 @@ import numpy as np
 from ...core._told import Told
 
 
-def first_tellings(ids: list[int], told: Told, earlier: dict[int, str]) -> np.ndarray:
-    """Return, by id, the rows that `earlier` and the rows before them do not repeat."""
+def unrepeated_rows(ids: list[int], told: Told, earlier: dict[int, str]) -> np.ndarray:
+    """Return the rows that are their trials' first results, in the order of ids.
+
+    `earlier` has the known results as `show_result` gives them. Raise if a row contradicts one.
+    """
     news = {}
     for row, key in enumerate(ids):
         now = show_result(told, row)
@@ -23,6 +26,7 @@ def first_tellings(ids: list[int], told: Told, earlier: dict[int, str]) -> np.nd
 
 
 def show_result(told: Told, row: int) -> str:
+    """Return a result as text, which is the same for equal results."""
     if math.isnan(value := float(told.values[row])):
         return "a failure"
     outputs = sorted(told.outputs.get(row, {}).items())

@@ -1,4 +1,4 @@
-"""What repeated, noisy results say of each point."""
+"""Estimates of each point's true value, from repeated noisy results."""
 
 import math
 from typing import NamedTuple
@@ -12,7 +12,7 @@ _ENOUGH = 10  # degrees of freedom, from which to estimate the noise near the be
 
 
 class Estimates(NamedTuple):
-    """For each point that has a value, best first."""
+    """Columns with a row for each distinct point that has a value, best first."""
 
     ids: np.ndarray  # of its first successful trial
     values: np.ndarray
@@ -21,10 +21,10 @@ class Estimates(NamedTuple):
 
 
 def estimate(ids: np.ndarray, points: np.ndarray, told: Told, goal: Goal) -> Estimates:
-    """Average successful results, where equal numbers in `points` mean one point.
+    """Return the means of successful results. Equal numbers in `points` mean the same point.
 
-    Points are ranked by a pessimistic bound on their means, wide enough for the luckiest of all
-    the draws not to pass for the best.
+    Points are ranked by a pessimistic confidence bound, wide enough that the luckiest of all the
+    draws does not come first.
     """
     _, first, group, counts = np.unique(points, True, True, True)
 
@@ -35,7 +35,7 @@ def estimate(ids: np.ndarray, points: np.ndarray, told: Told, goal: Goal) -> Est
         )
 
     values, limits = mean(told.values), np.nan_to_num(told.constraints).clip(-1e100, 1e100)
-    # What the simulated constraints do not explain is a cheap one that an added point breaks.
+    # Any violation left over comes from an added point that breaks a cheap constraint.
     unexplained = told.violations.clip(max=1e100) - limits.clip(0).sum(axis=1)
     violations = sum((mean(column).clip(0) for column in limits.T), np.zeros(len(first)))
     violations += np.where(unexplained > 1e-9 * told.violations, unexplained, 0)[first]

@@ -1,4 +1,4 @@
-"""The trials as users read it."""
+"""The trials in the forms that users read: `history_`, `convergence_` and the like."""
 
 from typing import Any
 
@@ -18,7 +18,7 @@ OWN_COLUMNS = ("id", "generation", "status", "value", "violation")
 def history(
     trials: Trials, *, with_points: bool, ids: np.ndarray | None = None
 ) -> dict[str, np.ndarray]:
-    """Return the columns of `history_`, with its curves not yet read."""
+    """Return the columns of `history_`, with each curve still a `Curve`."""
     ids = trials.finished() if ids is None else ids
     status = np.where(trials.stage[ids] == ADDED, "added", "ok")
     status = np.where(np.isin(ids, trials.failures()), "failed", status)
@@ -41,7 +41,7 @@ def history(
         is_plain = not any(isinstance(cell, str | Curve) for cell in cells)
         column = np.array(cells, float) if is_plain else np.fromiter(cells, object)
         columns[output_column(name, trials.space)] = column
-    if trials.goal.objectives:  # or the violation could not be parted from the limits'
+    if trials.goal.objectives:  # `violation` sums the constraints and limits together
         columns |= {
             name: g for name, g in constraint_columns(trials, ids).items() if name not in columns
         }
@@ -59,7 +59,7 @@ def read_curves(columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
 
 
 def in_order(trials: Trials) -> np.ndarray:
-    """Return the front, best first by its first objective."""
+    """Return the ids of the Pareto front, best first by the first objective."""
     front = trials.front()
     return front[np.lexsort(trials.losses(front).T[::-1])]
 
@@ -105,7 +105,7 @@ def convergence(trials: Trials) -> np.ndarray:
 
 
 def column_name(variable: str, space: Space) -> str:
-    """Name a variable's column, so that one called "value" hides nothing."""
+    """Return a variable's column name, with a prefix if one such as "value" is taken."""
     name = variable
     while name in OWN_COLUMNS or (name != variable and name in space.names):
         name = f"x_{name}"

@@ -1,4 +1,4 @@
-"""The record of every trial, as columns indexed by id."""
+"""Every trial of a run, as columns indexed by id."""
 
 import math
 import zlib
@@ -25,19 +25,19 @@ from ...storage._rows import (
 )
 from .._models import Models
 from .._question import Question
-from ._conflicts import first_tellings, show_result
+from ._conflicts import show_result, unrepeated_rows
 from ._estimates import Estimates, estimate
 
 NO_IDS = np.empty(0, dtype=np.int64)
-_MARKS = ("generation", "stage", "owner", "standing", "lost", "version")
-_NUMBERS = ("value", "breach", "violation", "constraints", "margins", "_losses")
+_STATUS_COLUMNS = ("generation", "stage", "owner", "standing", "lost", "version")
+_RESULT_COLUMNS = ("value", "breach", "violation", "constraints", "margins", "_losses")
 _SCALE_RESULTS = 4  # the first results, which give a scale to a limit of zero
 _MOST_RESERVED = 2**22  # coordinates to allocate ahead of need, since a budget may be huge
 NEEDS_POINTS = "This needs every point, so the run must have keep_points=True."
 
 
 class Incumbent(NamedTuple):
-    """The best point, or the front's knee. With noise, it has the means of its results."""
+    """The best point, or the Pareto front's knee. With noise, it has the means of its results."""
 
     id: int
     codes: np.ndarray
@@ -47,15 +47,17 @@ class Incumbent(NamedTuple):
 
 
 def point_key(codes: np.ndarray) -> bytes:
+    """Return a key that is the same for equal points."""
     return (codes + 0.0).tobytes()  # adding zero turns -0.0 into 0.0
 
 
 def point_mark(codes: np.ndarray) -> int:
+    """Return a checksum of a point, by which to recognise a `Trial` of another run."""
     return zlib.crc32(codes.tobytes())
 
 
 class Trials:
-    """Columns have spare room beyond `size`, and hold a result only once it is finished."""
+    """The columns have spare rows beyond `size`, and hold a result only for a finished trial."""
 
     def __init__(self, question: Question, models: Models, *, distinct: bool, noisy: bool) -> None:
         self.question, self.models = question, models
@@ -66,31 +68,32 @@ class Trials:
         self.stage = np.zeros(0, np.int8)
         self.owner = np.zeros(0, np.int32)  # the process that holds a pending trial
         self.standing = np.zeros(0, np.int8)
-        self.lost = np.zeros(0, np.int8)
+        self.lost = np.zeros(0, np.int8)  # how many crashes it has been in
         self.version = np.zeros(0, np.int32)
-        # As told: the constraints, and their total breach, which is NaN if the trial gave nothing.
+        # As told. `breach` is the constraints' total violation, or NaN if the trial failed.
         self.constraints, self.breach = np.zeros((0, 0)), np.zeros(0)
         self.notes: dict[int, str] = {}
         self.outputs: dict[int, Outputs] = {}
-        # As the goal judges that.
+        # Derived from those by the goal. `violation` adds the limits' to `breach`.
         self.value, self.violation, self.cost = np.zeros(0), np.zeros(0), np.zeros(0, complex)
-        self.sizes = [limit.size or 1.0 for limit in goal.limits]
+        self.sizes = [limit.size or 1.0 for limit in goal.limits]  # the scale of each limit
         self.margins = goal.margins([], self.sizes)
         self._losses = np.zeros((0, len(goal.aims) * goal.several))
-        self._front, self._unsorted = NO_IDS, [NO_IDS]  # and the results that it has yet to meet
-        # A result up to this id may change the sizes.
+        # The Pareto front when it was last read, and the results entered since.
+        self._front, self._unsorted = NO_IDS, [NO_IDS]
+        # A result with an id up to this one may change `sizes`.
         self._sized_by = -1 if all(limit.size for limit in goal.limits) else math.inf
         self.queue = range(0)  # proposed, and not yet handed out
-        self.enqueued = NO_IDS  # the user's designs, which go before those
+        self.enqueued = NO_IDS  # the user's designs, which are handed out first
         self.best: int | None = None  # the best single result, by the first objective
         self.best_codes = np.zeros(0)
-        self.seen: set[bytes] | None = set() if distinct else None
-        self.changed: list[np.ndarray] = []  # ids, since the run last emptied it
+        self.seen: set[bytes] | None = set() if distinct else None  # points not to propose again
+        self.changed: list[np.ndarray] = []  # ids of the trials that storage has yet to save
         self._codes = np.zeros((0, space.dim))
         self.first_kept = 0  # the id of the first row of `_codes`
-        self.expected_points = 0  # how many `_codes` is likely to hold in the end
-        self._numbers: dict[bytes, int] = {}  # of the distinct points, in a noisy run
-        self._points = NO_IDS  # each trial's number among those
+        self.expected_points = 0  # how many rows `_codes` is likely to need in the end
+        self._point_numbers: dict[bytes, int] = {}  # a number for each distinct point, if noisy
+        self._point_of = NO_IDS  # the number of each trial's point
 
     @property
     def n_asked(self) -> int:
@@ -116,20 +119,21 @@ class Trials:
         return np.flatnonzero(self.stage[: self.size] >= TOLD)
 
     def outside(self) -> np.ndarray:
+        """Return the ids of the finished trials that the current question or model excludes."""
         return np.flatnonzero(((self.stage >= TOLD) & (self.standing == OUTSIDE))[: self.size])
 
     def superseded(self) -> np.ndarray:
-        """Return those of the trials outside that an earlier model made."""
+        """Return the ids of the finished trials that an earlier model evaluated."""
         ids = self.outside()
         return ids[self.models.of(self.version[ids]) < self.models.current]
 
     def model_changes(self, models: Models) -> list[str]:
-        """Say how the versions that made the results differ, unless that has been declared."""
+        """Describe the undeclared changes of the simulator among the successful results."""
         ids = np.flatnonzero(self.cost[: self.size] < WORST)
         return models.changes(ids, self.version[ids])
 
     def failures(self) -> np.ndarray:
-        """Return the finished trials that have no value, other than for lack of a later output."""
+        """Return the ids of failed trials, not those that only lack an output needed later."""
         ids = self.finished()
         unjudged = (self.standing[ids] == OUTSIDE) & ~np.isnan(self.breach[ids])
         return ids[np.isnan(self.value[ids]) & ~unjudged]
@@ -145,8 +149,8 @@ class Trials:
 
     def rows(self, ids: np.ndarray | None = None) -> Rows:
         ids = np.arange(self.size) if ids is None else ids
-        marks = {name: getattr(self, name)[ids] for name in _MARKS}
-        return Rows(ids=ids, codes=self.codes(ids), told=self.told(ids), **marks)
+        status = {name: getattr(self, name)[ids] for name in _STATUS_COLUMNS}
+        return Rows(ids=ids, codes=self.codes(ids), told=self.told(ids), **status)
 
     def incumbent(self) -> Incumbent | None:
         if (best := self.best) is None:
@@ -174,26 +178,27 @@ class Trials:
         return padded([self.goal.residuals(self.outputs[key]) for key in ids.tolist()])
 
     def front(self) -> np.ndarray:
-        """Return the feasible trials that none dominates. It is sorted only when it is read."""
-        if news := self._unsorted if self.goal.several else [self.finished()]:
-            ids = np.union1d(self._front, np.concatenate(news))
+        """Return the ids of the Pareto front: the feasible trials that no other dominates."""
+        if unsorted := self._unsorted if self.goal.several else [self.finished()]:
+            ids = np.union1d(self._front, np.concatenate(unsorted))
             ids = ids[is_feasible(self.cost[ids])]
             self._front, self._unsorted = ids[nondominated(self.losses(ids))], []
         return self._front
 
     def latest_gain(self) -> int | None:
-        """Return the last trial that improved on all before it, or that added to the front."""
+        """Return the id of the last trial that improved the best value or the Pareto front."""
         if not (self.goal.several and len(front := self.front())):
             return self.best
         return int(front[np.unique(self.losses(front), return_index=True, axis=0)[1]].max())
 
     def estimates(self) -> Estimates:
-        keys = map(point_key, self.codes(np.arange(len(self._points), self.size)))
-        new = np.array([self._numbers.setdefault(key, len(self._numbers)) for key in keys], int)
-        self._points = np.concatenate([self._points, new])
+        keys = map(point_key, self.codes(np.arange(len(self._point_of), self.size)))
+        numbers = self._point_numbers
+        new = np.array([numbers.setdefault(key, len(numbers)) for key in keys], int)
+        self._point_of = np.concatenate([self._point_of, new])
         ids = np.flatnonzero(self.cost[: self.size] < WORST)
         told = Told(self.value[ids], self.violation[ids], self.limits(ids), {})
-        return estimate(ids, self._points[ids], told, self.goal)
+        return estimate(ids, self._point_of[ids], told, self.goal)
 
     def propose(self, codes: np.ndarray) -> np.ndarray:
         """Queue a new generation and return its ids."""
@@ -203,12 +208,13 @@ class Trials:
         return ids
 
     def enqueue(self, codes: np.ndarray) -> None:
-        """Enter the user's designs, as a generation of their own."""
+        """Append the user's designs, as a generation of their own."""
         ids = self._append(codes, self.n_generations)
         self.stage[ids] = ENQUEUED
         self.recount()
 
     def hand_out(self, count: int, owner: int) -> np.ndarray:
+        """Make up to `count` waiting trials pending, enqueued ones first, and return their ids."""
         if len(self.enqueued):
             ids, self.enqueued = self.enqueued[:count], self.enqueued[count:]
         else:
@@ -219,6 +225,7 @@ class Trials:
         return self.hold(ids, owner)
 
     def hold(self, ids: np.ndarray, owner: int) -> np.ndarray:
+        """Assign these trials to `owner` and to the model version in use, and return `ids`."""
         self.owner[ids], self.version[ids] = owner, self.models.in_use
         self.changed.append(ids)
         return ids
@@ -230,7 +237,10 @@ class Trials:
                 raise ValueError(f"Unknown trial id {key}: this run has not handed it out.")
 
     def check_points(self, marks: Mapping[int, int]) -> None:
-        """Refuse a trial of another run. A revision changes codes, so earlier ones must pass."""
+        """Refuse a trial whose checksum shows that it is from another run.
+
+        Trials from before a revision are not checked, since it changes their codes.
+        """
         for key, mark in marks.items():
             known = max(self.first_kept, self.question.since) <= key < self.size
             if known and mark != point_mark(self._codes[key - self.first_kept]):
@@ -239,7 +249,7 @@ class Trials:
                 )
 
     def finish(self, ids: np.ndarray, told: Told) -> None:
-        """Enter all the results, or none if one is wrong."""
+        """Enter all the results, or none if one is malformed or contradicts an earlier one."""
         keys = ids.tolist()
         plain = keys and keys == sorted(set(keys)) and 0 <= keys[0] <= keys[-1] < self.size
         if plain and set(self.stage[ids].tolist()) == {PENDING}:
@@ -249,7 +259,7 @@ class Trials:
             told, again = self.read(ids, told), ids[self.stage[ids] >= TOLD]
             known = self.told(again)
             earlier = {key: show_result(known, row) for row, key in enumerate(again.tolist())}
-            rows = first_tellings(keys, told, earlier)
+            rows = unrepeated_rows(keys, told, earlier)
             ids, told = ids[rows], told.take(rows)
             n_open = int(np.sum(self.stage[ids] == PENDING))
         for row, outputs in told.outputs.items():
@@ -260,17 +270,18 @@ class Trials:
         self.n_pending, self.n_told = self.n_pending - n_open, self.n_told + len(ids)
 
     def read(self, ids: np.ndarray, told: Told) -> Told:
+        """Return the results with formulas and misfits added; raise if their form is wrong."""
         question = self.question
         if question.formulas:  # only then are the points sure to be kept
             told = question.with_formulas(self.codes(ids), told, self.models, self.version[ids])
         told = self.goal.with_misfits(told)
-        # A result that was under way when the question changed must not be lost.
+        # A trial asked before a revision may lack the new outputs, and must not be refused.
         return self.goal.read(
             told, set(np.flatnonzero(ids < question.since).tolist()) if question.since else ()
         )
 
     def read_added(self, codes: np.ndarray, told: Told, models: Models) -> Told:
-        """Like `read`, for results from elsewhere."""
+        """Like `read`, for results at points that the run did not hand out."""
         versions = np.full(len(codes), models.in_use)
         told = self.question.with_formulas(codes, told, models, versions)
         return self.goal.read(self.goal.with_misfits(told))
@@ -290,12 +301,12 @@ class Trials:
         return self.rows(np.unique(np.concatenate([NO_IDS, *self.changed])))
 
     def merge(self, rows: Rows) -> None:
-        """Take in, sorted by id, what another process or an earlier one has written."""
+        """Take in rows, sorted by id, that another process or an earlier one has written."""
         new = rows.ids >= self.size
         self._append(
             rows.codes[new], 0, ((rows.standing == COUNTED) & (rows.stage != WITHDRAWN))[new]
         )
-        for name in _MARKS:
+        for name in _STATUS_COLUMNS:
             getattr(self, name)[rows.ids] = getattr(rows, name)
         finished = np.flatnonzero(rows.stage >= TOLD)
         self._enter(rows.ids[finished], rows.told.take(finished))
@@ -303,8 +314,8 @@ class Trials:
         self.changed.clear()
 
     def dump(self) -> dict[str, Any]:
-        """Return plain data, of which `load` makes this trials again."""
-        columns = (*_MARKS, "value", "breach", "constraints")
+        """Return the trials as plain data for `load`."""
+        columns = (*_STATUS_COLUMNS, "value", "breach", "constraints")
         return {name: getattr(self, name)[: self.size].copy() for name in columns} | {
             "codes": self._codes[: self.size - self.first_kept].copy(),
             "notes": dict(self.notes),
@@ -315,8 +326,8 @@ class Trials:
 
     def load(self, data: dict[str, Any]) -> None:
         size, self.constraints = len(data["stage"]), data["constraints"][:0]
-        self._make_room(size)
-        for name in data.keys() & {*_MARKS, *_NUMBERS}:
+        self._grow(size)
+        for name in data.keys() & {*_STATUS_COLUMNS, *_RESULT_COLUMNS}:
             getattr(self, name)[:size] = data[name]
         self.size, self.notes = size, data["notes"]
         self.outputs = {key: with_curves(outputs) for key, outputs in data["outputs"].items()}
@@ -326,6 +337,7 @@ class Trials:
         self.recount()
 
     def recount(self) -> None:
+        """Recompute the counts and the queues from the columns."""
         stage = self.stage[: self.size]
         self.n_pending, self.n_told = (int(np.sum(stage == kind)) for kind in (PENDING, TOLD))
         self.n_generations = int(self.generation[: self.size][stage != ADDED].max(initial=-1)) + 1
@@ -333,18 +345,18 @@ class Trials:
         self.queue = range(queued[0], queued[-1] + 1) if queued else range(0)
         self.enqueued = np.flatnonzero(stage == ENQUEUED)
 
-    def _make_room(self, size: int) -> None:
+    def _grow(self, size: int) -> None:
         if size > len(self.stage):
-            for name in (*_MARKS, *_NUMBERS, "cost"):
+            for name in (*_STATUS_COLUMNS, *_RESULT_COLUMNS, "cost"):
                 setattr(self, name, _enlarged(getattr(self, name), self.size, 2 * size))
-            for name in _NUMBERS:
+            for name in _RESULT_COLUMNS:
                 getattr(self, name)[self.size :] = math.nan
             self.cost[self.size :] = WORST
 
     def _append(self, codes: np.ndarray, generation: int, tried: Any = slice(None)) -> np.ndarray:
-        """Only the `tried` rows are points not to be proposed again."""
+        """Append trials and return their ids. Only the `tried` rows are added to `seen`."""
         start, end = self.size, self.size + len(codes)
-        self._make_room(end)
+        self._grow(end)
         first, last = start - self.first_kept, end - self.first_kept
         if last > len(self._codes):
             reserved = min(self.expected_points, _MOST_RESERVED // self.space.dim)
@@ -357,7 +369,7 @@ class Trials:
         return self.changed[-1]
 
     def _enter(self, ids: np.ndarray, told: Told) -> None:
-        """Write results, whose ids are sorted."""
+        """Store results and rank them. `ids` must be sorted."""
         if not len(ids):
             return
         self.changed.append(ids)
@@ -372,6 +384,7 @@ class Trials:
         self._judge(ids)
 
     def _judge(self, ids: np.ndarray) -> None:
+        """Compute these trials' values, violations and costs, and update the best trial."""
         if not len(ids):
             return
         if ids[0] <= self._sized_by:
@@ -401,7 +414,10 @@ class Trials:
                 self.best_codes = self.codes(ids[row])
 
     def _size_limits(self, ids: np.ndarray) -> None:
-        """Go by the lowest ids, so that the order of tells changes nothing."""
+        """Give each limit of zero a scale, from the size of its output in the first results.
+
+        First means by id, so that the order of tells changes nothing.
+        """
         ids, self._sized_by = ids[self.standing[ids] == COUNTED], -1
         outputs = [self.outputs.get(key, {}) for key in ids.tolist()]
         for index, limit in enumerate(self.goal.limits):
