@@ -71,12 +71,13 @@ class ALO(Published):
             state.walks, progress, (2, n, dim), rng
         )
         ends = _CENTRED if self.unbiased else signs(rng, (2, 2, n, 1))
-        low, high = ends / self._ratio(progress, (2, n, 1), rng)  # Eqs. 2.10 and 2.11
+        traps = ends / self._ratio(progress, (2, n, 1), rng)  # Eqs. 2.10 and 2.11
+        low, high = traps[0], traps[1]
         around = state.points.take(chosen, axis=0) + low + walks * (high - low)  # Eqs. 2.7 to 2.9
         return self._combine(around[0], around[1], state, rng)
 
     def _choose(self, state: Antlions, context: Context) -> np.ndarray:
-        """Return two rows of antlions: each ant's by roulette, and its elite."""
+        """Return two rows of indices: each ant's antlion by roulette, and its elite."""
         # The antlions are sorted, so the elite is the first. The square root gives the k-th a
         # chance in proportion to n - k - 1/2.
         n = len(state.points)
