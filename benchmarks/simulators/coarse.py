@@ -116,7 +116,7 @@ def scores(name, seed):
 
 
 def functions():
-    seeds, rows = repeats(range(5)), []
+    seeds, rows = repeats(range(3)), []
     for label, names in (("the few-runs problems, biased by us", UNSEEN), ("mf2's pairs", PAIRS)):
         found = np.reshape(
             in_parallel(scores, [(name, seed) for name in names for seed in seeds]),
