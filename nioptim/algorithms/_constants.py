@@ -53,14 +53,12 @@ FAR_INSIDE = 3  # a constraint that is met by this many of its ranges has no mod
 MOST_OPTIONS, CHOICE_DISTANCE = 32, 0.5  # a choice with up to so many has an input for each
 
 # An earlier model, as an approximation
-DISCREPANCY = (-7, 3.5), (-6, 3.5)  # priors, as in `Priors`: of its share of the kernel; its slope
+DISCREPANCY = (-7, 3.5), (-6, 3.5)  # priors, as in `Priors`: of its share of the kernel; its trend
 DISCREPANCY_GRID = -1.33, -0.67, 0, 0.67, 1.33, 2, 2.67  # in their deviations
 OFFSET = 100  # the variance of its constant, which is as good as free
 NEAR_BEST, NEAR_RADIUS = 0.03, 0.1  # of the first points about its best; of a free trust region
 APPROXIMATE = 2  # of its results in a local surrogate, for each of NEIGHBOURS
-MISLEADING = (
-    0.35  # the discrepancy's spread, as a share of both models', beyond which it is dropped
-)
+MISLEADING = 0.35  # the discrepancy's share of both models' spread, beyond which it is dropped
 
 # The trust region's solver
 STARTS, START_REACH = 32, 0.5  # points from which it picks its start, and their reach in radii
@@ -71,13 +69,14 @@ SOLVER_CALLS, SOLVER_TOLERANCES = 40, (1e-11, 1e-7)  # of the models; without co
 
 # Auto's schedule
 GENERATION = 4
-REMEMBERED = 64  # generations whose late results are still expected, and optima that are kept
+REMEMBERED = 64  # generations whose operators the population recalls, and optima that are kept
+ROUTES_KEPT = 256  # generations whose late results still reach the method that proposed them
 EXACT_DIGITS = 12  # from which values count as not rounded
 DESIGN, PARETO_DESIGN, LARGEST_DESIGN = -1, 6, 60  # the initial design has d + DESIGN points
 DESIGN_REACH, DESIGN_CANDIDATES = 0.6, 12  # the share of each range that it covers; its pool
 RESTARTING = 150  # the opening, in which Bayesian optimisation has every trial
 OPENING, SHORT_OPENING = (50, 30), (50, 4)  # (a, b d), up to which its first start may go on
-COARSE, COARSE_OPENING = 20, 200  # levels, up to which a variable is coarse; the opening if all are
+FEW_LEVELS, COARSE_OPENING = 20, 200  # levels too few for CMA-ES; the opening if none has more
 FINISH = 50, 8  # (a, b d) at the end, in which it polishes L-SHADE's result
 FULL_MODEL, WIDEST_MODEL, WIDEST_CONSTRAINED = 24, 60, 100  # variables
 MODELLED = 400, 600  # for each variable, the budget that is all modelled: exact values, rounded
@@ -89,8 +88,9 @@ BAYESIAN_ALLOWANCE = (20, 0), 0.5, 1
 DESCENT_ALLOWANCE, LATE_DESCENT_ALLOWANCE = ((30, 6), 0.125, 1), ((30, 6), 0.125, 0.4)
 LATE_DESCENT = 200  # for each variable
 SEPARABLE_ALLOWANCE, COUPLED_ALLOWANCE = ((0, 20), 0.3, 0.9), ((0, 4), 0, 0.5)
+# The survey, which estimates the noise and tests for separability: when, how often, up to what d.
 SURVEY_AFTER, SURVEY_ROUNDS, WIDEST_SURVEY = 100, 4, 200
-JITTER = 1e-6, 0.01  # the shares of a value between which a twin's difference counts as that
+JITTER = 1e-6, 0.01  # the shares of a value between which a twin's difference counts as noise
 COUPLING = 0.02  # the largest interaction, as a share of the values' range, that counts as none
 LSHADE_BUDGET = 500, 10_000  # for each variable, what must be left for L-SHADE to take over
 
@@ -108,17 +108,13 @@ TURN_AFTER = 3  # results for each variable, before the region turns
 TURNING, MOST_TURNS, LONGEST_AXIS = 0.06, 10, 1e4  # towards the curvature, for each result
 NEIGHBOURS, MOST_NEIGHBOURS = (8, 5), 200  # (a, b d) results that a local surrogate is fitted to
 REACH, CHOICE_OFFSET = 100, 2  # in radii: how far those may lie, and how far another option does
-HOPE = 1  # the least confidence with which a step's promise is judged
+LEAST_CONFIDENCE = 1  # of the lower bound by which a step is accepted
 DISTINCT = 0.1  # a step's least distance from other points, as a share of its length
 PATIENCE = 12, 2  # (a, b d) steps without a gain, which end a start
 WORTH, SETTLED = 0.01, 1e-9  # a gain must be these shares of the gap to the best, and of the value
 PENALTY, MOST_PENALTY, PENALTY_FADING = 2, 1e3, 0.8
 BASIN = 0.3  # the distance from an optimum within which no later start has its centre
-CANDIDATES, MOST_GLOBAL, APART = (
-    400,
-    80,
-    0.1,
-)  # of global steps: pool, results fitted, their spacing
+CANDIDATES, MOST_GLOBAL, SPACING = 400, 80, 0.1  # of global steps: pool, results fitted, their gap
 
 # Gauss-Newton steps, for a misfit
 RESIDUALS = Priors(
@@ -138,7 +134,7 @@ CREEPING = 0.1  # a start creeps if it takes less than this share off the misfit
 POISED, POISED_REACH = 0.1, 3  # in widths: how far a point must add a direction, and may lie
 
 # Guided CMA-ES
-SIGMA = 0.3
+SIGMA = 0.3  # the first step size
 GUIDED_RADII = 4, 1, 2, 0.5  # of its trust regions, in standard deviations
 GUIDED_FITTED, MOST_FITTED = 2.4, 320  # results for each term of a quadratic, and at most
 WIDE_FITTED, NOISY_FITTED = 160, 120  # with more variables than FULL_MODEL; under noise, at least
@@ -152,25 +148,23 @@ AGREEING = 1.5  # deviations of the noise, within which surrogates' minima are a
 
 # Descent
 DESCENT_MEMORY, DESCENT_PATIENCE, DESCENT_WORTH = 100, 3, 0.003  # steps; steps; as WORTH
-LINE, SHORTER_LINE = (3, 1, 0.25, 0.03), (0.2, 0.03, 3e-3, 1e-4)  # multiples of a step
+LINE_STEPS, SHORTER_STEPS = (3, 1, 0.25, 0.03), (0.2, 0.03, 3e-3, 1e-4)  # multiples tried
 
 # Several objectives: the models
 PARENTS = 15  # for each objective
-PARETO_CANDIDATES, BREEDING_ROUNDS = 60, 7
-RAYS, BREEDING_RAYS, DRAWS = 2000, 600, 3  # along which volumes are measured; mirrored outcomes
-LUCK = -1, 0.5  # in deviations; mostly wary, or they would chase the models' errors at the bounds
+PARETO_CANDIDATES, EVOLUTION_ROUNDS = 60, 7
+RAYS, EVOLUTION_RAYS, DRAWS = 2000, 600, 3  # along which volumes are measured; mirrored outcomes
+OPTIMISM = -1, 0.5  # in deviations; mostly negative, or steps would chase errors at the bounds
 RISK = 0.3  # the share of the covered volume that an infeasible candidate loses
-FRONT_APART = 1e-4
+FRONT_SPACING = 1e-4  # the least distance of a new point from those that are known
 EXPLORING, LOW_GAIN = (0.05, 0.3), 1e-3  # the share of points that explore; and once gains are low
 FLOORED = 0.9  # the chance that a least value which several points share is taken for a floor
-HAIR = 1e-3  # of the front's range, a gain too small to set its scale
+NEGLIGIBLE = 1e-3  # of the front's range, a gain too small to set its scale
 BEYOND, BEYOND_DECADES = 0.3, (-0.5, 0.7)  # the chance of looking past its ends, and how far
 
 # Several objectives: the population
-MEMBERS, MANY_MEMBERS = (
-    (10, 27),
-    (70, 130),
-)  # at first and last: for each objective; with over three
+MEMBERS = 10, 27  # for each objective, at first and at last
+MANY_MEMBERS = 70, 130  # in all, with more than three objectives
 OPERATOR_CHANCES = 0.05, 0.05, 0.17, 0.28  # at least; the rest goes by their success
 FADING = 0.95  # of that success, for each generation
 ENDS = 0.25  # the share of children whose parent is best in one objective

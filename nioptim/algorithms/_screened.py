@@ -83,18 +83,18 @@ class Screened(Optimizer):
         archive = without_penalties(state.archive, context)
         if has_value(archive.costs).sum() < min(context.dim + 2, c.WIDE_FITTED):
             return self.optimizer._propose(state.inner, context)
-        rivals = np.array(
+        candidates = np.array(
             [self.optimizer._propose(state.inner, context) for _ in range(self.n_candidates)]
         )
-        pool = context.snap(rivals.reshape(-1, context.dim))
+        pool = context.snap(candidates.reshape(-1, context.dim))
         centre = archive.points[archive.costs.argmin()]
         spreads = np.sqrt(np.mean((archive.points - centre) ** 2, axis=0)) + 1e-100
         spreads = np.maximum(spreads, 1e-3 * spreads.max())
         count = min((context.dim + 1) * (context.dim + 2) + 20, c.WIDE_FITTED)
         local = subset(archive, neighbours(archive, (archive.points - centre) / spreads, count))
         surrogate = Surrogate(local, state.fits, context, centre, np.diag(1 / spreads))
-        costs = surrogate.costs(pool).reshape(rivals.shape[:2])
-        points = rivals[costs.argmin(axis=0), np.arange(rivals.shape[1])]
+        costs = surrogate.costs(pool).reshape(candidates.shape[:2])
+        points = candidates[costs.argmin(axis=0), np.arange(candidates.shape[1])]
         if context.dim > c.WIDEST_MODEL:  # the solver's time grows with its cube
             return points
 

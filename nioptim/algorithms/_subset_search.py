@@ -52,23 +52,23 @@ class SubsetSearch(Optimizer):
         rng, count = context.rng, context.population_size
         if not len(state.costs):
             return self.relevance - rng.random((count, context.dim))
-        rivals = context.snap(self._neighbours(state.masks, count * _CANDIDATES, rng)) > 0
-        excess = (rivals.sum(axis=1) - self.enough).clip(0)
-        hopes = (self._predict(state, rivals) + 10 * excess).reshape(count, _CANDIDATES)
+        candidates = context.snap(self._neighbours(state.masks, count * _CANDIDATES, rng)) > 0
+        excess = (candidates.sum(axis=1) - self.enough).clip(0)
+        scores = (self._predict(state, candidates) + 10 * excess).reshape(count, _CANDIDATES)
         tried = {mask.tobytes() for mask in state.masks}
         chosen = []
-        for group, hope in zip(rivals.reshape(count, _CANDIDATES, -1), hopes):
-            order = group[hope.argsort()]
+        for group, score in zip(candidates.reshape(count, _CANDIDATES, -1), scores):
+            order = group[score.argsort()]
             chosen.append(next((mask for mask in order if mask.tobytes() not in tried), order[0]))
             tried.add(chosen[-1].tobytes())
         return np.array(chosen) - 0.5
 
     def _neighbours(self, masks: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Return points in which the likelier columns come first, should some not fit."""
-        leaders = masks[np.argsort(masks.sum(axis=1) > self.enough, kind="stable")[:8]]
-        # A column that the leaders have is likelier to help than it seemed.
-        belief = (self.relevance + leaders.mean(axis=0)) / 2
-        parents = leaders[(len(leaders) * rng.random(count) ** 2).astype(int)]
+        """Return subsets near the best, as points in which likelier columns have higher values."""
+        elite = masks[np.argsort(masks.sum(axis=1) > self.enough, kind="stable")[:8]]
+        # A column that the best subsets have is likelier to help than it seemed.
+        belief = (self.relevance + elite.mean(axis=0)) / 2
+        parents = elite[(len(elite) * rng.random(count) ** 2).astype(int)]
         moves = 1 + parents.sum(axis=1, keepdims=True) * 0.25 * rng.random((count, 1)) ** 2
         adding = rng.random((count, 1))
         chances = np.zeros(parents.shape)
@@ -80,14 +80,14 @@ class SubsetSearch(Optimizer):
         changed = parents ^ (rng.random(parents.shape) < 1.5 * chances)
         return np.where(changed, 0.1 + belief * rng.random(parents.shape), belief - 1.1)
 
-    def _predict(self, state: Tried, rivals: np.ndarray) -> np.ndarray:
-        """Return a hopeful guess at each rival's rank, from a Gaussian process over subsets."""
+    def _predict(self, state: Tried, candidates: np.ndarray) -> np.ndarray:
+        """Return a lower confidence bound on each candidate's rank, by a Gaussian process."""
         # Scaled to one length, two subsets are as near as the share of columns that both have.
-        inputs = np.vstack([state.masks, rivals]) * np.sqrt(self.relevance + 0.05)
+        inputs = np.vstack([state.masks, candidates]) * np.sqrt(self.relevance + 0.05)
         inputs /= np.linalg.norm(inputs, axis=1, keepdims=True) + 1e-100
         known, offered = np.split(inputs, [len(state.masks)])
         scores = ndtri((ranks(state.costs) + 0.5) / len(known))[:, None]
-        one_length = np.zeros(inputs.shape[1], int)
-        model = GaussianProcess(known, scores, one_length, c.SUBSETS, effort=0)
+        one_scale = np.zeros(inputs.shape[1], int)
+        model = GaussianProcess(known, scores, one_scale, c.SUBSETS, effort=0)
         means, deviations = model.predict(offered)
         return (means - _CONFIDENCE * deviations)[:, 0]

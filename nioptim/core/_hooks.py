@@ -99,7 +99,7 @@ class Context:
     _excess: Callable[[np.ndarray], np.ndarray] | None = None  # of the cheap constraints, if any
     _running: Callable[[], np.ndarray] | None = None  # the latest points that are yet to be told
     _one_by_one: bool = False  # whether each trial is asked for only when a worker is free
-    # If the one objective is a misfit: the residuals of trials that succeeded, by `Results._ids`.
+    # If the one objective is a misfit: returns a row of residuals for each of these trials' ids.
     _residuals: Callable[[np.ndarray], np.ndarray] | None = None
 
     @property

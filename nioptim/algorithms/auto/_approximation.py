@@ -8,7 +8,7 @@ from .. import _constants as c
 from .._population import reflected
 from ..surrogate._archive import Archive, spread_out
 from ..surrogate._hypervolume import survivors
-from ._method import Brief, Method
+from ._method import Method, MethodContext
 
 
 class EarlierModel(Method[np.ndarray]):
@@ -16,29 +16,31 @@ class EarlierModel(Method[np.ndarray]):
 
     name = "earlier model"
 
-    def needs_archive(self, brief: Brief) -> bool:
+    def needs_archive(self, context: MethodContext) -> bool:
         return True
 
-    def start(self, brief: Brief) -> np.ndarray:
-        earlier, width = brief.approximation, brief.n_objectives
+    def start(self, context: MethodContext) -> np.ndarray:
+        earlier, width = context.approximation, context.n_objectives
         assert earlier is not None
         count = 1 if width == 1 else c.GENERATION  # of a front, its ends and its middle
         best = earlier.points[
-            survivors(earlier.costs, earlier.outputs[:, :width], count, brief.rng)
+            survivors(earlier.costs, earlier.outputs[:, :width], count, context.rng)
         ]
         is_far = cdist(earlier.points, best, "chebyshev").min(axis=1) > c.BASIN
         far = earlier.points[is_far & has_value(earlier.costs)]
         # Of those the most central, which is no loss to a search that has to start afresh.
         return np.vstack([best, far[np.abs(far).max(axis=1).argsort(kind="stable")[:1]]])
 
-    def propose(self, state: np.ndarray, brief: Brief) -> np.ndarray:
-        steps = brief.rng.uniform(-1, 1, (brief.population_size, brief.dim)) * (brief.levels == 0)
-        near = brief.repair(reflected(state[0] + c.NEAR_BEST * steps))
-        return np.vstack([state[brief.used :], near])[: brief.population_size]
+    def propose(self, state: np.ndarray, context: MethodContext) -> np.ndarray:
+        steps = context.rng.uniform(-1, 1, (context.population_size, context.dim)) * (
+            context.levels == 0
+        )
+        near = context.repair(reflected(state[0] + c.NEAR_BEST * steps))
+        return np.vstack([state[context.used :], near])[: context.population_size]
 
 
 def is_useful(approximation: Archive, archive: Archive) -> bool:
-    """Tell whether it still has more results, and its outputs have moved as the model's have."""
+    """Tell whether the approximation has more results than the model, and varies as it does."""
     if archive.count >= max(approximation.count, c.GENERATION):
         return False
     ours, theirs = np.nonzero(cdist(archive.points, approximation.points, "chebyshev") < 1e-9)

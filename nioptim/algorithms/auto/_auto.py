@@ -13,14 +13,14 @@ from .. import _constants as c
 from ..surrogate._archive import Archive, new_archive, remember, without_penalties
 from ._approximation import is_useful
 from ._design import first_generation
-from ._method import Brief, Landscape, count_digits
+from ._method import Landscape, MethodContext, count_digits
 from ._schedule import METHODS, Member, choose, is_modelled
-
-_ROUTES_KEPT = 256  # generations whose late results still reach the method that proposed them
 
 
 @dataclass
 class Route(Record):
+    """Which method proposed each row of a generation."""
+
     generation: int
     origins: np.ndarray  # each row's member, the number of its proposal, and its row in that
 
@@ -58,7 +58,7 @@ class Auto(Optimizer):
     Gaussian processes learn how the two models differ.
 
     It takes the parameters of `Optimizer`. ``population_size`` fixes the size of every
-    generation, and may be 1; by default each method uses its own, of at least four. Under an
+    generation, and may be 1; by default each method uses its counts, of at least four. Under an
     executor, each new trial uses all that has been told, and allows for those that are running.
     """
 
@@ -120,7 +120,7 @@ class Auto(Optimizer):
         # What the budget cuts off stays queued: a method may be waiting for it when that is raised.
         count = min(count, max(context.max_evals - context.used, 1))
         route = Route(context.generation, state.origins[:count])
-        state.routes = [*state.routes[1 - _ROUTES_KEPT :], route]
+        state.routes = [*state.routes[1 - c.ROUTES_KEPT :], route]
         points = state.queue[:count]
         state.queue, state.origins = state.queue[count:], state.origins[count:]
         return points
@@ -134,7 +134,9 @@ class Auto(Optimizer):
             remember(archive, results, _capacity(context), context)
             foreign = replace(results, slots=np.full(len(results.slots), -1), generation=-1)
             for member in state.members:
-                METHODS[member.name].update(member.state, foreign, _brief(state, context, member))
+                METHODS[member.name].update(
+                    member.state, foreign, _method_context(state, context, member)
+                )
             return
         origins = route.origins[results.slots]
         for index, number in dict.fromkeys(map(tuple, origins[:, :2].tolist())):
@@ -142,8 +144,8 @@ class Auto(Optimizer):
             part = results[rows]
             part.slots, part.generation = origins[rows, 2], number
             member.told += len(part.slots)
-            method, brief = METHODS[member.name], _brief(state, context, member)
-            if method.needs_archive(brief):
+            method, own = METHODS[member.name], _method_context(state, context, member)
+            if method.needs_archive(own):
                 remember(archive, part, _capacity(context), context)
             elif part.costs.min() < best:
                 remember(archive, part[part.costs == part.costs.min()], _capacity(context), context)
@@ -151,7 +153,7 @@ class Auto(Optimizer):
                 gain = half_gain(best, cost) if violation_of(cost) == violation_of(best) else np.inf
                 member.gains = np.vstack([member.gains[-100:], [member.told, min(gain, 1e300)]])
                 best = cost
-            method.update(member.state, part, brief)
+            method.update(member.state, part, own)
 
 
 def _capacity(context: Context) -> int:
@@ -161,17 +163,17 @@ def _capacity(context: Context) -> int:
 def _extend(state: Portfolio, room: int, context: Context) -> None:
     """Queue one proposal of the method whose turn it is."""
     members = {member.name: member for member in state.members}
-    method = choose(members, _brief(state, context))
+    method = choose(members, _method_context(state, context))
     if (member := members.get(method.name)) is None:
         member = members[method.name] = Member(
             method.name, 0, None, context.used, 1, 0, np.empty((0, 2)), 0
         )
-        member.state = method.start(_brief(state, context, member))
+        member.state = method.start(_method_context(state, context, member))
         state.members.append(member)
-    brief = _brief(state, context, member)
-    brief.population_size, running = room, context._running or (lambda: state.queue[:0])
-    brief._running = lambda: np.vstack([running(), state.queue])
-    points = method.propose(member.state, brief)
+    own = _method_context(state, context, member)
+    own.population_size, running = room, context._running or (lambda: state.queue[:0])
+    own._running = lambda: np.vstack([running(), state.queue])
+    points = method.propose(member.state, own)
     index, rows = list(members).index(method.name), np.arange(len(points))
     origins = np.column_stack(np.broadcast_arrays(index, member.proposals, rows))
     state.queue, state.origins = (
@@ -182,10 +184,12 @@ def _extend(state: Portfolio, room: int, context: Context) -> None:
     state.activity = method.name
 
 
-def _brief(state: Portfolio, context: Context, member: Member | None = None) -> Brief:
-    """Count the budget from when the member began, or else from when Auto did."""
+def _method_context(
+    state: Portfolio, context: Context, member: Member | None = None
+) -> MethodContext:
+    """Return a context whose budget counts from when the member began, or else when Auto did."""
     began = member.began if member else state.began
-    own: dict[str, Any] = {
+    counts: dict[str, Any] = {
         "max_evals": max(context.max_evals - began, 1),
         "used": context.used - began,
         "generation": member.proposals if member else context.generation,
@@ -193,8 +197,8 @@ def _brief(state: Portfolio, context: Context, member: Member | None = None) -> 
     modelled = is_modelled(
         context.used - state.began, context.max_evals - state.began, state.landscape, context
     )
-    return Brief(
-        **vars(context) | own,
+    return MethodContext(
+        **vars(context) | counts,
         archive=state.archive,
         approximation=state.approximation,
         landscape=state.landscape,

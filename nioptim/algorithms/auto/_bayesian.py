@@ -14,7 +14,7 @@ from ..surrogate._archive import Archive, neighbours, subset, without_penalties
 from ..surrogate._surrogate import Fit, Surrogate
 from ..surrogate._trust_region import TrustRegion, best_point
 from ._global_steps import global_steps
-from ._method import Brief, Method
+from ._method import Method, MethodContext
 
 _LARGEST = 1e100
 
@@ -52,34 +52,34 @@ class Bayesian(Method[Search]):
 
     name = "Gaussian process"
 
-    def needs_archive(self, brief: Brief) -> bool:
+    def needs_archive(self, context: MethodContext) -> bool:
         return True
 
-    def start(self, brief: Brief) -> Search:
-        none = np.empty((0, brief.dim))
+    def start(self, context: MethodContext) -> Search:
+        none = np.empty((0, context.dim))
         # With a change of model, an optimum moves little unless it can slide along a constraint.
-        radius = c.NEAR_RADIUS if brief.approximation and not brief.is_constrained else c.RADIUS
+        radius = c.NEAR_RADIUS if context.approximation and not context.is_constrained else c.RADIUS
         return Search(
-            None, radius, 0, 0, None, c.PENALTY, none, WORST, 0, np.eye(brief.dim), [], []
+            None, radius, 0, 0, None, c.PENALTY, none, WORST, 0, np.eye(context.dim), [], []
         )
 
-    def propose(self, state: Search, brief: Brief) -> np.ndarray:
-        archive, count = without_penalties(brief.archive, brief), brief.population_size
-        points = _local_steps(self, state, archive, min(count, c.MOST_STEPS), brief)
+    def propose(self, state: Search, context: MethodContext) -> np.ndarray:
+        archive, count = without_penalties(context.archive, context), context.population_size
+        points = _local_steps(self, state, archive, min(count, c.MOST_STEPS), context)
         state.turn += count
         if len(points) == count:
             return points
-        return np.vstack([points, global_steps(archive, state.global_fits, points, brief)])
+        return np.vstack([points, global_steps(archive, state.global_fits, points, context)])
 
     def resize(
-        self, state: Search, move: np.ndarray, steps: int, is_guess: bool, brief: Brief
+        self, state: Search, move: np.ndarray, steps: int, is_guess: bool, context: MethodContext
     ) -> int:
         """Set the radius, after `steps` have made the centre `move`; return how many count.
 
         `is_guess` says that they have failed to improve on the user's own point.
         """
         length = np.abs(move).max(initial=0)
-        shrinking = 0.5 ** (steps / (c.HALVING[0] + c.HALVING[1] * brief.dim))
+        shrinking = 0.5 ** (steps / (c.HALVING[0] + c.HALVING[1] * context.dim))
         if is_guess:
             # A range may be a billion times wider than the way from a good guess to the optimum.
             shrinking, steps = c.ZOOM**steps, 1
@@ -89,29 +89,31 @@ class Bayesian(Method[Search]):
         return steps
 
     def best_points(
-        self, state: Search, archive: Archive, count: int, bar: float, brief: Brief
+        self, state: Search, archive: Archive, count: int, bar: float, context: MethodContext
     ) -> np.ndarray:
         """Return up to `count` new points that may have a merit below `bar`, and count them."""
-        centre, cells = state.centre, brief.cells
+        centre, cells = state.centre, context.cells
         assert centre is not None
-        surrogate, local, shape = _local_surrogate(state, archive, centre, cells, brief)
-        scales, turned, real = np.maximum(state.radius, cells), state.frame, brief.levels == 0
-        # A constraint bends the search more than curvature does.
-        is_free = brief._excess is None and not (local.outputs[:, 1:] > 0).any()
-        if is_free and real.any() and len(local.costs) > c.TURN_AFTER * brief.dim + 1:
+        surrogate, local, shape = _local_surrogate(state, archive, centre, cells, context)
+        scales, turned, real = np.maximum(state.radius, cells), state.frame, context.levels == 0
+        # A constraint steers the search more than curvature does.
+        is_free = context._excess is None and not (local.outputs[:, 1:] > 0).any()
+        if is_free and real.any() and len(local.costs) > c.TURN_AFTER * context.dim + 1:
             state.frame = _turned(
                 turned, surrogate.hessian(), c.TURNING * min(count, c.MOST_TURNS), real
             )
-        brief.landscape.frame = state.frame
-        taken = brief.running[np.abs((brief.running - centre) / scales).max(axis=1) < 4]
+        context.landscape.frame = state.frame
+        taken = context.running[np.abs((context.running - centre) / scales).max(axis=1) < 4]
 
-        first, steps = state.turn if brief.population_size < c.GENERATION else 0, []
+        first, steps = state.turn if context.population_size < c.GENERATION else 0, []
         table = c.STEPS if len(taken) or count > 1 else c.SINGLE_STEPS
         for turn in range(first, first + max(count, len(c.STEPS))):
             size, confidence, caution = table[turn % len(table)]
             frame = turned @ np.diag(np.maximum(size * state.radius * shape, 1.01 * cells))
             steps.append(Step(TrustRegion(centre, frame), confidence, caution))
-        points = promising_points(state, surrogate, local, taken, steps, count, bar, scales, brief)
+        points = promising_points(
+            state, surrogate, local, taken, steps, count, bar, scales, context
+        )
         state.steps += len(points)
         return points
 
@@ -127,6 +129,7 @@ def _merits(state: Search, outputs: np.ndarray) -> np.ndarray:
 
 
 def _is_unsearched(state: Search, points: np.ndarray) -> np.ndarray:
+    """Tell, for each point, whether it lies outside the basins where earlier starts ended."""
     return cdist(points, state.optima, "chebyshev").min(axis=1, initial=np.inf) > c.BASIN
 
 
@@ -141,87 +144,89 @@ def _candidates(state: Search, archive: Archive) -> Archive:
 
 
 def _move(
-    method: Bayesian, state: Search, rivals: Archive, brief: Brief
+    method: Bayesian, state: Search, candidates: Archive, context: MethodContext
 ) -> tuple[np.ndarray, float]:
     """Resize the region. Return its new centre, and the least gain that is worth a trial."""
-    merits, best = _merits(state, rivals.outputs), brief.best_cost
+    merits, best = _merits(state, candidates.outputs), context.best_cost
     row, steps, state.steps = merits.argmin(), state.steps, 0
-    centre, merit, old = rivals.points[row], merits[row], state.centre
+    centre, merit, old = candidates.points[row], merits[row], state.centre
     gap = merit - loss_of(best) if is_feasible(best) and len(state.optima) else 0.0
-    settled = c.SETTLED * abs(merit) * (brief.is_constrained or brief.is_misfit)
-    least = max(brief.resolution(merit), c.WORTH * gap, settled)
+    settled = c.SETTLED * abs(merit) * (context.is_constrained or context.is_misfit)
+    least = max(context.resolution(merit), c.WORTH * gap, settled)
     state.centre = centre
     if old is None:
         if len(state.optima):  # another method may have brought it close already
-            gaps = np.sort(np.abs(brief.archive.points - centre).max(axis=1))
-            state.radius = min(c.RADIUS, gaps[: 2 * brief.dim + 1][-1])
+            gaps = np.sort(np.abs(context.archive.points - centre).max(axis=1))
+            state.radius = min(c.RADIUS, gaps[: 2 * context.dim + 1][-1])
         return centre, least
 
-    move = np.linalg.solve(state.frame, centre - old)[~brief.unordered]
-    is_guess = bool(rivals.numbers[row] < brief.n_given and state.idle and not len(state.optima))
-    steps = method.resize(state, move, steps, is_guess, brief)
-    before = merits[(rivals.points == old).all(axis=1)].min(initial=np.inf)
+    move = np.linalg.solve(state.frame, centre - old)[~context.unordered]
+    is_guess = bool(
+        candidates.numbers[row] < context.n_given and state.idle and not len(state.optima)
+    )
+    steps = method.resize(state, move, steps, is_guess, context)
+    before = merits[(candidates.points == old).all(axis=1)].min(initial=np.inf)
     state.idle = 0 if before - merit > least else state.idle + steps
     return centre, least
 
 
 def _local_steps(
-    method: Bayesian, state: Search, archive: Archive, count: int, brief: Brief
+    method: Bayesian, state: Search, archive: Archive, count: int, context: MethodContext
 ) -> np.ndarray:
     """Return up to `count` points. If there is none, this start has ended."""
-    points, rivals = archive.points[:0], _candidates(state, archive)
-    if not len(rivals.costs):
+    points, candidates = archive.points[:0], _candidates(state, archive)
+    if not len(candidates.costs):
         return points
-    centre, least = _move(method, state, rivals, brief)
-    if state.idle < c.PATIENCE[0] + c.PATIENCE[1] * brief.dim and state.radius > c.LEAST_RADIUS:
-        best = rivals.costs.min()
+    centre, least = _move(method, state, candidates, context)
+    if state.idle < c.PATIENCE[0] + c.PATIENCE[1] * context.dim and state.radius > c.LEAST_RADIUS:
+        best = candidates.costs.min()
         bar = loss_of(best) - least if is_feasible(best) else np.inf
-        points = method.best_points(state, archive, count, bar, brief)
-        if len(points) or _is_awaited(state, brief):
+        points = method.best_points(state, archive, count, bar, context)
+        if len(points) or _has_running_steps(state, context):
             return points
     state.optima = np.vstack([state.optima[-c.REMEMBERED :], centre])
-    state.ended = brief.best_cost
-    state.frame, brief.landscape.frame = np.eye(brief.dim), None
+    state.ended = context.best_cost
+    state.frame, context.landscape.frame = np.eye(context.dim), None
     state.centre, state.idle, state.penalty = None, 0, c.PENALTY
     return points
 
 
-def _is_awaited(state: Search, brief: Brief) -> bool:
+def _has_running_steps(state: Search, context: MethodContext) -> bool:
     """Tell whether trials are running in the trust region, so that it may yet show a gain."""
-    gaps = np.abs(brief.running - state.centre).max(axis=1)
-    return state.idle < brief.dim and bool((gaps <= 2 * state.radius).any())
+    gaps = np.abs(context.running - state.centre).max(axis=1)
+    return state.idle < context.dim and bool((gaps <= 2 * state.radius).any())
 
 
 def _local_surrogate(
-    state: Search, archive: Archive, centre: np.ndarray, cells: np.ndarray, brief: Brief
+    state: Search, archive: Archive, centre: np.ndarray, cells: np.ndarray, context: MethodContext
 ) -> tuple[Surrogate, Archive, np.ndarray]:
-    """Return it, the results that it is fitted to, and the trust region's shape."""
+    """Return a surrogate, the results that it is fitted to, and the trust region's shape."""
     scales, inverse = np.maximum(state.radius, cells), np.linalg.inv(state.frame)
-    count = c.NEIGHBOURS[0] + c.NEIGHBOURS[1] * brief.dim
-    if not brief.is_constrained:  # twice the terms of a quadratic
-        count = max(count, (brief.dim + 1) * (brief.dim + 2))
+    count = c.NEIGHBOURS[0] + c.NEIGHBOURS[1] * context.dim
+    if not context.is_constrained:  # twice the terms of a quadratic
+        count = max(count, (context.dim + 1) * (context.dim + 2))
 
     def nearest(results: Archive, count: int) -> tuple[Archive, np.ndarray]:
         offsets = (results.points - centre) @ inverse
-        offsets = np.where(brief.unordered, (offsets != 0) * c.CHOICE_OFFSET, offsets / scales)
+        offsets = np.where(context.unordered, (offsets != 0) * c.CHOICE_OFFSET, offsets / scales)
         rows = neighbours(results, offsets, min(count, c.MOST_NEIGHBOURS))
         rows = rows[np.abs(offsets[rows]).max(axis=1) < c.REACH]
         return subset(results, rows), offsets[rows]
 
-    (local, offsets), shape, earlier = nearest(archive, count), np.ones(brief.dim), None
-    if brief.approximation is not None:
-        earlier, more = nearest(brief.approximation, c.APPROXIMATE * count)
+    (local, offsets), shape, earlier = nearest(archive, count), np.ones(context.dim), None
+    if context.approximation is not None:
+        earlier, more = nearest(context.approximation, c.APPROXIMATE * count)
         offsets = np.vstack([offsets, more])
-    if np.count_nonzero(inverse) == brief.dim:
+    if np.count_nonzero(inverse) == context.dim:
         # Until it is turned, the region is narrow where the search has been, as at a bound.
         shape = np.sqrt(np.mean(offsets**2, axis=0)) + 1e-100
         shape = np.maximum(shape / shape.mean(), c.NARROWEST)
     whitener = inverse / (scales * shape)
-    return Surrogate(local, state.local_fits, brief, centre, whitener, earlier), local, shape
+    return Surrogate(local, state.local_fits, context, centre, whitener, earlier), local, shape
 
 
 def _turned(frame: np.ndarray, hessian: np.ndarray, share: float, real: np.ndarray) -> np.ndarray:
-    """Return the frame bent, at equal volume, towards one in which the curvature is round."""
+    """Return the frame changed, at equal volume, towards one in which the Hessian is round."""
     block, turned = np.ix_(real, real), frame.copy()
     axes, lengths, _ = np.linalg.svd(
         frame[block] @ rounding((frame @ hessian @ frame)[block], share)
@@ -239,40 +244,42 @@ def promising_points(
     count: int,
     bar: float,
     scales: np.ndarray,
-    brief: Brief,
+    context: MethodContext,
 ) -> np.ndarray:
     """Return the points of the first `count` steps that are new, and may have a merit below `bar`.
 
     `local` are the surrogate's results, `taken` are trials to come, and `scales` the region's size.
     """
-    centre, best = surrogate.centre, float(loss_of(brief.best_cost).clip(-_LARGEST, _LARGEST))
+    centre, best = surrogate.centre, float(loss_of(context.best_cost).clip(-_LARGEST, _LARGEST))
     surrogate.believe(taken)
     points: list[np.ndarray] = []
     for turn, step in enumerate(steps):
         point = best_point(surrogate, *step)
-        if not turn and brief.archive.outputs.shape[1] > 1:
+        if not turn and context.archive.outputs.shape[1] > 1:
             _set_prices(state, surrogate, point, scales)
-        hope = _merits(state, surrogate.outputs(point[None], max(step.confidence, c.HOPE)))[0]
-        is_known = not (brief.best_cost < state.ended or _is_unsearched(state, point[None])[0])
-        if not turn and is_known and hope > best - c.WORTH * abs(bar - best):
+        bound = _merits(
+            state, surrogate.outputs(point[None], max(step.confidence, c.LEAST_CONFIDENCE))
+        )[0]
+        is_known = not (context.best_cost < state.ended or _is_unsearched(state, point[None])[0])
+        if not turn and is_known and bound > best - c.WORTH * abs(bar - best):
             break  # it leads back into a basin that has been searched
         gaps = np.abs((np.vstack([local.points, taken, *points]) - point) / scales).max(axis=1)
-        if hope < bar and gaps.min() > c.DISTINCT * np.abs((point - centre) / scales).max() + 1e-9:
+        if bound < bar and gaps.min() > c.DISTINCT * np.abs((point - centre) / scales).max() + 1e-9:
             points.append(point)
             if len(points) == count:
                 break
             surrogate.believe(point[None])
-    return np.reshape(points, (-1, brief.dim))
+    return np.reshape(points, (-1, context.dim))
 
 
 def _set_prices(state: Search, surrogate: Surrogate, step: np.ndarray, scales: np.ndarray) -> None:
-    """Price breaches by the slopes, and so dearly that a `step` which mends them is a gain."""
+    """Set the merit's prices from the gradients' norms, so that a `step` to feasibility gains."""
     centre = surrogate.centre
     after, here, *around = surrogate.outputs(
         np.vstack([step, centre, centre + np.diag(scales) / 100])
     )
-    pull, *slopes = np.linalg.norm(around - here, axis=0)
-    ratios = (pull or 1.0) / np.where(slopes, slopes, np.inf)
+    objective, *constraints = np.linalg.norm(around - here, axis=0)
+    ratios = (objective or 1.0) / np.where(constraints, constraints, np.inf)
     relief = (here[1:].clip(0) - after[1:].clip(0)) @ ratios
     needed = min(2 * (after[0] - here[0]) / relief, c.MOST_PENALTY) if relief > 1e-200 else 0
     state.penalty = max(c.PENALTY, c.PENALTY_FADING * state.penalty, needed)

@@ -25,7 +25,7 @@ from ..baselines._restarts import has_ended, new_watch, observe
 from ..surrogate._archive import Archive, neighbours, subset, without_penalties
 from ..surrogate._surrogate import Fit, Surrogate
 from ..surrogate._trust_region import TrustRegion, best_point
-from ._method import Brief, Method
+from ._method import Method, MethodContext
 
 _PLAIN = CMAES()
 
@@ -56,34 +56,36 @@ class GuidedCMAES(Method[Guided]):
     """Evaluates a surrogate's minima and its favourite samples, as in lq-CMA-ES (Hansen, 2019).
 
     While the surrogate predicts the order of new results, it ranks the other samples, drives extra
-    steps, and bends the covariance towards its curvature. While it does not, this is CMA-ES.
+    steps, and turns the covariance towards its curvature. While it does not, this is CMA-ES.
     """
 
     name = "CMA-ES"
 
-    def start(self, brief: Brief) -> Guided:
-        size = usual_size(int(np.sum(~brief.unordered)))
-        if not brief.is_modelled and brief.population_size > c.GENERATION:
-            size = round_up(size, brief.population_size)
+    def start(self, context: MethodContext) -> Guided:
+        size = usual_size(int(np.sum(~context.unordered)))
+        if not context.is_modelled and context.population_size > c.GENERATION:
+            size = round_up(size, context.population_size)
         # It goes on with a descent that the trust region has left unfinished. The incumbent of one
         # that has ended, or is caught between integers, would only draw it into the same trap.
-        valley = brief.landscape.frame
-        is_trap = (valley is None or brief.is_integer.any()) and not brief.noisy
-        state = _new_start(brief.incumbent, size, 1, brief.archive.count if is_trap else 0, brief)
+        valley = context.landscape.frame
+        is_trap = (valley is None or context.is_integer.any()) and not context.noisy
+        state = _new_start(
+            context.incumbent, size, 1, context.archive.count if is_trap else 0, context
+        )
         if valley is not None and not is_trap:
-            valley = valley[np.ix_(~brief.unordered, ~brief.unordered)]
+            valley = valley[np.ix_(~context.unordered, ~context.unordered)]
             reshape(state.strategy.gaussian, valley / math.sqrt(np.linalg.norm(valley, 2)))
         return state
 
     def favourite(self, state: Guided) -> np.ndarray | None:
         return state.favourite
 
-    def update(self, state: Guided, results: Results, brief: Brief) -> None:
-        strategy, ordered = state.strategy, ~brief.unordered
-        if not brief.is_modelled:
-            return _PLAIN._update(strategy, results, brief) if ordered.all() else None
+    def update(self, state: Guided, results: Results, context: MethodContext) -> None:
+        strategy, ordered = state.strategy, ~context.unordered
+        if not context.is_modelled:
+            return _PLAIN._update(strategy, results, context) if ordered.all() else None
         best = results.costs.argmin()
-        if results.generation < 0 and results.costs[best] < strategy.record and not brief.noisy:
+        if results.generation < 0 and results.costs[best] < strategy.record and not context.noisy:
             strategy.gaussian.mean = results.points[best, ordered]
         strategy.record = min(strategy.record, results.costs[best])
         if results.generation < strategy.since:
@@ -96,68 +98,70 @@ class GuidedCMAES(Method[Guided]):
                 pairs = pairs[has_value(results.costs)]
                 state.checks = np.concatenate([state.checks, pairs])[-c.CHECKED :]
 
-    def propose(self, state: Guided, brief: Brief) -> np.ndarray:
-        if not brief.is_modelled:
+    def propose(self, state: Guided, context: MethodContext) -> np.ndarray:
+        if not context.is_modelled:
             if len(state.strategy.costs) >= state.strategy.gaussian.size:
-                _step(state, state.strategy.points, state.strategy.costs, brief)
-            brief.population_size = state.strategy.gaussian.size
-            return _PLAIN._propose(state.strategy, brief)
-        rng, count, ordered = brief.rng, brief.population_size, ~brief.unordered
+                _step(state, state.strategy.points, state.strategy.costs, context)
+            context.population_size = state.strategy.gaussian.size
+            return _PLAIN._propose(state.strategy, context)
+        rng, count, ordered = context.rng, context.population_size, ~context.unordered
         # Under noise the far results teach most, so it takes the latest and not the nearest.
-        first = brief.archive.count - _fitted_count(brief) if brief.noisy else state.first
-        archive = subset(brief.archive, brief.archive.numbers >= first)
-        archive = without_penalties(archive, brief)
-        if _has_ended(state, archive, brief):
-            size = min(state.strategy.gaussian.size * 3 // 2, 4 * usual_size(brief.dim))
-            mean = brief.snap(rng.uniform(-0.8, 0.8, (1, brief.dim)))[0]
-            overwrite(state, _new_start(mean, size, brief.generation, archive.count, brief))
+        first = context.archive.count - _fitted_count(context) if context.noisy else state.first
+        archive = subset(context.archive, context.archive.numbers >= first)
+        archive = without_penalties(archive, context)
+        if _has_ended(state, archive, context):
+            size = min(state.strategy.gaussian.size * 3 // 2, 4 * usual_size(context.dim))
+            mean = context.snap(rng.uniform(-0.8, 0.8, (1, context.dim)))[0]
+            overwrite(state, _new_start(mean, size, context.generation, archive.count, context))
             archive = subset(archive, archive.numbers < 0)
         strategy, gaussian = state.strategy, state.strategy.gaussian
         if has_value(archive.costs).sum() < len(gaussian.mean) + 2:
             if len(strategy.costs) >= gaussian.size:
-                _step(state, strategy.points, strategy.costs, brief)
-            return _sample(state, count, brief)
+                _step(state, strategy.points, strategy.costs, context)
+            return _sample(state, count, context)
 
         centre = state.held = archive.points[archive.costs.argmin()]
         centre = centre if state.favourite is None else state.favourite
-        surrogate, local, minima = _model(state, archive, centre, brief)
+        surrogate, local, minima = _model(state, archive, centre, context)
         sigma = gaussian.sigma
-        drowned = brief.noisy and _is_drowned(state, surrogate, local, minima, brief)
-        _learn(state, surrogate, local, minima, brief)
-        if drowned and state.favourite is not None:
+        is_noise_dominant = context.noisy and _is_noise_dominant(
+            state, surrogate, local, minima, context
+        )
+        _learn(state, surrogate, local, minima, context)
+        if is_noise_dominant and state.favourite is not None:
             # Points near the optimum all look alike, so it is found from those further out.
             gaussian.sigma = max(gaussian.sigma, c.WIDENING * sigma)
             reshape(gaussian, np.eye(len(gaussian.mean)))  # which keeps it within the cube's size
             gaussian.mean, minima = state.favourite[ordered], minima[:0]
-            state.samples = _sample(state, count, brief)
+            state.samples = _sample(state, count, context)
 
         wanted = count - len(minima)
         if len(state.samples) < wanted:
-            state.samples = np.concatenate([state.samples, _sample(state, wanted, brief)])
+            state.samples = np.concatenate([state.samples, _sample(state, wanted, context)])
         pool = np.vstack([minima, state.samples])
-        costs = surrogate.costs(brief.snap(pool))
+        costs = surrogate.costs(context.snap(pool))
         order = np.argsort(costs[len(minima) :], kind="stable")
         rows = np.append(np.arange(len(minima)), len(minima) + order[:wanted])
         state.samples = state.samples[np.sort(order[wanted:])]
-        state.predictions = [*state.predictions[-7:], Predicted(brief.generation, costs[rows])]
+        state.predictions = [*state.predictions[-7:], Predicted(context.generation, costs[rows])]
         return pool[rows]
 
 
 def _model(
-    state: Guided, archive: Archive, centre: np.ndarray, brief: Brief
+    state: Guided, archive: Archive, centre: np.ndarray, context: MethodContext
 ) -> tuple[Surrogate, Archive, np.ndarray]:
     """Return a surrogate, the results that it is fitted to, and its new minima that are due."""
-    gaussian, ordered = state.strategy.gaussian, np.ix_(~brief.unordered, ~brief.unordered)
-    root, whitener = np.eye(brief.dim), np.eye(brief.dim)
+    gaussian, ordered = state.strategy.gaussian, np.ix_(~context.unordered, ~context.unordered)
+    root, whitener = np.eye(context.dim), np.eye(context.dim)
     root[ordered], whitener[ordered] = _root(gaussian, 1), _root(gaussian, -1).T
-    offsets = (archive.points - _whole(state, gaussian.mean[None], brief)) @ whitener
-    local = subset(archive, neighbours(archive, offsets, _fitted_count(brief)))
-    surrogate, minima = Surrogate(local, state.fits, brief, centre, whitener), local.points[:0]
-    due, state.turn = divmod(state.turn + brief.population_size, c.GENERATION)
+    offsets = (archive.points - _with_choices(state, gaussian.mean[None], context)) @ whitener
+    local = subset(archive, neighbours(archive, offsets, _fitted_count(context)))
+    surrogate, minima = Surrogate(local, state.fits, context, centre, whitener), local.points[:0]
+    due, state.turn = divmod(state.turn + context.population_size, c.GENERATION)
     for radius in c.GUIDED_RADII[:due]:
-        region, caution = TrustRegion(centre, radius * root), brief.rng.uniform(0, 2)
+        region, caution = TrustRegion(centre, radius * root), context.rng.uniform(0, 2)
         point = best_point(surrogate, region, 0, caution, reals_only=True)
-        known = np.vstack([local.points, minima, brief.running])
+        known = np.vstack([local.points, minima, context.running])
         if np.abs((known - point) @ whitener).max(axis=1).min() > 1e-7:
             minima = np.vstack([minima, point])
     return surrogate, local, minima
@@ -171,18 +175,21 @@ def _root(gaussian: Gaussian, power: int) -> np.ndarray:
     return scales[:, None] * root if power > 0 else root * scales
 
 
-def _fitted_count(brief: Brief) -> int:
-    if brief.dim > c.FULL_MODEL:
+def _fitted_count(context: MethodContext) -> int:
+    """Return how many results the surrogate is fitted to."""
+    if context.dim > c.FULL_MODEL:
         return c.WIDE_FITTED
-    count = min(int(c.GUIDED_FITTED * (brief.dim + 1) * (brief.dim + 2) / 2), c.MOST_FITTED)
-    return max(count, c.NOISY_FITTED * brief.noisy)
+    count = min(int(c.GUIDED_FITTED * (context.dim + 1) * (context.dim + 2) / 2), c.MOST_FITTED)
+    return max(count, c.NOISY_FITTED * context.noisy)
 
 
-def _new_start(point: np.ndarray, size: int, since: int, first: int, brief: Brief) -> Guided:
-    mean = point[~brief.unordered]
+def _new_start(
+    point: np.ndarray, size: int, since: int, first: int, context: MethodContext
+) -> Guided:
+    mean = point[~context.unordered]
     gaussian = new_gaussian(mean, c.SIGMA, size, diagonal=len(mean) > FULL_UP_TO)
     strategy = Strategy(
-        brief.best_cost, gaussian, since, mean[None][:0], worst_costs(0), new_watch()
+        context.best_cost, gaussian, since, mean[None][:0], worst_costs(0), new_watch()
     )
     checks = np.empty((0, 2), complex)
     return Guided(
@@ -191,9 +198,10 @@ def _new_start(point: np.ndarray, size: int, since: int, first: int, brief: Brie
 
 
 def _learn(
-    state: Guided, surrogate: Surrogate, local: Archive, minima: np.ndarray, brief: Brief
+    state: Guided, surrogate: Surrogate, local: Archive, minima: np.ndarray, context: MethodContext
 ) -> None:
-    strategy, ordered = state.strategy, ~brief.unordered
+    """Adapt the distribution to the results, and to the surrogate too if it has ranked well."""
+    strategy, ordered = state.strategy, ~context.unordered
     gaussian, told = strategy.gaussian, len(strategy.costs)
     trusted = told >= c.GENERATION - 1 and _agreement(*state.checks.T) >= c.TRUSTED
     if not trusted and told < gaussian.size:
@@ -203,15 +211,17 @@ def _learn(
     costs = np.concatenate([strategy.costs, worst_costs(len(unknown))])
     # A failure says nothing against its point, unless the surrogate expects one there.
     if (guessed := costs == WORST).any():
-        costs[guessed] = surrogate.costs(brief.snap(_whole(state, points[guessed], brief)))
-    _step(state, points, costs, brief)
+        costs[guessed] = surrogate.costs(
+            context.snap(_with_choices(state, points[guessed], context))
+        )
+    _step(state, points, costs, context)
     if trusted:
         for _ in range(max(1, told // 3)):  # steps on the surrogate alone
-            points = _sample(state, gaussian.size, brief)
+            points = _sample(state, gaussian.size, context)
             points[: len(minima[:1])] = minima[:1]
-            order = np.argsort(surrogate.costs(brief.snap(points)), kind="stable")
-            adapt(gaussian, points[order][:, ordered], _of_ordered(brief))
-        # A constraint bends the search more than curvature does.
+            order = np.argsort(surrogate.costs(context.snap(points)), kind="stable")
+            adapt(gaussian, points[order][:, ordered], _of_ordered(context))
+        # A constraint steers the search more than curvature does.
         if is_feasible(local.costs[local.costs < WORST]).all():
             hessian = surrogate.hessian()[np.ix_(ordered, ordered)]
             axes = frame(gaussian)
@@ -219,17 +229,17 @@ def _learn(
                 gaussian, rounding(axes.T @ hessian @ axes, c.TURNING * min(told, c.MOST_TURNS))
             )
         gaussian.mean = gaussian.mean + c.PULL * (surrogate.centre[ordered] - gaussian.mean)
-    state.samples = _sample(state, max(gaussian.size, 4 * brief.population_size - 8), brief)
+    state.samples = _sample(state, max(gaussian.size, 4 * context.population_size - 8), context)
 
 
-def _is_drowned(
-    state: Guided, surrogate: Surrogate, local: Archive, minima: np.ndarray, brief: Brief
+def _is_noise_dominant(
+    state: Guided, surrogate: Surrogate, local: Archive, minima: np.ndarray, context: MethodContext
 ) -> bool:
     """Move the favourite towards the surrogate's. Return whether noise hides the samples' order."""
     centre, model = surrogate.centre, surrogate.models[0]
-    rivals = np.vstack([local.points, minima, centre])
-    best = rivals[surrogate.costs(rivals).argmin()]
-    probes = np.vstack([best, centre, _sample(state, 20, brief)])
+    candidates = np.vstack([local.points, minima, centre])
+    best = candidates[surrogate.costs(candidates).argmin()]
+    probes = np.vstack([best, centre, _sample(state, 20, context)])
     lowest, held, *sampled = surrogate.predict(probes).means[:, 0]
     # One surrogate has seen few results. While their minima agree, all are averaged.
     noise = model.noise[0]
@@ -237,12 +247,12 @@ def _is_drowned(
         state.averaged + 1 if held - lowest < c.AGREEING * noise else state.averaged // 2
     )
     mean = centre + (best - centre) / (1 + state.averaged / 2)
-    state.favourite = np.where(brief.levels > 0, best, mean)
+    state.favourite = np.where(context.levels > 0, best, mean)
     # The further out a quadratic holds, the better the points there place its minimum.
     size = np.ptp(model.warping.invert(np.array([[lowest], [lowest + noise]])))
     state.least_noise = (
         min(c.NOISE_DRIFT * state.least_noise, size)
-        if 4 * len(rivals) > c.NOISY_FITTED
+        if 4 * len(candidates) > c.NOISY_FITTED
         else math.inf
     )
     holds = model.is_quadratic and size < c.NOISE_RISE * state.least_noise
@@ -252,41 +262,44 @@ def _is_drowned(
     return bool(np.median(sampled) - lowest < state.signal * noise)
 
 
-def _has_ended(state: Guided, archive: Archive, brief: Brief) -> bool:
-    """Add to CMA-ES's own tests that the latest values differ by no more than their rounding."""
-    if brief.noisy:
+def _has_ended(state: Guided, archive: Archive, context: MethodContext) -> bool:
+    """Tell whether CMA-ES's own tests end this start, or its values differ only by rounding."""
+    if context.noisy:
         return False
-    gaussian, own = state.strategy.gaussian, _of_ordered(brief)
+    gaussian, own = state.strategy.gaussian, _of_ordered(context)
     latest = archive.costs[has_value(archive.costs)][-2 * gaussian.size :]
     if len(latest) == 2 * gaussian.size and is_feasible(latest).all() and gaussian.age > 3:
         low, middle = np.sort(latest)[[0, len(latest) * 3 // 4]]
         # Equal values far apart are a plateau, which is no reason to leave.
         narrow = deviations(gaussian)[own.levels == 0].min(initial=0) < c.NARROW
-        if narrow and half_gain(middle, low) <= 1.5 * brief.resolution(loss_of(low)):
+        if narrow and half_gain(middle, low) <= 1.5 * context.resolution(loss_of(low)):
             return True
-    return has_ended(state.strategy.watch, gaussian, brief.best_cost, own)
+    return has_ended(state.strategy.watch, gaussian, context.best_cost, own)
 
 
-def _of_ordered(brief: Brief) -> Brief:
-    levels = brief.levels[~brief.unordered]
-    return replace(brief, dim=len(levels), levels=levels) if len(levels) < brief.dim else brief
+def _of_ordered(context: MethodContext) -> MethodContext:
+    """Return the context without the unordered variables, which CMA-ES does not move."""
+    levels = context.levels[~context.unordered]
+    return (
+        replace(context, dim=len(levels), levels=levels) if len(levels) < context.dim else context
+    )
 
 
-def _whole(state: Guided, points: np.ndarray, brief: Brief) -> np.ndarray:
-    """Put the choices that are held beside rows of the ordered variables."""
+def _with_choices(state: Guided, points: np.ndarray, context: MethodContext) -> np.ndarray:
+    """Return whole points: these rows of the ordered variables, and the choices held."""
     whole = np.tile(state.held, (len(points), 1))
-    whole[:, ~brief.unordered] = points
+    whole[:, ~context.unordered] = points
     return whole
 
 
-def _sample(state: Guided, count: int, brief: Brief) -> np.ndarray:
-    points = sample(state.strategy.gaussian, count, brief.rng).clip(-1, 1)
-    return brief.repair(_whole(state, points, brief))
+def _sample(state: Guided, count: int, context: MethodContext) -> np.ndarray:
+    points = sample(state.strategy.gaussian, count, context.rng).clip(-1, 1)
+    return context.repair(_with_choices(state, points, context))
 
 
-def _step(state: Guided, points: np.ndarray, costs: np.ndarray, brief: Brief) -> None:
+def _step(state: Guided, points: np.ndarray, costs: np.ndarray, context: MethodContext) -> None:
     strategy = state.strategy
-    adapt(strategy.gaussian, points[np.argsort(costs, kind="stable")], _of_ordered(brief))
+    adapt(strategy.gaussian, points[np.argsort(costs, kind="stable")], _of_ordered(context))
     observe(strategy.watch, np.sort(strategy.costs))
     strategy.points, strategy.costs = strategy.points[:0], strategy.costs[:0]
 

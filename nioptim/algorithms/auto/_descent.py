@@ -7,9 +7,9 @@ import numpy as np
 from ...core._goal import WORST, has_value, loss_of
 from ...core._hooks import Record, Results, overwrite
 from .. import _constants as c
-from ._method import Brief, Method
+from ._method import Method, MethodContext
 
-_SCATTER, _GRADIENT, _LINE = range(3)
+_SAMPLE, _GRADIENT, _LINE_SEARCH = range(3)
 _LARGEST = 1e100
 
 
@@ -37,22 +37,22 @@ class Path(Record):
 class Descent(Method[Path]):
     name = "gradient descent"
 
-    def start(self, brief: Brief) -> Path:
-        return _new_path(0, WORST, brief)
+    def start(self, context: MethodContext) -> Path:
+        return _new_path(0, WORST, context)
 
-    def needs_archive(self, brief: Brief) -> bool:
+    def needs_archive(self, context: MethodContext) -> bool:
         return False
 
-    def is_ready(self, state: Path, brief: Brief) -> bool:
+    def is_ready(self, state: Path, context: MethodContext) -> bool:
         return not state.waiting
 
-    def propose(self, state: Path, brief: Brief) -> np.ndarray:
-        if state.stage == _SCATTER:
-            _set_out(state, brief)
+    def propose(self, state: Path, context: MethodContext) -> np.ndarray:
+        if state.stage == _SAMPLE:
+            _choose_start(state, context)
         state.waiting, state.values = len(state.points), np.full(len(state.points), np.nan)
         return state.points
 
-    def update(self, state: Path, results: Results, brief: Brief) -> None:
+    def update(self, state: Path, results: Results, context: MethodContext) -> None:
         if results.generation < 0:
             return
         # A point that the run has moved, being a repeat, says nothing about the one asked for.
@@ -61,42 +61,41 @@ class Descent(Method[Path]):
         state.values[sound.slots] = loss_of(sound.costs).clip(-_LARGEST, _LARGEST)
         state.polished = min(state.polished, results.costs.min())
         state.waiting -= len(results.slots)
-        go_on = (_after_scatter, _after_gradient, _after_line)[state.stage]
-        if not (state.waiting or go_on(state, brief)):
-            overwrite(state, _new_path(state.number + 1, state.polished, brief))
+        go_on = (_after_sample, _after_gradient, _after_line_search)[state.stage]
+        if not (state.waiting or go_on(state, context)):
+            overwrite(state, _new_path(state.number + 1, state.polished, context))
 
 
-def _new_path(number: int, polished: np.complex128, brief: Brief) -> Path:
-    none, empty = np.empty((0, np.sum(brief.levels == 0))), np.empty(0)
-    return Path(
-        number, polished, _SCATTER, none, empty, 0, empty, 0, none, none, None, empty, empty
-    )
+def _new_path(number: int, polished: np.complex128, context: MethodContext) -> Path:
+    none, empty = np.empty((0, np.sum(context.levels == 0))), np.empty(0)
+    return Path(number, polished, _SAMPLE, none, empty, 0, empty, 0, none, none, None, empty, empty)
 
 
-def _set_out(state: Path, brief: Brief) -> None:
+def _choose_start(state: Path, context: MethodContext) -> None:
     """Start from another method's incumbent if there is a new one, or else look for a start."""
-    if (best := brief.best_cost) < state.polished:
-        state.polished, state.x = best, brief.incumbent
+    if (best := context.best_cost) < state.polished:
+        state.polished, state.x = best, context.incumbent
         state.y = float(loss_of(best).clip(-_LARGEST, _LARGEST))
-        _ask_for_gradient(state, brief)
+        _ask_for_gradient(state, context)
         return
-    points = brief.rng.uniform(-1, 1, (c.GENERATION, brief.dim))
+    points = context.rng.uniform(-1, 1, (c.GENERATION, context.dim))
     if state.number % 3 == 2:  # a neighbouring valley may be better than a distant one
-        points = brief.incumbent + 10 ** brief.rng.uniform(-1.3, 0) * points
-    state.points = brief.snap(points)
+        points = context.incumbent + 10 ** context.rng.uniform(-1.3, 0) * points
+    state.points = context.snap(points)
 
 
-def _after_scatter(state: Path, brief: Brief) -> bool:
+def _after_sample(state: Path, context: MethodContext) -> bool:
+    """Go to the best of the sampled points. Return whether the descent goes on."""
     row = np.nan_to_num(state.values, nan=np.inf).argmin()
     state.x, state.y = state.points[row], float(state.values[row])
-    return not np.isnan(state.y) and _ask_for_gradient(state, brief)
+    return not np.isnan(state.y) and _ask_for_gradient(state, context)
 
 
 def _ask_for_gradient(
-    state: Path, brief: Brief, *, central: bool = False, untried: bool = False
+    state: Path, context: MethodContext, *, central: bool = False, untried: bool = False
 ) -> bool:
-    """Size the differences to the values' rounding. An `untried` point itself comes last."""
-    real, rounding = brief.levels == 0, brief.resolution(state.y)
+    """Queue differences sized to the values' rounding, then the point itself if `untried`."""
+    real, rounding = context.levels == 0, context.resolution(state.y)
     x, radius = state.x[real], state.radius
     widths = np.full(len(x), 2 * np.sqrt(rounding / abs(state.y)) if state.y else 1e-8)
     if state.curvatures is not None:  # Moré and Wild (2012)
@@ -114,24 +113,27 @@ def _ask_for_gradient(
     return True
 
 
-def _after_gradient(state: Path, brief: Brief) -> bool:
-    real, points, values = brief.levels == 0, state.points, state.values
+def _after_gradient(state: Path, context: MethodContext) -> bool:
+    """Work out the gradient and the next step. Return whether the descent goes on."""
+    real, points, values = context.levels == 0, state.points, state.values
     if (points[-1] == state.x).all():
         state.y = state.y if np.isnan(values[-1]) else float(values[-1])
         points, values = points[:-1], values[:-1]
     x, dim = state.x[real], int(real.sum())
     runs = (points[:, real] - x).sum(axis=1)
-    chords = ((values - state.y) / np.where(runs, runs, np.nan)).clip(-_LARGEST, _LARGEST)
+    quotients = ((values - state.y) / np.where(runs, runs, np.nan)).clip(-_LARGEST, _LARGEST)
     if len(runs) > dim:
-        bends = 2 * (chords[:dim] - chords[dim:]) / (runs[:dim] - runs[dim:] + 1e-200)
-        state.curvatures = np.nan_to_num(bends).clip(-_LARGEST, _LARGEST)
-    gradient = chords[:dim] - (0 if state.curvatures is None else state.curvatures * runs[:dim] / 2)
+        curvatures = 2 * (quotients[:dim] - quotients[dim:]) / (runs[:dim] - runs[dim:] + 1e-200)
+        state.curvatures = np.nan_to_num(curvatures).clip(-_LARGEST, _LARGEST)
+    gradient = quotients[:dim] - (
+        0 if state.curvatures is None else state.curvatures * runs[:dim] / 2
+    )
     gradient = np.where(np.isnan(gradient), state.gradients[-1:].sum(axis=0), gradient)
     kept = np.flatnonzero((state.origins != x).any(axis=1))[-c.DESCENT_MEMORY :]
     state.origins = np.vstack([state.origins[kept], x])
     state.gradients = np.vstack([state.gradients[kept], gradient])
-    state.step, state.lengths = _newton_step(state), np.array(c.LINE)
-    return _ask_for_line(state, brief)
+    state.step, state.lengths = _newton_step(state), np.array(c.LINE_STEPS)
+    return _ask_for_line_search(state, context)
 
 
 def _newton_step(state: Path) -> np.ndarray:
@@ -139,44 +141,53 @@ def _newton_step(state: Path) -> np.ndarray:
     x, gradient = state.origins[-1], state.gradients[-1]
     free = ~((np.abs(x) == 1) & (x * gradient < 0))  # not pressed on a bound
     moves, changes = (np.diff(rows, axis=0) * free for rows in (state.origins, state.gradients))
-    step, bends = -gradient * free, np.sum(moves * changes, axis=1)
-    sound = bends > 1e-12 * np.linalg.norm(moves, axis=1) * np.linalg.norm(changes, axis=1) + 1e-200
+    step, curvatures = -gradient * free, np.sum(moves * changes, axis=1)
+    sound = (
+        curvatures
+        > 1e-12 * np.linalg.norm(moves, axis=1) * np.linalg.norm(changes, axis=1) + 1e-200
+    )
     if not sound.any():
         return step * (state.radius / max(float(np.linalg.norm(step)), 1e-200))
-    moves, changes, bends, shares = moves[sound], changes[sound], bends[sound], []
-    for move, change, bend in zip(moves[::-1], changes[::-1], bends[::-1]):
-        shares.append(move @ step / bend)
+    moves, changes, curvatures, shares = moves[sound], changes[sound], curvatures[sound], []
+    for move, change, curvature in zip(moves[::-1], changes[::-1], curvatures[::-1]):
+        shares.append(move @ step / curvature)
         step = step - shares[-1] * change
     # From the least curvature seen: a line search mends a long step sooner than BFGS a short one.
-    step = step * np.max(np.sum(moves**2, axis=1) / bends)
-    for move, change, bend, share in zip(moves, changes, bends, shares[::-1]):
-        step = step + (share - change @ step / bend) * move
+    step = step * np.max(np.sum(moves**2, axis=1) / curvatures)
+    for move, change, curvature, share in zip(moves, changes, curvatures, shares[::-1]):
+        step = step + (share - change @ step / curvature) * move
     return step * min(1, 2 / max(np.abs(step).max(), 1e-200))
 
 
-def _along(state: Path, lengths: np.ndarray, brief: Brief) -> np.ndarray:
+def _along(state: Path, lengths: np.ndarray, context: MethodContext) -> np.ndarray:
+    """Return the points at these multiples of the step."""
     points = np.tile(state.x, (len(lengths), 1))
-    points[:, brief.levels == 0] += np.outer(lengths, state.step)
+    points[:, context.levels == 0] += np.outer(lengths, state.step)
     return points.clip(-1, 1)
 
 
-def _ask_for_line(state: Path, brief: Brief) -> bool:
-    state.stage, state.points = _LINE, _along(state, state.lengths, brief)
+def _ask_for_line_search(state: Path, context: MethodContext) -> bool:
+    state.stage, state.points = _LINE_SEARCH, _along(state, state.lengths, context)
     return bool((state.points != state.x).any())
 
 
-def _after_line(state: Path, brief: Brief) -> bool:
+def _after_line_search(state: Path, context: MethodContext) -> bool:
+    """Move to the lowest point on the line. Return whether the descent goes on."""
     values = np.nan_to_num(np.append(state.values, state.y), nan=10 * _LARGEST)
-    lengths, row, rounding = np.append(state.lengths, 0), values.argmin(), brief.resolution(state.y)
+    lengths, row, rounding = (
+        np.append(state.lengths, 0),
+        values.argmin(),
+        context.resolution(state.y),
+    )
     if (
         not (gain := state.y - values[row]) > 0
         and lengths[0] > 1
         and values[-2] - state.y > 3 * rounding
     ):
-        state.lengths = lengths[-2] * np.array(c.SHORTER_LINE)  # all were too long
-        return _ask_for_line(state, brief)
+        state.lengths = lengths[-2] * np.array(c.SHORTER_STEPS)  # all were too long
+        return _ask_for_line_search(state, context)
     # Creeping along far above the incumbent, or by less than shows, is not worth its evaluations.
-    least = max(c.DESCENT_WORTH * (state.y - loss_of(brief.best_cost).clip(-_LARGEST)), rounding)
+    least = max(c.DESCENT_WORTH * (state.y - loss_of(context.best_cost).clip(-_LARGEST)), rounding)
     state.failures = 0 if gain > least else state.failures + 1
     if state.failures >= c.DESCENT_PATIENCE:
         return False
@@ -184,20 +195,22 @@ def _after_line(state: Path, brief: Brief) -> bool:
         state.radius = max(state.radius / 4, 1e-14)
         if state.failures > 1:
             state.origins, state.gradients = state.origins[-1:], state.gradients[-1:]
-        return _ask_for_gradient(state, brief, central=True)
+        return _ask_for_gradient(state, context, central=True)
 
     x, y, around = state.points[row], values[row], slice(row - 1, row + 2)
     state.radius = float(np.clip(4 * np.abs(x - state.x).max(), state.radius / 4, 1))
     if row > 0 and values[around].max() <= _LARGEST:
         length, y = _vertex(lengths[around], values[around])
-        x = _along(state, np.array([length]), brief)[0]
+        x = _along(state, np.array([length]), context)[0]
     state.x, state.y = x, float(y)
-    return _ask_for_gradient(state, brief, untried=bool((x != state.points[row]).any()))
+    return _ask_for_gradient(state, context, untried=bool((x != state.points[row]).any()))
 
 
 def _vertex(places: np.ndarray, heights: np.ndarray) -> tuple[float, float]:
     """Return the lowest point of the parabola through three, whose middle one is the lowest."""
     first, second = np.diff(heights) / np.diff(places)
-    bend = (second - first) / (places[2] - places[0])
-    shift = -(first + bend * (places[1] - places[0])) / (2 * bend) if bend > 0 else 0.0
-    return places[1] + shift, heights[1] - bend * shift**2
+    curvature = (second - first) / (places[2] - places[0])
+    shift = (
+        -(first + curvature * (places[1] - places[0])) / (2 * curvature) if curvature > 0 else 0.0
+    )
+    return places[1] + shift, heights[1] - curvature * shift**2

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from .. import _constants as c
-from ._method import Brief, Method
+from ._method import Method, MethodContext
 
 
 def first_generation(points: np.ndarray) -> np.ndarray:
@@ -23,23 +23,23 @@ class SpaceFilling(Method[None]):
 
     name = "initial design"
 
-    def start(self, brief: Brief) -> None:
+    def start(self, context: MethodContext) -> None:
         return None
 
-    def needs_archive(self, brief: Brief) -> bool:
+    def needs_archive(self, context: MethodContext) -> bool:
         return True
 
-    def propose(self, state: None, brief: Brief) -> np.ndarray:
-        count = brief.population_size
+    def propose(self, state: None, context: MethodContext) -> np.ndarray:
+        count = context.population_size
         # A front reaches the bounds. And if this goes on, there is nothing to find in the middle.
-        is_wide = brief.archive.count >= brief.dim or brief.n_objectives > 1
-        reach = np.where(brief.unordered | is_wide, 1, c.DESIGN_REACH)
-        pool = reach * brief.rng.uniform(-1, 1, (count + c.DESIGN_CANDIDATES, brief.dim))
-        pool = brief.snap(brief.repair(pool))
+        is_wide = context.archive.count >= context.dim or context.n_objectives > 1
+        reach = np.where(context.unordered | is_wide, 1, c.DESIGN_REACH)
+        pool = reach * context.rng.uniform(-1, 1, (count + c.DESIGN_CANDIDATES, context.dim))
+        pool = context.snap(context.repair(pool))
         # Far from the others alone would mean in the corners, so opposite faces count as joined.
         offered, known = (
             np.hstack([np.sin(np.pi * points / reach), np.cos(np.pi * points / reach)])
-            for points in (pool, np.vstack([brief.archive.points, brief.running]))
+            for points in (pool, np.vstack([context.archive.points, context.running]))
         )
         gaps, chosen = cdist(offered, known).min(axis=1, initial=np.inf), []
         for _ in range(count):

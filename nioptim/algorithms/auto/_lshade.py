@@ -8,7 +8,7 @@ from ...core._hooks import Record, Results
 from .. import _constants as c
 from .._population import round_up
 from ..baselines._de import DE, Evolution
-from ._method import Brief, Method
+from ._method import Method, MethodContext
 
 _DE = DE()
 
@@ -24,16 +24,16 @@ class LShade(Method[Evolving]):
 
     name = "L-SHADE"
 
-    def start(self, brief: Brief) -> Evolving:
-        size = _DE._default_population_size(brief.dim, brief.max_evals)
-        if brief.population_size > c.GENERATION:
-            size = round_up(size, brief.population_size)
-        return Evolving(_DE._start(brief.rng.uniform(-1, 1, (size, brief.dim)), brief), size)
+    def start(self, context: MethodContext) -> Evolving:
+        size = _DE._default_population_size(context.dim, context.max_evals)
+        if context.population_size > c.GENERATION:
+            size = round_up(size, context.population_size)
+        return Evolving(_DE._start(context.rng.uniform(-1, 1, (size, context.dim)), context), size)
 
-    def propose(self, state: Evolving, brief: Brief) -> np.ndarray:
-        brief.population_size = state.size
-        is_first = brief.generation == 1
-        return state.evolution.points.copy() if is_first else _DE._propose(state.evolution, brief)
+    def propose(self, state: Evolving, context: MethodContext) -> np.ndarray:
+        context.population_size = state.size
+        is_first = context.generation == 1
+        return state.evolution.points.copy() if is_first else _DE._propose(state.evolution, context)
 
-    def update(self, state: Evolving, results: Results, brief: Brief) -> None:
-        _DE._update(state.evolution, results, brief)
+    def update(self, state: Evolving, results: Results, context: MethodContext) -> None:
+        _DE._update(state.evolution, results, context)

@@ -22,11 +22,12 @@ class Landscape(Record):
     digits: int  # the most significant digits that any value has had
     decimals: int  # and the most places after the point
     frame: np.ndarray | None = None  # the shape of its valley, as the trust region found it
-    jitter: float = 0.0  # the scatter of values at almost one point, as a share of the value
-    mismatch: float | None = None  # how exactly the variables' effects add up, if they do
+    jitter: float = 0.0  # the noise estimate from almost equal points, as a share of the value
+    mismatch: float | None = None  # the relative error of additivity, if the objective has it
 
 
 def count_digits(landscape: Landscape, losses: np.ndarray) -> None:
+    """Raise the landscape's counts of digits and decimals to those that these values show."""
     for loss in losses[np.isfinite(losses)].tolist():
         mantissa, _, exponent = f"{abs(loss):.{c.EXACT_DIGITS + 1}e}".partition("e")
         digits = len(mantissa.replace(".", "").rstrip("0"))
@@ -35,7 +36,7 @@ def count_digits(landscape: Landscape, losses: np.ndarray) -> None:
 
 
 @dataclass(kw_only=True)
-class Brief(Context):
+class MethodContext(Context):
     """The context of a run that began with one method, and all that Auto knows.
 
     When the method proposes, `population_size` is how many points the generation still lacks.
@@ -93,21 +94,21 @@ class Method(ABC, Generic[StateT]):
 
     name: str
 
-    def needs_archive(self, brief: Brief) -> bool:
+    def needs_archive(self, context: MethodContext) -> bool:
         """Tell whether all of its results are to be kept, and not only a new incumbent."""
-        return brief.is_modelled
+        return context.is_modelled
 
     @abstractmethod
-    def start(self, brief: Brief) -> StateT: ...
+    def start(self, context: MethodContext) -> StateT: ...
 
     @abstractmethod
-    def propose(self, state: StateT, brief: Brief) -> np.ndarray: ...
+    def propose(self, state: StateT, context: MethodContext) -> np.ndarray: ...
 
-    def update(self, state: StateT, results: Results, brief: Brief) -> None:
+    def update(self, state: StateT, results: Results, context: MethodContext) -> None:
         """Take in its own results, or with a generation of -1 the user's."""
         return None
 
-    def is_ready(self, state: StateT, brief: Brief) -> bool:
+    def is_ready(self, state: StateT, context: MethodContext) -> bool:
         return True
 
     def favourite(self, state: StateT) -> np.ndarray | None:

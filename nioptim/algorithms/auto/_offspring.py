@@ -25,13 +25,13 @@ def offspring(
     # Towards and past other members.
     moved = base + rng.uniform(0.1, 1, (count, 1)) * (far[0] - far[1])
     across = np.where(some_coordinates(rng, shape, rng.random((count, 1))), moved, base)
-    # Members trade variables, as in NSGA-II.
+    # Members swap variables, as in NSGA-II.
     blend = sbx_child(rng, base, far[0], 15)
-    traded = np.where(rng.random(shape) < 0.5, blend, base)
-    traded += (rng.random(shape) < 0.5 / shape[1]) * polynomial_jumps(rng, shape, 20)
+    swapped = np.where(rng.random(shape) < 0.5, blend, base)
+    swapped += (rng.random(shape) < 0.5 / shape[1]) * polynomial_jumps(rng, shape, 20)
     # A few variables jump, at any scale.
     jumps = 10 ** rng.uniform(*c.JUMPS, (count, 1)) * rng.standard_normal(shape)
     jumped = base + some_coordinates(rng, shape, 0.3 / shape[1]) * jumps
 
-    children = np.array([along, across, traded, jumped])[operators, np.arange(count)]
+    children = np.array([along, across, swapped, jumped])[operators, np.arange(count)]
     return np.where((children == base).all(axis=1, keepdims=True), jumped, children).clip(-1, 1)

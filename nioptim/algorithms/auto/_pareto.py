@@ -14,7 +14,7 @@ from ..surrogate._acquisition import log_feasibility
 from ..surrogate._archive import Archive, without_penalties
 from ..surrogate._hypervolume import draw_rays, survivors, volumes
 from ..surrogate._surrogate import Fit, Surrogate
-from ._method import Brief, Method
+from ._method import Method, MethodContext
 from ._offspring import N_OPERATORS, offspring
 
 
@@ -36,76 +36,76 @@ class ParetoBayesian(Method[Pareto]):
 
     name = "Gaussian processes"
 
-    def start(self, brief: Brief) -> Pareto:
-        return Pareto([], np.empty((0, brief.dim)))
+    def start(self, context: MethodContext) -> Pareto:
+        return Pareto([], np.empty((0, context.dim)))
 
-    def propose(self, state: Pareto, brief: Brief) -> np.ndarray:
-        rng, count, width = brief.rng, brief.population_size, brief.n_objectives
-        archive, running = without_penalties(brief.archive, brief), brief.running
+    def propose(self, state: Pareto, context: MethodContext) -> np.ndarray:
+        rng, count, width = context.rng, context.population_size, context.n_objectives
+        archive, running = without_penalties(context.archive, context), context.running
         parents = np.vstack(
             [
                 known.points[
                     survivors(known.costs, known.outputs[:, :width], c.PARENTS * width, rng)
                 ]
-                for known in filter(None, (archive, brief.approximation))
+                for known in filter(None, (archive, context.approximation))
             ]
         )
-        front = _Front(archive, state.fits, brief)
-        luck = rng.uniform(*c.LUCK)
-        candidates = _evolve(front, state.candidates, parents, luck, brief)
+        front = _Front(archive, state.fits, context)
+        optimism = rng.uniform(*c.OPTIMISM)
+        candidates = _evolve(front, state.candidates, parents, optimism, context)
 
         rays = draw_rays(c.RAYS, width, rng)
         draws = rng.standard_normal((c.DRAWS, 1, width)) / 2
         each = np.array(
-            [volumes(front.shares(candidates, luck + d), rays) for d in [*draws, *-draws]]
+            [volumes(front.shares(candidates, optimism + d), rays) for d in [*draws, *-draws]]
         )
         covered = np.tile(front.covered(rays), (len(each), 1, 1))
         gaps = cdist(candidates.points, np.vstack([archive.points, running])).min(axis=1)
         chosen: list[int] = []
         for _ in range(count):
             gains = (np.maximum(each, covered) - covered).sum(axis=(0, 2)).astype(float)
-            promise = np.log(gains + 1e-9 * gaps + 1e-300) + candidates.log_feasibility
-            chosen.append(int(np.lexsort([promise, gaps > c.FRONT_APART])[-1]))
+            acquisition = np.log(gains + 1e-9 * gaps + 1e-300) + candidates.log_feasibility
+            chosen.append(int(np.lexsort([acquisition, gaps > c.FRONT_SPACING])[-1]))
             covered = np.maximum(covered, each[:, chosen[-1:]])
             gaps = np.minimum(gaps, cdist(candidates.points, candidates.points[chosen[-1:]])[:, 0])
         state.candidates, points = (
-            candidates.points[gaps > c.FRONT_APART],
+            candidates.points[gaps > c.FRONT_SPACING],
             candidates.points[chosen],
         )
 
         # The models are too sure of ground that they have not seen, so test it when gains run low.
         share = c.EXPLORING[int(gains.max() < c.LOW_GAIN * covered.sum())]
         for row in np.flatnonzero(rng.random(count) < share):
-            points[row] = _least_known(front, parents, brief)
+            points[row] = _most_uncertain(front, parents, context)
         return points
 
 
 class _Front:
     """The Pareto front and the surrogate. It serves one generation, since it draws its scales."""
 
-    def __init__(self, archive: Archive, fits: list[Fit], brief: Brief) -> None:
-        self._surrogate = Surrogate(archive, fits, brief, approximation=brief.approximation)
-        self._width = brief.n_objectives
+    def __init__(self, archive: Archive, fits: list[Fit], context: MethodContext) -> None:
+        self._surrogate = Surrogate(archive, fits, context, approximation=context.approximation)
+        self._width = context.n_objectives
         valued = has_value(archive.costs)
         losses = archive.outputs[valued, : self._width].clip(-1e300, 1e300)
         feasible = losses[is_feasible(archive.costs[valued])]
         self._losses = feasible[nondominated(feasible)]
-        self._ends = _ends(self._losses, losses, brief.rng)
+        self._ends = _ends(self._losses, losses, context.rng)
         # Where several points share the least value, that is probably the least there is.
         best = losses.min(axis=0)
         shared = np.sum(losses <= best + 1e-9 * np.ptp(losses, axis=0), axis=0) > 1
-        self._floor = np.where(shared & (brief.rng.random() < c.FLOORED), best, -np.inf)
-        running = self.judge(brief.running)
+        self._floor = np.where(shared & (context.rng.random() < c.FLOORED), best, -np.inf)
+        running = self.predict(context.running)
         self._expected = self.shares(running, 0)[running.log_feasibility > -1]
 
-    def judge(self, points: np.ndarray) -> Candidates:
+    def predict(self, points: np.ndarray) -> Candidates:
         prediction = self._surrogate.predict(points)
         means, deviations = (columns[:, : self._width] for columns in prediction)
         return Candidates(points, means, deviations, log_feasibility(prediction, self._width))
 
-    def shares(self, candidates: Candidates, luck: np.ndarray | float) -> np.ndarray:
-        """Return the scaled losses that lie `luck` deviations below the means."""
-        losses = self._surrogate.values(candidates.means - luck * candidates.deviations)
+    def shares(self, candidates: Candidates, optimism: np.ndarray | float) -> np.ndarray:
+        """Return the scaled losses that lie `optimism` deviations below the means."""
+        losses = self._surrogate.values(candidates.means - optimism * candidates.deviations)
         return scaled(np.maximum(losses, self._floor), self._ends)
 
     def covered(self, rays: np.ndarray) -> np.ndarray:
@@ -116,9 +116,9 @@ class _Front:
 
 def _ends(front: np.ndarray, losses: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Return rows whose range sets the objectives' scales, and so the reference point."""
-    if len(front) > 1:  # a point that gains a hair in one objective must not set them
+    if len(front) > 1:  # a point that gains very little in one objective must not set them
         shares = scaled(front, front)
-        front = front[nondominated(shares + c.HAIR * shares.sum(axis=1, keepdims=True))]
+        front = front[nondominated(shares + c.NEGLIGIBLE * shares.sum(axis=1, keepdims=True))]
     if len(front) <= front.shape[1] or not np.ptp(front, axis=0).all():
         return np.vstack([front, np.median(losses, axis=0), losses.min(axis=0)])
     if rng.random() < c.BEYOND:  # the front may go on beyond its known ends
@@ -131,15 +131,15 @@ def _ends(front: np.ndarray, losses: np.ndarray, rng: np.random.Generator) -> np
     return front
 
 
-def _allowed(points: np.ndarray, brief: Brief) -> np.ndarray:
-    return brief.snap(brief.repair(points.clip(-1, 1)))
+def _allowed(points: np.ndarray, context: MethodContext) -> np.ndarray:
+    return context.snap(context.repair(points.clip(-1, 1)))
 
 
 def _evolve(
-    front: _Front, earlier: np.ndarray, parents: np.ndarray, luck: float, brief: Brief
+    front: _Front, earlier: np.ndarray, parents: np.ndarray, optimism: float, context: MethodContext
 ) -> Candidates:
-    """Return candidates bred on the surrogate. Each scores its gain on the rays where it leads."""
-    rng, size = brief.rng, max(c.PARETO_CANDIDATES, 2 * brief.population_size)
+    """Return candidates evolved on the surrogate, ranked by their gains where they are best."""
+    rng, size = context.rng, max(c.PARETO_CANDIDATES, 2 * context.population_size)
 
     def children(pool: np.ndarray, rows: np.ndarray) -> np.ndarray:
         return offspring(pool, rows, rng.integers(N_OPERATORS, size=len(rows)), rng)
@@ -147,29 +147,31 @@ def _evolve(
     if rng.random() < 0.5:
         new = children(parents, rng.integers(len(parents), size=size))
     else:
-        new = rng.uniform(-1.2, 1.2, (size, brief.dim))  # some land on the faces
-    candidates = front.judge(np.vstack([earlier, _allowed(new, brief)]))
-    rays = draw_rays(c.BREEDING_RAYS, brief.n_objectives, rng)
+        new = rng.uniform(-1.2, 1.2, (size, context.dim))  # some land on the faces
+    candidates = front.predict(np.vstack([earlier, _allowed(new, context)]))
+    rays = draw_rays(c.EVOLUTION_RAYS, context.n_objectives, rng)
     covered = front.covered(rays)
-    for _ in range(c.BREEDING_ROUNDS):
+    for _ in range(c.EVOLUTION_ROUNDS):
         pool = np.vstack([candidates.points, parents])  # best first
         new = children(pool, (len(pool) * rng.random(2 * size) ** 2).astype(int))
-        rivals = Candidates(
-            *map(np.concatenate, zip(candidates, front.judge(_allowed(new, brief))))
+        offered = Candidates(
+            *map(np.concatenate, zip(candidates, front.predict(_allowed(new, context))))
         )
-        gains = volumes(front.shares(rivals, luck), rays) - covered
-        chances = np.exp(rivals.log_feasibility).astype(np.float32)[:, None]
+        gains = volumes(front.shares(offered, optimism), rays) - covered
+        chances = np.exp(offered.log_feasibility).astype(np.float32)[:, None]
         gains = np.where(gains > 0, gains * chances, gains - c.RISK * covered * (1 - chances))
-        leads = np.bincount(gains.argmax(axis=0), gains.max(axis=0).clip(0) + 1e-30, len(gains))
-        order = np.lexsort([-rivals.log_feasibility, -gains.clip(0).sum(axis=1), -leads])
-        candidates = Candidates(*(column[order[:size]] for column in rivals))
+        scores = np.bincount(gains.argmax(axis=0), gains.max(axis=0).clip(0) + 1e-30, len(gains))
+        order = np.lexsort([-offered.log_feasibility, -gains.clip(0).sum(axis=1), -scores])
+        candidates = Candidates(*(column[order[:size]] for column in offered))
     return candidates
 
 
-def _least_known(front: _Front, parents: np.ndarray, brief: Brief) -> np.ndarray:
-    """Return a member of the front with one variable drawn anew."""
-    rng, count = brief.rng, c.DESIGN_CANDIDATES
+def _most_uncertain(front: _Front, parents: np.ndarray, context: MethodContext) -> np.ndarray:
+    """Return the least certain of some members of the front, each with one variable redrawn."""
+    rng, count = context.rng, c.DESIGN_CANDIDATES
     moved = parents[rng.integers(len(parents), size=count)]
-    moved[np.arange(count), rng.integers(brief.dim, size=count)] = rng.uniform(-1, 1, count)
-    rivals = front.judge(_allowed(moved, brief))
-    return rivals.points[np.argmax(np.log(rivals.deviations).max(axis=1) + rivals.log_feasibility)]
+    moved[np.arange(count), rng.integers(context.dim, size=count)] = rng.uniform(-1, 1, count)
+    offered = front.predict(_allowed(moved, context))
+    return offered.points[
+        np.argmax(np.log(offered.deviations).max(axis=1) + offered.log_feasibility)
+    ]

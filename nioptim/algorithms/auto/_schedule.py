@@ -2,8 +2,9 @@
 
 After the initial design, Bayesian optimisation opens: for a misfit, with Gauss-Newton steps. One
 *global method* then searches on, and *local searches* take the turn from it for as long as they
-gain more than it does. While surrogates are in use, no choice depends on the budget, so a longer
-run begins as a shorter one does.
+gain more than it does. With one objective and a budget of up to 400 d, the whole run is modelled
+and no choice depends on the budget, so a longer run begins as a shorter one does. Beyond that, or
+beyond 4,000 trials, the budget decides how much of the run is modelled.
 """
 
 from collections.abc import Iterator
@@ -22,18 +23,18 @@ from ._descent import Descent
 from ._design import SpaceFilling
 from ._gauss_newton import GaussNewton
 from ._lshade import LShade
-from ._method import Brief, Landscape, Method
+from ._method import Landscape, Method, MethodContext
 from ._pareto import ParetoBayesian
 from ._pareto_population import ParetoPopulation
+from ._separability import Separability
 from ._separable import Separable
-from ._survey import Additivity
 
 _ALL: tuple[Method[Any], ...] = (
     EARLIER_MODEL := EarlierModel(),
     DESIGN := SpaceFilling(),
     BAYESIAN := Bayesian(),
     GAUSS_NEWTON := GaussNewton(),
-    SURVEY := Additivity(),
+    SURVEY := Separability(),
     SEPARABLE := Separable(),
     DESCENT := Descent(),
     CMAES := GuidedCMAES(),
@@ -70,60 +71,61 @@ def is_modelled(used: int, budget: int, landscape: Landscape, context: Context) 
         return affordable and bool(used < np.interp(budget, *c.PARETO_MODELLED))
     whole = c.MODELLED[landscape.digits < c.EXACT_DIGITS] * min(context.dim, c.MODELLED_DIM)
     none = c.UNMODELLED * min(context.dim, c.MODELLED_DIM)
-    return context.noisy or used * (none - whole) < whole * (
-        none - budget
-    )  # in line between the two
+    # Between those two budgets, the modelled part falls in a straight line.
+    return context.noisy or used * (none - whole) < whole * (none - budget)
 
 
-def choose(members: Members, brief: Brief) -> Method[Any]:
+def choose(members: Members, context: MethodContext) -> Method[Any]:
+    """Return the method that is to propose next."""
+
     def ready(method: Method[Any]) -> bool:
-        return method.name not in members or method.is_ready(members[method.name].state, brief)
+        return method.name not in members or method.is_ready(members[method.name].state, context)
 
-    if brief.approximation and brief.used < c.GENERATION:
+    if context.approximation and context.used < c.GENERATION:
         return EARLIER_MODEL
-    if members.keys() <= {DESIGN.name, EARLIER_MODEL.name} and not _has_design(brief):
+    if members.keys() <= {DESIGN.name, EARLIER_MODEL.name} and not _has_design(context):
         return DESIGN
-    if brief.n_objectives > 1:
-        return PARETO if brief.is_modelled else POPULATION
-    if _is_bayesian(members, brief):
-        return _bayesian(brief)
-    if not has_value(brief.best_cost):
+    if context.n_objectives > 1:
+        return PARETO if context.is_modelled else POPULATION
+    if _is_bayesian(members, context):
+        return _bayesian(context)
+    if not has_value(context.best_cost):
         return LSHADE
-    if _needs_survey(brief) and ready(SURVEY):
+    if _needs_survey(context) and ready(SURVEY):
         return SURVEY
-    rival = _global_method(members, brief)
-    for method, (turn, least, most) in _local_searches(brief):
+    global_method = _global_method(members, context)
+    for method, (turn, least, most) in _local_searches(context):
         if (member := members.get(method.name)) is None:
             return method
-        turn = turn[0] + turn[1] * brief.dim
-        if not member.until or member.until <= member.spent < least * brief.used:
+        turn = turn[0] + turn[1] * context.dim
+        if not member.until or member.until <= member.spent < least * context.used:
             member.until = member.spent + turn
-        floor = brief.resolution(loss_of(brief.best_cost)) / 2
-        gaining = _gain(member, turn) > max(_gain(members.get(rival.name), turn), floor)
-        is_due = member.spent < member.until or (gaining and member.spent < most * brief.used)
+        floor = context.resolution(loss_of(context.best_cost)) / 2
+        gaining = _gain(member, turn) > max(_gain(members.get(global_method.name), turn), floor)
+        is_due = member.spent < member.until or (gaining and member.spent < most * context.used)
         if is_due and ready(method):
             return method
-    return rival
+    return global_method
 
 
-def _has_design(brief: Brief) -> bool:
+def _has_design(context: MethodContext) -> bool:
     """Tell whether there are enough results to model, and whether they differ."""
-    if brief.is_misfit and has_value(brief.best_cost) and not brief.unordered.any():
+    if context.is_misfit and has_value(context.best_cost) and not context.unordered.any():
         return True  # geometry steps make the rest, around the incumbent
-    outputs = brief.archive.outputs
+    outputs = context.archive.outputs
     known = (
         np.isfinite(outputs).any(axis=1)
-        if brief.n_objectives == 1
-        else has_value(brief.archive.costs)
+        if context.n_objectives == 1
+        else has_value(context.archive.costs)
     )
     if known.sum() < 2 or not (np.fmax.reduce(outputs) > np.fmin.reduce(outputs)).any():
         return False
-    if brief.approximation:
+    if context.approximation:
         return True
     size = min(
-        brief.dim + (c.DESIGN if brief.n_objectives == 1 else c.PARETO_DESIGN), c.LARGEST_DESIGN
+        context.dim + (c.DESIGN if context.n_objectives == 1 else c.PARETO_DESIGN), c.LARGEST_DESIGN
     )
-    return bool(len(known) + len(brief.running) >= size and 2 * known.sum() >= size)
+    return bool(len(known) + len(context.running) >= size and 2 * known.sum() >= size)
 
 
 def _gain(member: Member | None, count: int) -> float:
@@ -134,76 +136,101 @@ def _gain(member: Member | None, count: int) -> float:
     return float(gains[told > member.told - count].sum())
 
 
-def _is_coarse(brief: Brief) -> bool:
+def _has_few_levels(context: MethodContext) -> bool:
     """Tell whether no variable has enough values, in order, for CMA-ES."""
-    return bool((brief.unordered | (brief.levels > 0) & (brief.levels <= c.COARSE)).all())
+    return bool((context.unordered | (context.levels > 0) & (context.levels <= c.FEW_LEVELS)).all())
 
 
-def _bayesian(brief: Brief) -> Method[Any]:
+def _bayesian(context: MethodContext) -> Method[Any]:
     """Return the form of Bayesian optimisation that suits the objective."""
-    return GAUSS_NEWTON if brief.is_misfit else BAYESIAN
+    return GAUSS_NEWTON if context.is_misfit else BAYESIAN
 
 
-def _is_bayesian(members: Members, brief: Brief) -> bool:
+def _is_bayesian(members: Members, context: MethodContext) -> bool:
     """Tell whether Bayesian optimisation has every trial, as it does to open and to finish."""
-    member, dim = members.get(_bayesian(brief).name), brief.dim
-    is_structured = brief.is_constrained or brief.is_misfit  # which other methods make less of
-    if not brief.is_modelled:
-        if dim > (c.WIDEST_CONSTRAINED if is_structured else c.FULL_MODEL):
-            return False
-        # A population is slow to settle in a narrow valley, or on a constraint's edge.
-        is_ending = brief.max_evals - brief.used <= c.FINISH[0] + c.FINISH[1] * dim
-        if is_ending and LSHADE.name in members:
-            return not member or brief.best_cost < member.state.ended
-        # Nothing else searches near a guess, uses residuals, or follows constraints in so many
-        # variables.
-        if not (
-            brief.n_given
-            or brief.is_misfit
-            or (dim > c.WIDEST_MODEL and brief.max_evals < c.UNMODELLED * c.MODELLED_DIM)
-        ):
-            return False
-    if _is_coarse(brief):
-        return brief.used < c.COARSE_OPENING
-    if brief.is_modelled and not brief.noisy and brief.used < c.RESTARTING:
+    member = members.get(_bayesian(context).name)
+    if context.is_modelled:
+        return _is_opening(member, context)
+    if context.dim > (c.WIDEST_CONSTRAINED if _is_structured(context) else c.FULL_MODEL):
+        return False
+    if _is_finishing(members, context):
+        return not member or context.best_cost < member.state.ended
+    return _needs_opening(context) and _is_opening(member, context)
+
+
+def _is_structured(context: MethodContext) -> bool:
+    """Tell whether there are constraints or residuals, which other methods make less of."""
+    return context.is_constrained or context.is_misfit
+
+
+def _is_finishing(members: Members, context: MethodContext) -> bool:
+    """Tell whether it is time to polish L-SHADE's result.
+
+    A population is slow to settle in a narrow valley, or on a constraint's edge.
+    """
+    left = context.max_evals - context.used
+    return LSHADE.name in members and left <= c.FINISH[0] + c.FINISH[1] * context.dim
+
+
+def _needs_opening(context: MethodContext) -> bool:
+    """Tell whether a run that is not modelled opens with Bayesian optimisation all the same.
+
+    Nothing else searches near a guess, uses residuals, or follows constraints in so many variables.
+    """
+    is_wide = context.dim > c.WIDEST_MODEL and context.max_evals < c.UNMODELLED * c.MODELLED_DIM
+    return bool(context.n_given or context.is_misfit or is_wide)
+
+
+def _is_opening(member: Member | None, context: MethodContext) -> bool:
+    """Tell whether the opening goes on. `member` is Bayesian optimisation's, if it has begun."""
+    if _has_few_levels(context):
+        return context.used < c.COARSE_OPENING
+    if context.is_modelled and not context.noisy and context.used < c.RESTARTING:
         return True
     # CMA-ES does better across integers, and descent among many variables.
-    is_short = (dim > c.FULL_MODEL or brief.is_integer.any()) and not is_structured
-    base, each = c.SHORT_OPENING if is_short else c.OPENING
-    return brief.used < base + each * dim and not (member and len(member.state.optima))
+    is_short = context.dim > c.FULL_MODEL or context.is_integer.any()
+    base, each = c.SHORT_OPENING if is_short and not _is_structured(context) else c.OPENING
+    return context.used < base + each * context.dim and not (member and len(member.state.optima))
 
 
-def _needs_survey(brief: Brief) -> bool:
-    is_due = brief.used >= c.SURVEY_AFTER or not brief.is_modelled
-    is_plain = not (brief.noisy or brief.is_constrained or _is_coarse(brief))
-    has_pair = has_value(brief.archive.costs).sum() > 1
-    return is_due and is_plain and has_pair and 1 < brief.dim <= c.WIDEST_SURVEY
+def _needs_survey(context: MethodContext) -> bool:
+    """Tell whether to estimate the noise and test for separability."""
+    is_due = context.used >= c.SURVEY_AFTER or not context.is_modelled
+    is_plain = not (context.noisy or context.is_constrained or _has_few_levels(context))
+    has_pair = has_value(context.archive.costs).sum() > 1
+    return is_due and is_plain and has_pair and 1 < context.dim <= c.WIDEST_SURVEY
 
 
-def _local_searches(brief: Brief) -> Iterator[tuple[Method[Any], Any]]:
-    """Yield each with its allowance."""
-    if brief.noisy or _is_coarse(brief):
+def _local_searches(context: MethodContext) -> Iterator[tuple[Method[Any], Any]]:
+    """Yield each local search that suits the problem, with its allowance."""
+    if context.noisy or _has_few_levels(context):
         return
-    if brief.is_modelled and (brief.is_constrained or brief.is_misfit):
-        yield _bayesian(brief), c.BAYESIAN_ALLOWANCE
-    if brief.is_constrained:
+    if context.is_modelled and (context.is_constrained or context.is_misfit):
+        yield _bayesian(context), c.BAYESIAN_ALLOWANCE
+    if context.is_constrained:
         return
-    if (mismatch := brief.landscape.mismatch) is not None:
-        adds_up = mismatch < max(20 * brief.resolution(1.0), 1e-9)  # as far as rounding shows
+    if (mismatch := context.landscape.mismatch) is not None:
+        adds_up = mismatch < max(20 * context.resolution(1.0), 1e-9)  # as far as rounding shows
         yield SEPARABLE, c.SEPARABLE_ALLOWANCE if adds_up else c.COUPLED_ALLOWANCE
-    if not brief.levels.all() and (brief.dim > c.FULL_MODEL or not brief.is_modelled):
-        is_late = brief.used >= c.LATE_DESCENT * brief.dim
+    if not context.levels.all() and (context.dim > c.FULL_MODEL or not context.is_modelled):
+        is_late = context.used >= c.LATE_DESCENT * context.dim
         yield DESCENT, c.LATE_DESCENT_ALLOWANCE if is_late else c.DESCENT_ALLOWANCE
 
 
-def _global_method(members: Members, brief: Brief) -> Method[Any]:
-    if brief.is_modelled and not _is_coarse(brief):
+def _global_method(members: Members, context: MethodContext) -> Method[Any]:
+    """Return the method that has the trials which no local search takes."""
+    if context.is_modelled and not _has_few_levels(context):
         return CMAES
-    if _is_coarse(brief) or brief.unordered.any() or brief.is_constrained or LSHADE.name in members:
+    if (
+        _has_few_levels(context)
+        or context.unordered.any()
+        or context.is_constrained
+        or LSHADE.name in members
+    ):
         return LSHADE
     # One start of CMA-ES solves a single valley. Once that has ended there are probably many, and
     # L-SHADE gets the rest: if that is enough for it, and no more than it can use.
     least, most = c.LSHADE_BUDGET
-    member, left = members.get(CMAES.name), (brief.max_evals - brief.used) / brief.dim
+    member, left = members.get(CMAES.name), (context.max_evals - context.used) / context.dim
     has_ended = member is not None and member.state.strategy.since > 1
     return LSHADE if has_ended and least <= left <= most else CMAES

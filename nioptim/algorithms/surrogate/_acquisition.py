@@ -1,4 +1,4 @@
-"""Acquisitions: what a prediction promises. They are logarithms, so that parts add up."""
+"""Acquisition functions. They are logarithms, so that their parts add up."""
 
 import math
 
@@ -9,7 +9,7 @@ from ._surrogate import Prediction
 
 
 def log_expected_improvement(prediction: Prediction, best: float) -> np.ndarray:
-    """Return it for the first objective, without underflow (Ament and others, 2023)."""
+    """Return the first objective's log expected improvement (Ament and others, 2023)."""
     deviations = prediction.deviations[:, 0]
     z = ((best - prediction.means[:, 0]) / deviations).clip(-1e4, None)
     low, high = z.clip(max=-1), z.clip(min=-1)
@@ -19,6 +19,6 @@ def log_expected_improvement(prediction: Prediction, best: float) -> np.ndarray:
 
 
 def log_feasibility(prediction: Prediction, n_objectives: int = 1) -> np.ndarray:
-    """Return the chance that every constraint is met, and that the trial does not fail."""
+    """Return the log chance that every constraint is met, and that the trial does not fail."""
     means, deviations = (columns[:, n_objectives:] for columns in prediction)
     return log_ndtr(-means / deviations).sum(axis=1)

@@ -76,14 +76,14 @@ def spread_out(archive: Archive) -> Archive:
     order = np.argsort(archive.costs, kind="stable")
     points, kept = archive.points[order], [0]
     gaps = np.linalg.norm(points - points[0], axis=1)
-    while len(kept) < c.MOST_GLOBAL and gaps.max() > c.APART:
-        kept.append(int(np.argmax(gaps > max(c.APART, gaps.max() / 3))))
+    while len(kept) < c.MOST_GLOBAL and gaps.max() > c.SPACING:
+        kept.append(int(np.argmax(gaps > max(c.SPACING, gaps.max() / 3))))
         gaps = np.minimum(gaps, np.linalg.norm(points - points[kept[-1]], axis=1))
     return subset(archive, order[kept])
 
 
 def without_penalties(archive: Archive, context: Context) -> Archive:
-    """Return the archive with failures in place of values, such as 1e10, that stand for them."""
+    """Return the archive with penalty values, such as 1e10, marked as failures."""
     losses = archive.outputs.T[: context.n_objectives]
     marks = np.array([outliers(column, c.OUTLYING) for column in losses])
     # With several objectives, a lone outlier may be the start of a new side of the front.

@@ -21,7 +21,7 @@ class Terms(NamedTuple):
     covariance: np.ndarray
     dots: np.ndarray
     rough: np.ndarray
-    decay: np.ndarray  # minus the slope of `rough` by distance, over the distance
+    decay: np.ndarray  # minus the derivative of `rough` by distance, over the distance
 
 
 def _matern(squared: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -42,6 +42,7 @@ def _bowls(points: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def _terms(first: np.ndarray, second: np.ndarray, weights: np.ndarray) -> Terms:
+    """Return the kernel between two sets of scaled inputs, with its parts."""
     dots, ours, theirs = first @ second.T, first**2, second**2
     rough, decay = _matern(ours.sum(axis=1)[:, None] + theirs.sum(axis=1) - 2 * dots, weights)
     trend = 1 + dots * (1 + weights[PRODUCTS] * dots) + ours @ _bowls(second, weights).T
@@ -77,15 +78,17 @@ class GaussianProcess:
     ) -> None:
         self._inputs, self._variables = inputs, variables
         self._remoteness, self._rates = remoteness, rates
-        self._prior, self._doubt = np.array([*priors, *[priors.lengths] * variables.max()]).T
+        self._prior, self._prior_deviations = np.array(
+            [*priors, *[priors.lengths] * variables.max()]
+        ).T
         self._warpings = Warpings(values, is_margin, is_warped)
         self.hyperparameters = self._prior if hyperparameters is None else hyperparameters
         if effort:
             self.hyperparameters = self._fit(effort)
 
         weights = self._weights = np.exp(self.hyperparameters)
-        self._lengths = weights[LENGTHS:][variables]
-        self._known = self._place(inputs)
+        self._length_scales = weights[LENGTHS:][variables]
+        self._known = self._scaled(inputs)
         self._bowls = _bowls(self._known, weights)
         self._whitener = self._factorise(self._known, weights)[0]
         best, whitened, variances, _ = self._choose_warpings(self._whitener)
@@ -94,16 +97,17 @@ class GaussianProcess:
         self.noise = math.sqrt(weights[NOISE]) * self._sizes
         self.is_quadratic = not best[0] and weights[ROUGHNESS] < weights[NOISE]
 
-    def _place(self, inputs: np.ndarray) -> np.ndarray:
-        lengths = np.exp(self.hyperparameters)[LENGTHS:][self._variables]
-        return warp_inputs(inputs, self._rates, self.hyperparameters[POWER])[0] / lengths
+    def _scaled(self, inputs: np.ndarray) -> np.ndarray:
+        """Return the inputs warped, and divided by their length scales."""
+        length_scales = np.exp(self.hyperparameters)[LENGTHS:][self._variables]
+        return warp_inputs(inputs, self._rates, self.hyperparameters[POWER])[0] / length_scales
 
     def _covariance(self, terms: Terms) -> np.ndarray:
-        """Return that of the known values, without their noise."""
+        """Return the covariance of the known values, without their noise."""
         return terms.covariance
 
     def _factorise(self, known: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, Terms]:
-        """Return the inverse of the covariance's Cholesky factor."""
+        """Return the inverse of the covariance's Cholesky factor, and the covariance's terms."""
         terms = _terms(known, known, weights)
         noise = weights[NOISE] + weights[REMOTE_NOISE] * self._remoteness
         whole = self._covariance(terms)
@@ -116,7 +120,7 @@ class GaussianProcess:
         return dtrtri(factor, lower=True, overwrite_c=True)[0], terms
 
     def _choose_warpings(self, whitener: np.ndarray) -> tuple[Any, np.ndarray, np.ndarray, float]:
-        """Return each column's likeliest, its whitened targets and their variance; and the loss."""
+        """Return each column's likeliest warping, whitened targets and variance; and the loss."""
         count, _, width = self._warpings.targets.shape
         whitened = (whitener @ self._warpings.targets.reshape(count, -1)).reshape(count, -1, width)
         variances = np.maximum(np.mean(whitened**2, axis=0), 1e-30)
@@ -128,46 +132,53 @@ class GaussianProcess:
     def loss(self, hyperparameters: np.ndarray) -> tuple[float, np.ndarray]:
         """Return minus the log posterior of the hyperparameters (Eq. 5.8), and its gradient."""
         weights = np.exp(hyperparameters)
-        lengths = weights[LENGTHS:][self._variables]
+        length_scales = weights[LENGTHS:][self._variables]
         warped, _, by_power = warp_inputs(self._inputs, self._rates, hyperparameters[POWER])
-        known = warped / lengths
+        known = warped / length_scales
         whitener, terms = self._factorise(known, weights)
         _, whitened, variances, loss = self._choose_warpings(whitener)
         alpha = whitener.T @ (whitened / np.sqrt(variances))
-        pulls = (len(variances) * (whitener.T @ whitener) - alpha @ alpha.T) / 2  # Eq. 5.9
+        by_covariance = (len(variances) * (whitener.T @ whitener) - alpha @ alpha.T) / 2  # Eq. 5.9
 
         squares = known**2
-        on_squares = pulls @ squares
+        on_squares = by_covariance @ squares
         by_square = weights[SQUARES] * known.shape[1] / 3 * on_squares
         by_norm = weights[BOWL] * on_squares.sum(axis=1, keepdims=True)
-        products, decays = weights[PRODUCTS] * pulls * terms.dots, pulls * terms.decay
+        products, decays = (
+            weights[PRODUCTS] * by_covariance * terms.dots,
+            by_covariance * terms.decay,
+        )
         by_distance = 2 * (decays @ known - decays.sum(axis=1, keepdims=True) * known)
         by_point = (
-            by_distance + 2 * (pulls + 2 * products) @ known + 4 * known * (by_square + by_norm)
+            by_distance
+            + 2 * (by_covariance + 2 * products) @ known
+            + 4 * known * (by_square + by_norm)
         )
         gradient = np.append(
             [
                 np.vdot(products, terms.dots),
                 np.vdot(by_square, squares),
                 np.sum(by_norm * squares),
-                np.vdot(pulls, terms.rough),
+                np.vdot(by_covariance, terms.rough),
                 -np.vdot(by_distance, known),
-                weights[NOISE] * np.trace(pulls),
-                weights[REMOTE_NOISE] * np.sum(pulls.diagonal() * self._remoteness),
-                np.sum(by_point * by_power / lengths),
+                weights[NOISE] * np.trace(by_covariance),
+                weights[REMOTE_NOISE] * np.sum(by_covariance.diagonal() * self._remoteness),
+                np.sum(by_point * by_power / length_scales),
             ],
             np.bincount(self._variables, -np.sum(by_point * known, axis=0)),
         )
-        surprise = (hyperparameters - self._prior) / self._doubt
-        return loss + surprise @ surprise / 2, gradient + surprise / self._doubt
+        z_scores = (hyperparameters - self._prior) / self._prior_deviations
+        return loss + z_scores @ z_scores / 2, gradient + z_scores / self._prior_deviations
 
     def _fit(self, effort: int) -> np.ndarray:
+        """Return the hyperparameters of the greatest posterior that `effort` finds."""
+
         # In units of the prior's deviations, the loss is about as steep in every direction.
         def loss(steps: np.ndarray) -> tuple[float, np.ndarray]:
-            value, gradient = self.loss(self._prior + self._doubt * steps)
-            return value, gradient * self._doubt
+            value, gradient = self.loss(self._prior + self._prior_deviations * steps)
+            return value, gradient * self._prior_deviations
 
-        start = ((self.hyperparameters - self._prior) / self._doubt).clip(
+        start = ((self.hyperparameters - self._prior) / self._prior_deviations).clip(
             -c.PRIOR_REACH, c.PRIOR_REACH
         )
         found = minimize(
@@ -178,20 +189,21 @@ class GaussianProcess:
             bounds=[(-c.PRIOR_REACH, c.PRIOR_REACH)] * len(start),
             options={"maxfun": effort - 1, "maxls": 5, "ftol": 1e-4, "gtol": 0.1},
         )
-        return self._prior + self._doubt * found.x
+        return self._prior + self._prior_deviations * found.x
 
     def mean(self, inputs: np.ndarray) -> np.ndarray:
         """Return each column's predicted targets (Eq. 2.25)."""
-        return _terms(self._place(inputs), self._known, self._weights).covariance @ self._alpha
+        return _terms(self._scaled(inputs), self._known, self._weights).covariance @ self._alpha
 
     def predict(self, inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the means, and the standard deviations without the noise (Eq. 2.26)."""
-        points = self._place(inputs)
+        points = self._scaled(inputs)
         covariance = _terms(points, self._known, self._weights).covariance
         left = self._variance(points) - np.sum((covariance @ self._whitener.T) ** 2, axis=1)
         return covariance @ self._alpha, np.sqrt(np.maximum(left, 1e-20))[:, None] * self._sizes
 
     def _variance(self, points: np.ndarray) -> np.ndarray:
+        """Return the prior variance at scaled inputs."""
         weights, squares = self._weights, points * points
         norms, bowls = squares.sum(axis=-1), (squares * _bowls(points, weights)).sum(axis=-1)
         return 1 + norms * (1 + weights[PRODUCTS] * norms) + bowls + weights[ROUGHNESS]
@@ -199,37 +211,37 @@ class GaussianProcess:
     def bound(self, point: np.ndarray, confidence: float) -> tuple[np.ndarray, np.ndarray]:
         """Return each column's mean less `confidence` deviations, and a row for each gradient."""
         point, stretch, _ = warp_inputs(point, self._rates, self.hyperparameters[POWER])
-        point, known, weights = point / self._lengths, self._known, self._weights
+        point, known, weights = point / self._length_scales, self._known, self._weights
         dots, gaps, bowls = known @ point, point - known, self._bowls
         rough, decay = _matern((gaps * gaps).sum(axis=1), weights)
         products = weights[PRODUCTS] * dots
         covariance = 1 + dots * (1 + products) + bowls @ (point * point) + rough
-        slopes = (1 + 2 * products)[:, None] * known + 2 * point * bowls - decay[:, None] * gaps
-        values, gradients = covariance @ self._alpha, self._alpha.T @ slopes
+        jacobian = (1 + 2 * products)[:, None] * known + 2 * point * bowls - decay[:, None] * gaps
+        values, gradients = covariance @ self._alpha, self._alpha.T @ jacobian
         if confidence:
             explained = self._whitener @ covariance
             if (left := self._variance(point) - explained @ explained) > 1e-20:
                 rise = point * (
                     1 + 2 * (_bowls(point, weights) + weights[PRODUCTS] * point @ point)
                 )
-                rise -= (explained @ self._whitener) @ slopes
+                rise -= (explained @ self._whitener) @ jacobian
                 values = values - confidence * math.sqrt(left) * self._sizes
                 gradients = gradients - np.outer(confidence * self._sizes, rise / math.sqrt(left))
-        return values, gradients * (stretch / self._lengths)
+        return values, gradients * (stretch / self._length_scales)
 
     def hessian(self) -> np.ndarray:
-        """Return the curvature of the first column's mean at the origin."""
+        """Return the Hessian of the first column's mean at the origin."""
         known, weights, alpha = self._known, self._weights, self._alpha[:, 0]
         norms = np.sum(known**2, axis=1)
         decay, rate = _matern(norms, weights)[1], 5 / weights[RANGE] ** 2
-        bends = weights[ROUGHNESS] * rate**2 / 3 * np.exp(-np.sqrt(rate * norms))
-        outer = (known.T * (alpha * (2 * weights[PRODUCTS] + bends))) @ known
+        curvatures = weights[ROUGHNESS] * rate**2 / 3 * np.exp(-np.sqrt(rate * norms))
+        outer = (known.T * (alpha * (2 * weights[PRODUCTS] + curvatures))) @ known
         diagonal = 2 * alpha @ self._bowls - alpha @ decay
-        return (outer + np.diag(diagonal)) / np.outer(self._lengths, self._lengths)
+        return (outer + np.diag(diagonal)) / np.outer(self._length_scales, self._length_scales)
 
     def believe(self, point: np.ndarray) -> None:
         """Take a trial that is running to turn out as predicted (Ginsbourger and others, 2010)."""
-        point, count = self._place(point[None]), len(self._known)
+        point, count = self._scaled(point[None]), len(self._known)
         explained = self._whitener @ _terms(point, self._known, self._weights).covariance[0]
         variance = self._variance(point[0])
         left = max(variance - explained @ explained, 0) + self._weights[NOISE] + _JITTER * variance

@@ -40,8 +40,8 @@ def survivors(
     if len(order) <= count or not is_feasible(costs[order[count]]):
         return order[:count]
     split = fronts[order[count]]
-    kept, rivals = np.flatnonzero(fronts < split), np.flatnonzero(fronts == split)
-    shares, room = scaled(losses[rivals], losses[rivals]), count - len(kept)
+    kept, tied = np.flatnonzero(fronts < split), np.flatnonzero(fronts == split)
+    shares, room = scaled(losses[tied], losses[tied]), count - len(kept)
     each = volumes(shares, draw_rays(4 * count + 100, shares.shape[1], rng))
     chosen = list(dict.fromkeys(shares.argmin(axis=0).tolist()))[:room]  # the ends
     covered = each[chosen].max(axis=0, initial=0)
@@ -50,4 +50,4 @@ def survivors(
         totals[chosen] = -1
         chosen.append(int(totals.argmax()))
         covered = np.maximum(covered, each[chosen[-1]])
-    return np.append(kept, rivals[chosen])
+    return np.append(kept, tied[chosen])

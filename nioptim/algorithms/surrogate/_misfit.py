@@ -77,11 +77,11 @@ class MisfitModel:
         value = np.linalg.norm(residuals)
         gradient = residuals @ jacobian / (value or 1.0)
         if confidence:
-            lows, slopes = self._process.bound(point, confidence)
+            lows, low_jacobian = self._process.bound(point, confidence)
             errors = residuals - (self._offsets + self._scales * lows)
             error = np.linalg.norm(errors)
             value -= error
-            gradient -= errors @ (jacobian - self._scales[:, None] * slopes) / (error or 1.0)
+            gradient -= errors @ (jacobian - self._scales[:, None] * low_jacobian) / (error or 1.0)
         return np.array([value]), gradient[None]
 
 

@@ -15,6 +15,8 @@ from ._two_level import TwoLevelProcess
 
 _SHARED, _FAILURES = -1, -2  # the models that belong to no one output
 
+Model = GaussianProcess | MisfitModel
+
 
 @dataclass
 class Fit(Record):
@@ -70,64 +72,84 @@ class Surrogate:
         *,
         by_residuals: bool = False,
     ) -> None:
-        n_own = len(archive.costs)
+        self._n_own = len(archive.costs)
         archive = archive if approximation is None else joined(archive, approximation)
         self.context, self.n_objectives = context, context.n_objectives
-        self.centre = np.zeros(context.dim) if centre is None else centre
         self._width, self._ordered = archive.outputs.shape[1], ~is_one_hot(context)
-        whitener = np.eye(context.dim) if whitener is None else whitener
-        self._whitener = whitener[np.ix_(self._ordered, self._ordered)]
-        offsets = (archive.points - self.centre)[:, self._ordered] @ self._whitener
-        self._whitener /= np.sqrt(np.sum(offsets**2) / len(offsets)) or 1.0
-        options, choices = one_hot(self.centre[None], context)
-        self._options = options * (centre is not None)
-        variables = np.append(np.flatnonzero(self._ordered), choices)
-
-        is_turned = np.count_nonzero(self._whitener) > len(self._whitener)
-        priors = c.TURNED if is_turned else c.GLOBAL if centre is None else c.LOCAL
-        priors, refit = (c.PARETO, c.PARETO_REFIT) if self.n_objectives > 1 else (priors, c.REFIT)
-        rates = None if is_turned else self._rates(len(choices))
-        inputs, tables = self._inputs(archive.points), _tables(archive, context)
-        kept = {fit.output: fit for fit in fits}
-        self.models: list[GaussianProcess | MisfitModel] = []
-        self.columns: list[int] = []  # the archive's output for each column of a prediction
-        for key, (columns, values) in tables.items():
-            rows, fit = np.isfinite(values).all(axis=1), kept.get(key)
-            known, values, is_noisy = inputs[rows], values[rows], context.noisy or key == _FAILURES
-            # Hyperparameters change slowly once there are many points, and cost more to fit.
-            due = not fit or archive.count - fit.count >= (len(known) / refit) ** 2
-            approximate = np.flatnonzero(rows) >= n_own
-            is_alone = tables.keys() <= {0, _FAILURES} and not (is_noisy or approximate.any())
-            is_misfit = by_residuals and key == 0 and has_value(archive.costs).any()
-            prior = c.RESIDUALS if is_misfit else priors
-            shared: dict[str, Any] = {
-                "variables": variables,
-                "priors": prior._replace(noise=c.NOISY) if is_noisy else prior,
-                "hyperparameters": fit.hyperparameters if fit else None,
-                "rates": rates,
-            }
-            model: GaussianProcess | MisfitModel
-            if is_misfit and context._residuals:
-                effort = c.EFFORT * (due and len(known) > c.MISFIT_FITTED * context.dim + 1)
-                residuals = context._residuals(archive.ids[rows])
-                model = MisfitModel(known, residuals, effort=effort, is_noisy=is_noisy, **shared)
-            else:
-                effort = c.EFFORT * due if fit else c.FIRST_EFFORT
-                remoteness = (
-                    _remoteness(known, values, is_alone) if is_turned else np.zeros(len(known))
-                )
-                shared["is_margin"] = not 0 <= key < self.n_objectives
-                model = _process(known, values, approximate, remoteness, effort, shared)
-            if due:
-                kept[key] = Fit(key, model.hyperparameters, archive.count)
-            self.models.append(model)
-            self.columns += columns
-        fits[:] = kept.values()
+        self._set_inputs(archive.points, centre, whitener)
+        self._tables = _tables(archive, context)
+        # The archive's output for each column of a prediction.
+        self.columns = [column for columns, _ in self._tables.values() for column in columns]
+        self._by_residuals = by_residuals and bool(has_value(archive.costs).any())
+        self.models = self._fit(archive, fits)
         limits = (model.warping(np.zeros(1)) for model in self.models[self.n_objectives :])
         self._zeros = np.concatenate([np.zeros(self.n_objectives), *limits]).clip(-1e3, 1e3)
 
+    def _set_inputs(
+        self, points: np.ndarray, centre: np.ndarray | None, whitener: np.ndarray | None
+    ) -> None:
+        """Set how points become the models' inputs, and the priors that suit those."""
+        dim = self.context.dim
+        self.centre = np.zeros(dim) if centre is None else centre
+        whitener = np.eye(dim) if whitener is None else whitener
+        self._whitener = whitener[np.ix_(self._ordered, self._ordered)]
+        offsets = (points - self.centre)[:, self._ordered] @ self._whitener
+        self._whitener /= np.sqrt(np.sum(offsets**2) / len(offsets)) or 1.0
+        options, choices = one_hot(self.centre[None], self.context)
+        self._options = options * (centre is not None)
+        self._variables = np.append(np.flatnonzero(self._ordered), choices)
+        self._is_turned = np.count_nonzero(self._whitener) > len(self._whitener)
+        self._input_rates = None if self._is_turned else self._rates(len(choices))
+        priors = c.TURNED if self._is_turned else c.GLOBAL if centre is None else c.LOCAL
+        self._priors = c.PARETO if self.n_objectives > 1 else priors
+
+    def _fit(self, archive: Archive, fits: list[Fit]) -> list[Model]:
+        """Return a model of each table, and bring `fits` up to date."""
+        inputs, kept, models = self._inputs(archive.points), {fit.output: fit for fit in fits}, []
+        refit = c.PARETO_REFIT if self.n_objectives > 1 else c.REFIT
+        for key, (_, values) in self._tables.items():
+            rows, fit = np.flatnonzero(np.isfinite(values).all(axis=1)), kept.get(key)
+            # Hyperparameters change slowly once there are many points, and cost more to fit.
+            due = not fit or archive.count - fit.count >= (len(rows) / refit) ** 2
+            models.append(self._model(key, rows, inputs[rows], archive.ids[rows], fit, due))
+            if due:
+                kept[key] = Fit(key, models[-1].hyperparameters, archive.count)
+        fits[:] = kept.values()
+        return models
+
+    def _model(
+        self,
+        key: int,
+        rows: np.ndarray,
+        inputs: np.ndarray,
+        ids: np.ndarray,
+        fit: Fit | None,
+        due: bool,
+    ) -> Model:
+        """Return a model of these rows of one table, with new hyperparameters if they are `due`."""
+        context, values, approximate = self.context, self._tables[key][1][rows], rows >= self._n_own
+        is_noisy, is_misfit = context.noisy or key == _FAILURES, self._by_residuals and key == 0
+        priors = c.RESIDUALS if is_misfit else self._priors
+        options: dict[str, Any] = {
+            "variables": self._variables,
+            "priors": priors._replace(noise=c.NOISY) if is_noisy else priors,
+            "hyperparameters": fit.hyperparameters if fit else None,
+            "rates": self._input_rates,
+        }
+        if is_misfit and context._residuals:
+            effort = c.EFFORT * (due and len(rows) > c.MISFIT_FITTED * context.dim + 1)
+            residuals = context._residuals(ids)
+            return MisfitModel(inputs, residuals, effort=effort, is_noisy=is_noisy, **options)
+        effort = c.EFFORT * due if fit else c.FIRST_EFFORT
+        is_alone = self._tables.keys() <= {0, _FAILURES} and not (is_noisy or approximate.any())
+        remoteness = np.zeros(len(rows))
+        if self._is_turned:
+            remoteness = _remoteness(inputs, values, is_alone)
+        options["is_margin"] = not 0 <= key < self.n_objectives
+        return _gaussian_process(inputs, values, approximate, remoteness, effort, options)
+
     def _rates(self, n_options: int) -> np.ndarray | None:
-        """Return how fast each input makes its variable grow, if that is always positive."""
+        """Return the `rates` of `warp_inputs`; None if no variable is positive and wide enough."""
         low, half = self.context.low, self.context.high / 2 - self.context.low / 2
         positive = (low > half * 2e-6) & ~self.context.unordered
         shares = half * positive / np.where(positive, low + half * self.centre + half, 1)
@@ -147,7 +169,11 @@ class Surrogate:
 
     def values(self, targets: np.ndarray) -> np.ndarray:
         """Return the outputs that the first columns of a prediction stand for."""
-        targets, found, start = targets + self._zeros[: targets.shape[1]], [], 0
+        return self._unwarped(targets + self._zeros[: targets.shape[1]])
+
+    def _unwarped(self, targets: np.ndarray) -> np.ndarray:
+        """Return the outputs that the first models' own targets stand for."""
+        found, start = [], 0
         for model in self.models:
             if start < targets.shape[1]:
                 found.append(model.warping.invert(targets[:, start : start + len(model.noise)]))
@@ -165,7 +191,7 @@ class Surrogate:
     def costs(self, points: np.ndarray) -> np.ndarray:
         """Return the predicted costs of one objective."""
         inputs = self._inputs(points)
-        values = np.hstack([model.warping.invert(model.mean(inputs)) for model in self.models])
+        values = self._unwarped(np.hstack([model.mean(inputs) for model in self.models]))
         costs = make_costs(values[:, 1:].clip(0, 1e100).sum(axis=1), values[:, 0])
         if self.columns[-1] == _FAILURES:
             costs[values[:, -1] > 0] = WORST
@@ -174,10 +200,10 @@ class Surrogate:
     def bounds(self, point: np.ndarray, confidence: float) -> tuple[np.ndarray, np.ndarray]:
         """Return the objective's lower confidence bound and the margins, and their Jacobian."""
         inputs = self._inputs(point[None])[0]
-        values, slopes = zip(
+        values, gradients = zip(
             *(model.bound(inputs, confidence * (not i)) for i, model in enumerate(self.models))
         )
-        return np.concatenate(values) - self._zeros, self._in_cube(np.vstack(slopes))
+        return np.concatenate(values) - self._zeros, self._in_cube(np.vstack(gradients))
 
     @property
     def has_residuals(self) -> bool:
@@ -196,7 +222,7 @@ class Surrogate:
         return jacobian
 
     def hessian(self) -> np.ndarray:
-        """Return the curvature of the objective's targets at the centre."""
+        """Return the Hessian of the objective's targets at the centre."""
         assert isinstance(self.models[0], GaussianProcess)
         count, hessian = len(self._whitener), np.zeros((len(self.centre),) * 2)
         inner = self.models[0].hessian()[:count, :count]
@@ -210,7 +236,7 @@ class Surrogate:
                 model.believe(inputs)
 
 
-def _process(
+def _gaussian_process(
     inputs: np.ndarray,
     values: np.ndarray,
     approximate: np.ndarray,

@@ -52,8 +52,8 @@ def best_point(
             return values, jacobian
         steps = np.where(point > 0, -_STEP, _STEP) * real
         excess = context._excess(np.vstack([point, point + np.diag(steps)])).clip(-1e100, 1e100)
-        slopes = (excess[1:] - excess[0]).T / np.where(real, steps, 1)
-        return np.append(values, excess[0]), np.vstack([jacobian, slopes])
+        differences = (excess[1:] - excess[0]).T / np.where(real, steps, 1)
+        return np.append(values, excess[0]), np.vstack([jacobian, differences])
 
     def solve(start: np.ndarray, free: np.ndarray) -> np.ndarray:
         if surrogate.has_residuals and not confidence:
@@ -82,8 +82,8 @@ def _start(surrogate: Surrogate, region: TrustRegion, confidence: float) -> np.n
     changed = context.unordered & (rng.random(shape) * context.unordered.sum() < c.CHANGED_CHOICES)
     pool = context.snap(np.where(changed, rng.uniform(-1, 1, shape), pool))
     means, deviations = surrogate.predict(pool)
-    hopes = confidence * np.where(changed.any(axis=1, keepdims=True), c.CHOICE_CONFIDENCE, 1)
-    bounds = means - hopes * deviations
+    confidences = confidence * np.where(changed.any(axis=1, keepdims=True), c.CHOICE_CONFIDENCE, 1)
+    bounds = means - confidences * deviations
     return pool[(bounds[:, 0] + bounds[:, 1:].clip(0).sum(axis=1)).argmin()]
 
 
@@ -101,8 +101,8 @@ def gauss_newton(
             break
         centre, radii = region.centre[moving], region.frame.diagonal()[moving]
         left, sizes, right = np.linalg.svd(jacobian[:, moving] * radii, full_matrices=False)
-        pulls = sizes * ((residuals + jacobian[:, moving] @ (centre - point[moving])) @ left)
-        steps = pulls / (sizes**2 + _DAMPINGS[:, None] * (sizes[0] ** 2 + 1e-100))
+        projections = sizes * ((residuals + jacobian[:, moving] @ (centre - point[moving])) @ left)
+        steps = projections / (sizes**2 + _DAMPINGS[:, None] * (sizes[0] ** 2 + 1e-100))
         target = point.copy()
         target[moving] = centre - radii * (steps[np.argmax(np.sum(steps**2, axis=1) <= 1)] @ right)
         for share in c.BACKTRACKS:
@@ -150,11 +150,11 @@ def _solve(
             if len(latest) == c.SOLVER_CALLS:  # its line search can thrash in the rounding errors
                 raise StopIteration
             values, jacobian = linearise(place(u))
-            slopes = np.column_stack(
+            gradients = np.column_stack(
                 [jacobian[:, free] @ frame / units[:, None], -np.ones(len(units))]
             )
-            slopes[0, -1] = c.ELASTIC_WEIGHT
-            latest[key] = (values - origin) / units + slopes[:, -1] * u[-1], slopes
+            gradients[0, -1] = c.ELASTIC_WEIGHT
+            latest[key] = (values - origin) / units + gradients[:, -1] * u[-1], gradients
         return latest[key]
 
     # The last variable lets the constraints yield, at a high price, where they cannot all be met.

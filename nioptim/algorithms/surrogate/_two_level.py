@@ -12,9 +12,9 @@ from ._gaussian_process import GaussianProcess, Terms
 class TwoLevelProcess(GaussianProcess):
     """The `approximate` rows are the model plus a discrepancy (Poloczek and others, 2017).
 
-    That is an offset, a slope, and a share of the model's own kernel. To the model it is noise that
-    is correlated, so predictions are made as ever. It keeps the hyperparameters that it is given,
-    and fits only the variances of the `discrepancy`.
+    That is an offset, a linear trend, and a share of the model's own kernel. To the model it is
+    correlated noise, so predictions are made as ever. It keeps the hyperparameters that it is
+    given, and fits only the variances of the `discrepancy`.
     """
 
     def __init__(self, approximate: np.ndarray, *arguments: Any, **options: Any) -> None:
@@ -23,7 +23,7 @@ class TwoLevelProcess(GaussianProcess):
 
     def _fit(self, effort: int) -> np.ndarray:
         weights, losses = np.exp(self.hyperparameters), {}
-        known = self._place(self._inputs)
+        known = self._scaled(self._inputs)
         means, deviations = np.transpose(c.DISCREPANCY)
         for steps in product(c.DISCREPANCY_GRID, repeat=2):
             self.discrepancy = np.exp(means + deviations * steps)
@@ -33,6 +33,6 @@ class TwoLevelProcess(GaussianProcess):
         return self.hyperparameters
 
     def _covariance(self, terms: Terms) -> np.ndarray:
-        (share, slope), own = self.discrepancy, terms.covariance
-        line = c.OFFSET + slope * terms.dots / (terms.dots.diagonal().mean() or 1.0)
-        return own + self._both * (share * own + line * own.diagonal().mean())
+        (share, trend), own = self.discrepancy, terms.covariance
+        linear = c.OFFSET + trend * terms.dots / (terms.dots.diagonal().mean() or 1.0)
+        return own + self._both * (share * own + linear * own.diagonal().mean())

@@ -38,18 +38,18 @@ class Warping(NamedTuple):
 
 
 class Warpings:
-    """Those on offer for each column of `values`. The first is straight.
+    """The candidate warpings of each column of `values`. The first is linear.
 
     `targets` has a row for each value, and in that one for each warping. `log_odds` are what each
     adds to a likelihood of its targets. A margin is taken to be a share of its limit, so that the
-    quantity behind it may be zero at -1 or 1. Unless `is_warped`, only the first is on offer.
+    quantity behind it may be zero at -1 or 1. Unless `is_warped`, there is only the first.
     """
 
     def __init__(self, values: np.ndarray, is_margin: bool, is_warped: bool = True) -> None:
         magnitude = np.ldexp(0.5, np.frexp(np.abs(values).max(axis=0))[1]).clip(1e-300)
         scaled = values / magnitude
         zeros = np.array([[-1.0], [1.0]] if is_margin else [[0.0]]) / magnitude.clip(1e-100)
-        anchors, units, powers = _offers(scaled, zeros)[:, : None if is_warped else 1]
+        anchors, units, powers = _candidates(scaled, zeros)[:, : None if is_warped else 1]
         plain = Warping(magnitude + 0 * anchors, anchors, units, powers)
         warped = plain(values[:, None])
         mean, spread = warped.mean(axis=0), warped.std(axis=0)
@@ -59,9 +59,11 @@ class Warpings:
         # The Jacobians. Values that pile up on a floor would reward stretching it without end.
         logs = (powers - 1) * np.log1p(np.abs(scaled[:, None] - anchors) / units)
         low, width = scaled.min(axis=0), np.ptp(scaled, axis=0)
-        apart = ((scaled > low + 1e-9 * width) | (width == 0))[:, None]
-        slopes = np.sum(logs * apart, axis=0) / apart.sum(axis=0) - np.log(units * self._all.spread)
-        self.log_odds = len(values) * slopes
+        is_above = ((scaled > low + 1e-9 * width) | (width == 0))[:, None]
+        log_jacobians = np.sum(logs * is_above, axis=0) / is_above.sum(axis=0) - np.log(
+            units * self._all.spread
+        )
+        self.log_odds = len(values) * log_jacobians
         # A search crowds its points near the least value, which flatters any stretching there.
         self.log_odds[0] += c.STRAIGHT_ODDS + c.STRAIGHT_OBJECTIVE * len(values) * (not is_margin)
 
@@ -70,28 +72,30 @@ class Warpings:
         return Warping(*(field[chosen, np.arange(len(chosen))] for field in self._all))
 
 
-def _offers(values: np.ndarray, zeros: np.ndarray) -> np.ndarray:
+def _candidates(values: np.ndarray, zeros: np.ndarray) -> np.ndarray:
     """Return the anchors, the units and the powers, each with a row for each warping."""
     low, middle, high = np.sort(values, axis=0)[[0, len(values) // 2, -1]]
     spread = np.sort(np.abs(values - middle), axis=0)[len(values) // 2]
     spread = np.maximum(np.where(spread > 0, spread, np.where(high > low, high - low, 1.0)), 1e-40)
     below, above = np.maximum([middle - low, high - middle], spread / 10)
 
-    offers = [(middle, spread, 1.0), (middle, c.TAILS * spread, _TINY)]
+    candidates = [(middle, spread, 1.0), (middle, c.TAILS * spread, _TINY)]
     for distance, power in c.WARPINGS:
         gap = distance * (below if distance < 0 else above)
-        offers.append(((low if distance < 0 else high) + gap, _SHARP * np.abs(gap), power or _TINY))
+        candidates.append(
+            ((low if distance < 0 else high) + gap, _SHARP * np.abs(gap), power or _TINY)
+        )
     for zero in zeros:
         gap = np.maximum(low - zero, zero - high)
         usable = (gap > 1e-40) & (gap < 1e3 * (high - low))  # from further off it is straight
-        offers.append(
+        candidates.append(
             (np.where(usable, zero, middle), np.where(usable, _SHARP * gap, spread), _TINY)
         )
-    return np.array([(a, u, np.full(len(a), p)) for a, u, p in offers]).transpose(1, 0, 2)
+    return np.array([(a, u, np.full(len(a), p)) for a, u, p in candidates]).transpose(1, 0, 2)
 
 
 def warp_inputs(inputs: np.ndarray, rates: np.ndarray | None, power: float) -> tuple[Any, Any, Any]:
-    """Raise positive variables to a power (Box and Cox, 1964), keeping the origin and its slope.
+    """Raise positive variables to a power (Box and Cox, 1964), keeping the origin and its scale.
 
     A variable is in proportion to ``1 + rates * inputs``, and a rate of 0 leaves it as it is. Also
     return the derivatives by the inputs and by the power.

@@ -1,4 +1,4 @@
-"""Tests whether the values jitter, and whether the variables' effects add up."""
+"""The *survey* of `strategy_`: a noise estimate, and a test of additive separability."""
 
 from dataclasses import dataclass
 
@@ -7,42 +7,42 @@ import numpy as np
 from ...core._goal import has_value, loss_of
 from ...core._hooks import Record, Results
 from .. import _constants as c
-from ._method import Brief, Method
+from ._method import Method, MethodContext
 
-_TWIN = 1e-9  # a step so short that only jitter shows
+_TWIN = 1e-9  # the step to a point's twin, so short that only noise shows
 
 
 @dataclass
-class Survey(Record):
+class Swaps(Record):
     corners: np.ndarray  # two points with values
-    heights: np.ndarray  # their values, then the latest trades' and their twins'; NaN for a failure
+    heights: np.ndarray  # their values, then the latest swaps' and the twins'; NaN for a failure
     waiting: int
     rounds: int  # that are left
     mismatches: list[float]
 
 
-class Additivity(Method[Survey]):
-    """Effects add up if two points' values have the same sum after they trade some coordinates."""
+class Separability(Method[Swaps]):
+    """Effects add up if two points' values have the same sum after they swap some coordinates."""
 
     name = "survey"
 
-    def start(self, brief: Brief) -> Survey:
-        archive = brief.archive
+    def start(self, context: MethodContext) -> Swaps:
+        archive = context.archive
         rows = np.flatnonzero(has_value(archive.costs))[:2]
         heights = np.append(archive.outputs[rows, 0].clip(-1e300, 1e300), np.full(6, np.nan))
-        return Survey(archive.points[rows], heights, 0, c.SURVEY_ROUNDS, [])
+        return Swaps(archive.points[rows], heights, 0, c.SURVEY_ROUNDS, [])
 
-    def is_ready(self, state: Survey, brief: Brief) -> bool:
+    def is_ready(self, state: Swaps, context: MethodContext) -> bool:
         return not state.waiting and state.rounds > 0
 
-    def propose(self, state: Survey, brief: Brief) -> np.ndarray:
-        halves = [brief.rng.permutation(brief.dim) < brief.dim / 2 for _ in range(2)]
+    def propose(self, state: Swaps, context: MethodContext) -> np.ndarray:
+        halves = [context.rng.permutation(context.dim) < context.dim / 2 for _ in range(2)]
         pairs = [np.where(half, state.corners, state.corners[::-1]) for half in halves]
-        pairs.append(state.corners * (1 - _TWIN * (brief.levels == 0)))
+        pairs.append(state.corners * (1 - _TWIN * (context.levels == 0)))
         state.waiting, state.rounds = 6, state.rounds - 1
         return np.vstack(pairs)
 
-    def update(self, state: Survey, results: Results, brief: Brief) -> None:
+    def update(self, state: Swaps, results: Results, context: MethodContext) -> None:
         if results.generation < 0:
             return
         losses = loss_of(results.costs).clip(-1e300, 1e300)
@@ -50,13 +50,13 @@ class Additivity(Method[Survey]):
         state.waiting -= len(losses)
         if state.waiting:
             return
-        heights, (first, *trades, twins) = state.heights, state.heights.reshape(4, 2)
+        heights, (first, *swaps, twins) = state.heights, state.heights.reshape(4, 2)
         level, spread = np.abs(first).sum(), np.ptp(heights[~np.isnan(heights)])
         jitter = np.nansum(np.abs(twins - first)) / (level + 1e-300)
-        brief.landscape.jitter = jitter if c.JITTER[0] < jitter < c.JITTER[1] else 0.0
-        gaps = np.abs(np.sum(trades, axis=1) - first.sum())
+        context.landscape.jitter = jitter if c.JITTER[0] < jitter < c.JITTER[1] else 0.0
+        gaps = np.abs(np.sum(swaps, axis=1) - first.sum())
         state.mismatches += (gaps[~np.isnan(gaps)] / (level + 1e-300)).tolist()
         if (gaps >= c.COUPLING * spread).any():
             state.rounds = 0
         elif len(state.mismatches) > 1:
-            state.rounds, brief.landscape.mismatch = 0, max(state.mismatches)
+            state.rounds, context.landscape.mismatch = 0, max(state.mismatches)
