@@ -60,6 +60,10 @@ NEAR_BEST, NEAR_RADIUS = 0.03, 0.1  # of the first points about its best; of a f
 APPROXIMATE = 2  # of its results in a local surrogate, for each of NEIGHBOURS
 MISLEADING = 0.35  # the discrepancy's share of both models' spread, beyond which it is dropped
 
+# An objective or a limit that is a maximum
+SEGMENTS = 64  # of a curve, among whose greatest values its peaks are found
+MOST_PIECES = 32  # that are modelled
+
 # The trust region's solver
 STARTS, START_REACH = 32, 0.5  # points from which it picks its start, and their reach in radii
 CHANGED_CHOICES = 0.7  # in each of those, on average

@@ -1,6 +1,6 @@
 """All that a run knows of an algorithm, and all that the algorithm knows of its run."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, Protocol
@@ -9,6 +9,10 @@ import numpy as np
 
 from .._public import public
 from ._goal import loss_of
+
+# Given trials' ids and a number of segments, it returns a table for each argument of a maximum, or
+# none if they are not known. A row has one number, or the greatest in each segment of a curve.
+PieceReader = Callable[[np.ndarray, int], list[np.ndarray]]
 
 
 @public
@@ -101,6 +105,8 @@ class Context:
     _one_by_one: bool = False  # whether each trial is asked for only when a worker is free
     # If the one objective is a misfit: returns a row of residuals for each of these trials' ids.
     _residuals: Callable[[np.ndarray], np.ndarray] | None = None
+    # For each loss or constraint whose formula is a maximum, by its column among them all.
+    _maxima: Mapping[int, PieceReader] = field(default_factory=dict)
 
     @property
     def progress(self) -> float:

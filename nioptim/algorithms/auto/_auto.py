@@ -51,6 +51,9 @@ class Auto(Optimizer):
     With a `Match`, it models the residuals and not their sum, and takes Gauss-Newton steps. About
     d + 1 trials, close around ``x0`` if that is given, are enough for the first.
 
+    Where a study's one objective or a limit has a formula such as ``max(a, b)``, it models the
+    arguments, which are smooth where their maximum is not.
+
     With several objectives, it tries the points that promise to add most to the Pareto front. A
     large budget goes on to evolve a population.
 

@@ -222,7 +222,9 @@ def _local_surrogate(
         shape = np.sqrt(np.mean(offsets**2, axis=0)) + 1e-100
         shape = np.maximum(shape / shape.mean(), c.NARROWEST)
     whitener = inverse / (scales * shape)
-    return Surrogate(local, state.local_fits, context, centre, whitener, earlier), local, shape
+    fits = state.local_fits
+    surrogate = Surrogate(local, fits, context, centre, whitener, earlier, by_pieces=True)
+    return surrogate, local, shape
 
 
 def _turned(frame: np.ndarray, hessian: np.ndarray, share: float, real: np.ndarray) -> np.ndarray:

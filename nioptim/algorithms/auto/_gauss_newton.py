@@ -126,7 +126,9 @@ def _steps(
     is_plain = not (context.is_constrained or context.noisy or context.unordered.any())
     base, each = c.MISFIT_NEIGHBOURS if is_plain else c.NEIGHBOURS
     local = subset(archive, neighbours(archive, offsets, base + each * context.dim))
-    surrogate = Surrogate(local, state.local_fits, context, centre, by_residuals=True)
+    surrogate = Surrogate(
+        local, state.local_fits, context, centre, by_residuals=True, by_pieces=True
+    )
 
     def region(middle: np.ndarray, radius: float) -> TrustRegion:
         return TrustRegion(middle, np.diag(np.maximum(radius, 1.01 * cells)))

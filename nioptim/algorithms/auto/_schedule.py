@@ -2,9 +2,9 @@
 
 After the initial design, Bayesian optimisation opens: for a misfit, with Gauss-Newton steps. One
 *global method* then searches on, and *local searches* take the turn from it for as long as they
-gain more than it does. With one objective and a budget of up to 400 d, the whole run is modelled
-and no choice depends on the budget, so a longer run begins as a shorter one does. Beyond that, or
-beyond 4,000 trials, the budget decides how much of the run is modelled.
+gain more than it does. While the whole run is modelled, no choice depends on the budget, so a
+longer run begins as a shorter one does. With one objective that holds for budgets of up to 400 d,
+and at most 4,000. A larger budget decides how much of the run is modelled.
 """
 
 from collections.abc import Iterator

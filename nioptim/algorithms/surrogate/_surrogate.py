@@ -10,12 +10,13 @@ from ...core._hooks import Context, Record
 from .. import _constants as c
 from ._archive import Archive, joined
 from ._gaussian_process import GaussianProcess
+from ._maximum import MaximumModel, near_pieces
 from ._misfit import MisfitModel
 from ._two_level import TwoLevelProcess
 
 _SHARED, _FAILURES = -1, -2  # the models that belong to no one output
 
-Model = GaussianProcess | MisfitModel
+Model = GaussianProcess | MaximumModel | MisfitModel
 
 
 @dataclass
@@ -58,7 +59,8 @@ class Surrogate:
 
     The `fits` are those of earlier surrogates, and are brought up to date in place. An
     `approximation` holds an earlier model's results, to which the hyperparameters are then fitted.
-    With `by_residuals` the objective is a misfit, and has a `MisfitModel`.
+    With `by_residuals` the objective is a misfit, and has a `MisfitModel`. With `by_pieces`, an
+    output whose formula is a maximum has a `MaximumModel`, if its pieces are known.
     """
 
     def __init__(
@@ -71,6 +73,7 @@ class Surrogate:
         approximation: Archive | None = None,
         *,
         by_residuals: bool = False,
+        by_pieces: bool = False,
     ) -> None:
         self._n_own = len(archive.costs)
         archive = archive if approximation is None else joined(archive, approximation)
@@ -81,9 +84,15 @@ class Surrogate:
         # The archive's output for each column of a prediction.
         self.columns = [column for columns, _ in self._tables.values() for column in columns]
         self._by_residuals = by_residuals and bool(has_value(archive.costs).any())
+        self._maxima = context._maxima if by_pieces and not context.noisy else {}
         self.models = self._fit(archive, fits)
         limits = (model.warping(np.zeros(1)) for model in self.models[self.n_objectives :])
         self._zeros = np.concatenate([np.zeros(self.n_objectives), *limits]).clip(-1e3, 1e3)
+        counts = [
+            [model.n_pieces] if isinstance(model, MaximumModel) else [1] * len(model.noise)
+            for model in self.models
+        ]
+        self.n_pieces = np.concatenate(counts)  # the rows of `bounds` that each column has
 
     def _set_inputs(
         self, points: np.ndarray, centre: np.ndarray | None, whitener: np.ndarray | None
@@ -146,7 +155,13 @@ class Surrogate:
         if self._is_turned:
             remoteness = _remoteness(inputs, values, is_alone)
         options["is_margin"] = not 0 <= key < self.n_objectives
-        return _gaussian_process(inputs, values, approximate, remoteness, effort, options)
+        is_maximum = key in self._maxima and values.min() < values.max()
+        tables = self._maxima[key](ids, c.SEGMENTS) if is_maximum else []
+        pieces = near_pieces(tables, np.sum(inputs**2, axis=1).argmin()) if tables else values[:0]
+        if not pieces.size:
+            return _gaussian_process(inputs, values, approximate, remoteness, effort, options)
+        process = _gaussian_process(inputs, pieces, approximate, remoteness, effort, options)
+        return MaximumModel(process, pieces, options["is_margin"])
 
     def _rates(self, n_options: int) -> np.ndarray | None:
         """Return the `rates` of `warp_inputs`; None if no variable is positive and wide enough."""
@@ -198,12 +213,16 @@ class Surrogate:
         return costs
 
     def bounds(self, point: np.ndarray, confidence: float) -> tuple[np.ndarray, np.ndarray]:
-        """Return the objective's lower confidence bound and the margins, and their Jacobian."""
+        """Return the objective's lower confidence bound and the margins, and their Jacobian.
+
+        A maximum has a row for each of its pieces.
+        """
         inputs = self._inputs(point[None])[0]
         values, gradients = zip(
             *(model.bound(inputs, confidence * (not i)) for i, model in enumerate(self.models))
         )
-        return np.concatenate(values) - self._zeros, self._in_cube(np.vstack(gradients))
+        zeros = self._zeros.repeat(self.n_pieces)
+        return np.concatenate(values) - zeros, self._in_cube(np.vstack(gradients))
 
     @property
     def has_residuals(self) -> bool:
@@ -223,7 +242,7 @@ class Surrogate:
 
     def hessian(self) -> np.ndarray:
         """Return the Hessian of the objective's targets at the centre."""
-        assert isinstance(self.models[0], GaussianProcess)
+        assert not isinstance(self.models[0], MisfitModel)
         count, hessian = len(self._whitener), np.zeros((len(self.centre),) * 2)
         inner = self.models[0].hessian()[:count, :count]
         hessian[np.ix_(self._ordered, self._ordered)] = self._whitener @ inner @ self._whitener.T

@@ -44,10 +44,11 @@ def best_point(
     real = (context.levels == 0) & (wiggled[0] != wiggled[1])  # and part of this point
     whole = (context.levels > 0) & ~context.unordered & (not reals_only)
     margins = np.zeros(len(surrogate.columns) - 1)
+    n_pieces = int(surrogate.n_pieces[0])  # of the objective
 
     def linearise(point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         values, jacobian = surrogate.bounds(point, confidence)
-        values[1:] += margins
+        values[n_pieces:] += margins.repeat(surrogate.n_pieces[1:])
         if context._excess is None:
             return values, jacobian
         steps = np.where(point > 0, -_STEP, _STEP) * real
@@ -61,7 +62,7 @@ def best_point(
             start = gauss_newton(surrogate.residuals, region, start, free)
             if (linearise(start)[0][1:] <= 0).all():
                 return start
-        return _solve(linearise, region, start, free)
+        return _solve(linearise, region, start, free, n_pieces)
 
     relaxed = solve(centre, real | whole)
     point = context.snap(relaxed[None])[0]
@@ -117,9 +118,12 @@ def gauss_newton(
 
 
 def _solve(
-    linearise: Linearise, region: TrustRegion, start: np.ndarray, free: np.ndarray
+    linearise: Linearise, region: TrustRegion, start: np.ndarray, free: np.ndarray, n_pieces: int
 ) -> np.ndarray:
-    """Minimise the first value with the others at most 0, or else with the worst of them least."""
+    """Minimise the greatest of the first `n_pieces` values, with the others at most 0.
+
+    If those cannot all be met, make the worst of them least.
+    """
     if not free.any():
         return start
     frame, centre = region.frame[np.ix_(free, free)], region.centre[free]
@@ -142,7 +146,11 @@ def _solve(
     values, jacobian = linearise(place(first))
     units = np.linalg.norm(jacobian[:, free] @ frame, axis=1)
     units[units <= 1e-12 * np.abs(values)] = np.inf  # no step can change it
-    origin = np.append(values[0], np.zeros(len(values) - 1))
+    units[:n_pieces] = units[values[:n_pieces].argmax()]
+    origin = np.append(np.full(n_pieces, values[:n_pieces].max()), np.zeros(len(values) - n_pieces))
+    slacks = _slack_jacobian(len(values), n_pieces)
+    breach = (values / units)[n_pieces:].max(initial=0)
+    iterates = [np.concatenate([first, np.zeros(slacks.shape[1] - 1), [breach]])]
     latest: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}
 
     def at(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -150,21 +158,18 @@ def _solve(
             if len(latest) == c.SOLVER_CALLS:  # its line search can thrash in the rounding errors
                 raise StopIteration
             values, jacobian = linearise(place(u))
-            gradients = np.column_stack(
-                [jacobian[:, free] @ frame / units[:, None], -np.ones(len(units))]
-            )
-            gradients[0, -1] = c.ELASTIC_WEIGHT
-            latest[key] = (values - origin) / units + gradients[:, -1] * u[-1], gradients
+            rows = np.column_stack([values - origin, jacobian[:, free] @ frame]) / units[:, None]
+            if n_pieces > 1:  # the objective is then a slack variable alone
+                rows = np.vstack([np.zeros(count + 1), rows])
+            latest[key] = rows[:, 0] + slacks @ u[count:], np.hstack([rows[:, 1:], slacks])
         return latest[key]
 
-    # The last variable lets the constraints yield, at a high price, where they cannot all be met.
-    walls = np.column_stack([walls, np.zeros(len(walls))])
+    walls = np.column_stack([walls, np.zeros((len(walls), slacks.shape[1]))])
     limits = {
         "type": "ineq",
         "fun": lambda u: np.append(-at(u)[0][1:], room - walls @ u),
         "jac": lambda u: -np.vstack([at(u)[1][1:], walls]),
     }
-    iterates = [np.append(first, (values / units)[1:].max(initial=0))]
 
     def gradient(u: np.ndarray) -> np.ndarray:
         iterates.append(u.copy())
@@ -176,10 +181,22 @@ def _solve(
             lambda u: at(u)[0][0],
             iterates[0],
             jac=gradient,
-            bounds=[*zip(low, high), (0, None)],
+            bounds=[*zip(low, high), *[(None, None)] * (n_pieces > 1), (0, None)],
             constraints=[limits] * (len(values) + len(walls) > 1),
             method="SLSQP",
             options={"ftol": c.SOLVER_TOLERANCES[len(values) > 1]},
         )
         iterates.append(found.x)
     return place(np.nan_to_num(iterates[-1][:count]).clip(low, high)).clip(-1, 1)
+
+
+def _slack_jacobian(n_values: int, n_pieces: int) -> np.ndarray:
+    """Return the derivatives by the slack variables: of the objective, then of each constraint.
+
+    The last variable lets the constraints yield, at a high price. Several pieces have one more,
+    which is minimised while each of them is constrained to lie below it (the epigraph form).
+    """
+    if n_pieces == 1:
+        return np.append(c.ELASTIC_WEIGHT, -np.ones(n_values - 1))[:, None]
+    is_piece = np.arange(n_values) < n_pieces
+    return np.vstack([[1, c.ELASTIC_WEIGHT], -1.0 * np.column_stack([is_piece, ~is_piece])])

@@ -36,6 +36,12 @@ class Warping(NamedTuple):
         with np.errstate(over="ignore"):
             return (values * self.magnitude).clip(-1e308, 1e308)
 
+    def derivative(self, targets: np.ndarray) -> np.ndarray:
+        """Return the derivative of `invert`."""
+        logs = np.log1p(self.power * np.abs(targets * self.spread + self.mean))
+        growth = np.exp(np.minimum(logs / self.power, 200) - logs)
+        return self.magnitude * self.unit * self.spread * growth
+
 
 class Warpings:
     """The candidate warpings of each column of `values`. The first is linear.
