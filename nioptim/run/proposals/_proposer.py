@@ -17,6 +17,7 @@ from .._settings import Settings
 from ..records._trials import Trials
 from ._memory import Batch, Memory, approximation, new_results, note_strays
 from ._novelty import replace_repeats
+from ._pieces import piece_readers
 from ._rechecks import rechecks_due, reserved
 from ._warm_start import warm_start_points
 
@@ -44,6 +45,7 @@ class Proposer:
         context.repair, context._running = self._repair, self._running
         if trials.goal.matches and not trials.goal.several:
             context._residuals = trials.residuals
+        context._maxima = piece_readers(trials)
         self._versions = self._own_versions()  # of the release that made the memory
 
     @cached_property

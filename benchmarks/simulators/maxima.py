@@ -1,6 +1,6 @@
 """Auto on objectives and limits that are maxima, with their pieces modelled and without.
 
-python benchmarks/maxima.py
+python -m benchmarks.simulators.maxima
 
 We wrote the problems, one after Rosen and Suzuki, and used them in development.
 """
@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from common import in_parallel, publish, repeats
 
 import nioptim as ni
+from benchmarks.common import in_parallel, publish, repeats
 
 SEEDS = repeats(range(10, 20))
 BUDGETS = 20, 40
