@@ -31,7 +31,7 @@ from ..tables._table import Table, save, save_bytes, show, some_of
 from ..tables._workbooks import write_workbook
 from ._exits import NOTHING_TO_ASK, OK, NoSolution
 from ._printing import describe_trial, print_best, print_fields, to_json
-from ._targets import open_target, visit_target
+from ._targets import check_output, open_target, visit_target
 
 
 def ask(args: Namespace) -> int:
@@ -129,12 +129,18 @@ def revise(args: Namespace) -> int:
         fill[name] = text if text in choices else spelt[0] if spelt else _number_or_text(text)
     model = "new" if args.new_model else "same" if args.same_model else None
     if not (changes := run.revise(study.wish, fill, model)):
-        print(f"The run has this question{' and model' * bool(model)} already.")
+        print(
+            f"The run has this question{' and model' * bool(model)} already.", *run.model_warnings()
+        )
         return OK
     status = RunView(run).status()
     print("Revised:", *(f"  {show(change)}" for change in changes), sep="\n")
-    print(f"Every result is kept. Outside the new question: {status.get('outside', 0)}.")
-    if earlier := status.get("earlier_model"):
+    outside, earlier = status.get("outside", 0), status.get("earlier_model", 0)
+    print(
+        "Every result is kept.",
+        *[f"Outside the new question: {outside}."] * bool(outside or not model),
+    )
+    if earlier:
         print(f"From an earlier model, and now only a guide: {earlier}.")
     if status["done"]:
         print("The run has ended. To go on, raise max_evals.")
@@ -185,6 +191,7 @@ def best(args: Namespace) -> int:
 
 
 def export(args: Namespace) -> int:
+    check_output(args.target, args.output)
     view = RunView(visit_target(args.target))
     table = view.table()._take(view.front) if args.front else view.table()
     suffix = args.output.suffix.lower() if args.output else ""

@@ -8,11 +8,12 @@ from ..web._report import report as write_report
 from ..web._server import Routes, open_server
 from ..web._watch import LivePage
 from ._exits import OK
-from ._targets import is_study, visit_target
+from ._targets import check_output, is_study, visit_target
 
 
 def report(args: Namespace) -> int:
     output = args.output or args.target.with_suffix(".html")
+    check_output(args.target, output)
     write_report(visit_target(args.target, with_model=True), output)
     print(f"Wrote {output}")
     return OK

@@ -28,5 +28,13 @@ def open_target(path: Path) -> "Optimizer":
     return Study(path).optimizer() if is_study(path) else load(path)
 
 
+def check_output(target: Path, output: Path | None) -> None:
+    """Refuse to write over a study's measurements or templates."""
+    if output is None or not (output.is_file() and is_study(target)):
+        return
+    if any(path.is_file() and path.samefile(output) for path in Study(target).inputs):
+        raise FileExistsError(f"{output} is an input of {target.name}: name another file.")
+
+
 def is_study(path: Path) -> bool:
     return path.suffix.lower() == ".toml"

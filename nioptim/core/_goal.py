@@ -130,19 +130,18 @@ class Goal:
         """Return the results with the misfit as an output; NaN and a note if it has no value."""
         if not self.matches:
             return told
-        judged, notes = {}, dict(told.notes)
+        told = without_misfits(told)
+        judged, notes = dict(told.outputs), dict(told.notes)
         for row, given in told.outputs.items():
-            outputs = judged[row] = {name: v for name, v in given.items() if name != MISFIT}
-            # Remove any reason that was noted for earlier measurements.
-            reasons = [re.sub(rf"(^|; )[^;]* {_UNMATCHED}.*", "", notes.pop(row, ""))]
-            if all(isinstance(outputs.get(name), float | Curve) for name in self.matched):
+            if all(isinstance(given.get(name), float | Curve) for name in self.matched):
                 try:
-                    outputs[MISFIT] = _root_mean_square(self.residuals(outputs))
+                    misfit = _root_mean_square(self.residuals(given))
                 except Mismatch as error:
-                    outputs[MISFIT] = math.nan
-                    reasons.append(str(error))
-            if note := "; ".join(filter(None, reasons)):
-                notes[row] = note
+                    misfit, notes[row] = (
+                        math.nan,
+                        "; ".join(filter(None, (notes.get(row), str(error)))),
+                    )
+                judged[row] = given | {MISFIT: misfit}
         return told._replace(outputs=judged, notes=notes)
 
     def read(self, told: Told, excused: Collection[int] = ()) -> Told:
@@ -240,6 +239,16 @@ class Goal:
 
     def reaches(self, value: float, violation: float, target: float) -> bool:
         return not violation and self.sign * value <= self.sign * target
+
+
+def without_misfits(told: Told) -> Told:
+    """Return the results less their misfits, and less any note on why one had no value."""
+    outputs = {
+        row: {name: v for name, v in given.items() if name != MISFIT} if MISFIT in given else given
+        for row, given in told.outputs.items()
+    }
+    notes = {row: re.sub(rf"(^|; )[^;]* {_UNMATCHED}.*", "", n) for row, n in told.notes.items()}
+    return told._replace(outputs=outputs, notes={row: n for row, n in notes.items() if n})
 
 
 def make_goal(direction: Any, limits: Any = None) -> Goal:

@@ -48,6 +48,12 @@ def complete(dispatcher: Dispatcher, executor: Any, n_jobs: int | None) -> None:
     run = dispatcher.run
     with run.reading():
         ending = run.storage and run.stop_reason()
+        best = run.trials.incumbent() if run.settings.constraints is not None else None
+    if best and not best.violation and run.proposer.region.violations(best.codes[None])[0]:
+        warn(
+            f"Trial {best.id} counts as the best, but breaks the constraints that are given now. "
+            "Earlier results are not judged by new ones: retract those that break them."
+        )
     if ending:
         warn(
             f"Nothing was evaluated: the run in {run.storage} has already ended ({ending}). "

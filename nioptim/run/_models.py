@@ -41,23 +41,33 @@ class Models:
         return np.array([version.model for version in self.versions])[versions]
 
     def constants(self, version: int) -> dict[str, Any]:
-        parts = (self.versions[version].parts or {}).items()
+        """Return a version's constants. Any that it lacks are as in use, or else as last seen."""
+        known = (*self.versions, self.versions[self.in_use], self.versions[version])
         return {
             label.removeprefix(CONSTANT): parse_number(text)
-            for label, text in parts
+            for each in known
+            for label, text in (each.parts or {}).items()
             if label.startswith(CONSTANT)
         }
 
     def using(self, parts: Parts) -> "Models":
         """Return a copy with the version that has these parts in use, adding it if it is new.
 
-        A version whose parts are not yet known takes these.
+        A version whose parts are not yet known takes these. Constants alone, as from a study whose
+        program is elsewhere, replace only the constants.
         """
+        used = self.versions[self.in_use]
+        if all(label.startswith(CONSTANT) for label in parts):
+            others = (used.parts or {}).items()
+            parts = {label: t for label, t in others if not label.startswith(CONSTANT)} | dict(
+                parts
+            )
         for index, version in enumerate(self.versions):
             if version.model == self.current and version.parts in (parts, None):
                 known = version._replace(parts=dict(parts))
                 return Models((*self.versions[:index], known, *self.versions[index + 1 :]), index)
-        return self._with(Version(dict(parts), self.current, len(self.versions)))
+        group = len(self.versions) if _differences(used.parts or {}, parts) else used.group
+        return self._with(Version(dict(parts), self.current, group))
 
     def as_same(self) -> "Models":
         """Return a copy in which every change within the current model is declared harmless."""

@@ -76,7 +76,8 @@ class Run(AskTell):
             if space is not self.space or not can_retire(retired, space):
                 raise ValueError("the run was revised while the table was read. Try again.")
             width = self.trials.constraints.shape[1]
-            rows, duplicates = _amending.new_rows(known, codes, told, self.settings.noisy)
+            noisy, superseded = self.settings.noisy, set(self.trials.superseded().tolist())
+            rows, duplicates = _amending.new_rows(known, codes, told, noisy, superseded)
             for row in filter(refusals.__contains__, rows.tolist()):
                 raise refusals[row]
             retire(retired, space)
@@ -90,7 +91,7 @@ class Run(AskTell):
                 self._add(codes[rows], told.take(rows))
                 first, last = len(known.ids), self.trials.size - 1
                 self._log_revision("add_table", f"trials {first} to {last}")
-                if not self.trials.n_generations:  # so that the first generation builds on them
+                if not self.proposer.has_proposed:  # so that the first generation builds on them
                     self.proposer.forget()
         self._warn_of_missing_constraints(np.arange(len(known.ids), self.trials.size), width)
         return len(rows), len(completed)

@@ -24,6 +24,8 @@ from ._question import Question, Wish, restore_question, stored_question
 from ._run import Run
 from ._settings import Settings
 
+_NEW_MODEL = "it has a new model"
+
 
 def first_contents(run: Run) -> tuple[dict[str, Any], dict[str, Any], bytes]:
     """Return the identity, the options and the state with which a new run's file begins."""
@@ -101,6 +103,8 @@ class StoredRun(Run):
         return changes
 
     def _add(self, codes: np.ndarray, told: Told) -> None:
+        if self._obstacle == _NEW_MODEL:  # or the old one's result would pass for the new one's
+            self._check_followed()
         if self.needs_constraints and not self.proposer.region.has_code:
             warn(
                 "This run has cheap constraints, which no file can hold, so the added points were "
@@ -129,7 +133,7 @@ class StoredRun(Run):
         with self.file.reading_settings():
             self.trials.models = models = load_models(data)
         if self._model not in (None, models.current):
-            self._obstacle = "it has a new model"
+            self._obstacle = _NEW_MODEL
         self._model = models.current
 
     def _pull(self, stored: Transaction) -> dict[str, Any]:

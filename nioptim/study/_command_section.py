@@ -27,6 +27,11 @@ def check_command(section: Any) -> dict[str, Any]:
     return options | {k: as_number(options[k]) for k in options.keys() & {"timeout", "retries"}}
 
 
+def template_paths(options: dict[str, Any], home: Path) -> dict[str, Path]:
+    """Return the path of each template, by its name as typed."""
+    return {str(name): home / str(name) for name in _flat(options.get("templates", []))}
+
+
 def check_templates(
     options: dict[str, Any], home: Path, names: Collection[str], numeric: Collection[str]
 ) -> None:
@@ -36,7 +41,7 @@ def check_templates(
         for key in ("args", "steps")
         for arg in _flat(options.get(key, []))
     ]
-    paths = {str(name): home / str(name) for name in _flat(options.get("templates", []))}
+    paths = template_paths(options, home)
     texts += [(name, read_template(path)) for name, path in paths.items() if path.is_file()]
     check_placeholders(texts, names, numeric)
 

@@ -19,13 +19,14 @@ class OutputsSection(NamedTuple):
     goals: dict[str, str | Match]
     limits: dict[str, tuple[Any, ...]]
     sources: dict[str, dict[str, Any]]  # as `Command` takes them; empty for one that is told
+    files: list[Path]  # of measurements
 
 
 def read_outputs(section: Any, home: Path) -> OutputsSection:
     """Return what the section says. Files of measurements are sought from `home`."""
     if not isinstance(section, dict):
         raise ValueError(f"[outputs] must be a table of names, not {section!r}.")
-    goals, limits, sources = outputs = OutputsSection({}, {}, {})
+    goals, limits, sources, files = outputs = OutputsSection({}, {}, {}, [])
     for name, given in section.items():
         where = f"outputs.{name}"
         spec = sources[name] = check_keys(
@@ -46,7 +47,7 @@ def read_outputs(section: Any, home: Path) -> OutputsSection:
             if spec.keys() & {"pattern", "key", "column"}:
                 spec.setdefault("reduce", "none")
             with prefixed(f"In {where}.match"):
-                goals[name] = _match(wanted["match"], _take_axis(name, spec, section), home)
+                goals[name] = _match(wanted["match"], _take_axis(name, spec, section), home, files)
         if wanted.keys() - {"match"} and (spec.get("reduce") == "none" or "axis" in spec):
             raise ValueError(
                 f"{where} is a curve, and a goal, a min or a max needs one number. Give it to "
@@ -69,7 +70,7 @@ def _take_axis(name: str, spec: dict[str, Any], section: dict[str, Any]) -> str 
     return axis
 
 
-def _match(given: Any, axis: str | None, home: Path) -> Match:
+def _match(given: Any, axis: str | None, home: Path, files: list[Path]) -> Match:
     """Return the `Match` that an output's `match` key describes, inline or by a file."""
     fields = check_keys(given if isinstance(given, dict) else {"data": given}, None, "it")
     fields = check_keys(fields, _INLINE if "data" in fields else _FROM_FILE, "it")
@@ -77,6 +78,7 @@ def _match(given: Any, axis: str | None, home: Path) -> Match:
     if "data" not in fields:
         if axis and "axis" not in fields:
             raise ValueError("the output has an axis, so name the measured one too, as axis.")
+        files.append(home / Path(str(fields.get("file"))).expanduser())
         fields = _with_columns(fields, home)
     return Match(**fields, axis=axis if "at" in fields else None)
 

@@ -29,7 +29,7 @@ from ..space._space import make_space
 from ..space._variables import Categorical, Integer, Real
 from ..space.region._formula import Formula, check_formulas
 from ..space.region._region import Region, numeric_names
-from ._command_section import check_command, check_templates
+from ._command_section import check_command, check_templates, template_paths
 from ._outputs import read_outputs
 from ._toml import as_direction, as_number, parse
 
@@ -78,7 +78,8 @@ class Study:
 
     def _read_question(self, top: dict[str, Any]) -> None:
         """Read the objectives, limits and constraints, and check every name and formula."""
-        goals, limits, self._sources = read_outputs(top.get("outputs", {}), self.path.parent)
+        goals, limits, self._sources, files = read_outputs(top.get("outputs", {}), self.path.parent)
+        self.inputs = [*files, *template_paths(self._command, self.path.parent).values()]
         if self._sources:
             if not goals:
                 raise ValueError("at least one of [outputs] needs a goal, or a match.")
@@ -152,13 +153,11 @@ class Study:
         run.study_parts = self.model() if with_model else None
         return run
 
-    def model(self) -> Parts | None:
-        """Return the simulator's fingerprint; None if its program or its files are not here."""
-        if not self.has_command:
-            return of_constants(self.constants)
+    def model(self) -> Parts:
+        """Return the simulator's fingerprint; only the constants, if its program is not here."""
         with contextlib.suppress(OSError, ValueError), warnings.catch_warnings(action="ignore"):
             return self.command()._model()
-        return None
+        return of_constants(self.constants)
 
     @property
     def folder(self) -> Path:

@@ -143,7 +143,7 @@ def test_new_measurements_judge_every_result_again(tmp_path):
     with pytest.raises(ni.StorageError, match="the measurements of v"):
         search(ni.Match(MEASURED + 1), storage=opt.storage).ask()
     opt.revise(direction={"v": ni.Match([1, 2])})
-    assert opt.best_x_ is None and len(opt.notes_) == 8
+    assert opt.best_x_ is None and len(opt.notes_) == len(opt.retry().outside_) == 8
     third = opt.history_["v"][3]
     opt.revise(direction={"v": ni.Match(third[::2], at=TIMES[::2], axis="t", sigma=0.1)})
     opt = ni.load(opt.storage)

@@ -119,6 +119,8 @@ def test_a_process_with_the_old_model_stops(tmp_path):
     old.tell(second, 0.5)
     with pytest.raises(ni.StorageError, match="a new model"):
         old.ask()
+    with pytest.raises(ni.StorageError, match="a new model"):
+        old.add({"a": 0.5, "n": 1}, 0.0)
     assert ni.load(old.storage).outside_.tolist() == [0, 1]
 
 
@@ -161,3 +163,47 @@ def test_the_command_enqueues_a_table(nioptim):
     assert json.loads(nioptim("status", "--format", "json"))["enqueued"] == 2
     nioptim("run", "-q", budget=6)
     assert ni.load("s.db").history_["raw"][4:].tolist() == [0.25, 0.5]
+
+
+def test_a_revised_formula_takes_a_new_constant_or_loses_its_value(nioptim):
+    nioptim("ask", "-n", "1", program=False)
+    nioptim("tell", "0", "raw=1", program=False)
+    study = Path("s.toml").read_text().replace("cells = 10", "cells = 10, k = 300")
+    Path("s.toml").write_text(study.replace("raw + cells", "raw * k"))
+    assert ni.load_study("s.toml")[0].revise().best_value_ == 300
+    Path("s.toml").write_text(study.replace("raw + cells", "raw * more") + "more = {}")
+    with pytest.raises(ValueError, match="No result has a number for 'cost'"):
+        ni.load_study("s.toml")[0].revise()
+
+
+def test_constants_hold_where_the_program_is_missing(nioptim):
+    nioptim("run", "-q")
+    Path("case").rmdir()
+    nioptim("ask", "-n", "1", budget=5, cells=50)
+    nioptim("tell", "4", "raw=1", budget=5, cells=50)
+    assert "on, the constant cells is 50, not 10. " in nioptim("status", cells=50)
+    assert ni.load("s.db").history_["cost"][4] == 51
+
+
+def test_one_more_output_does_not_part_a_model(nioptim):
+    nioptim("run", "-q")
+    nioptim("run", "-q", budget=6, cells=20)
+    text = Path("s.toml").read_text()
+    Path("s.toml").write_text(text.replace("[outputs]", "[outputs]\nmore = '(.)'"))
+    assert ni.load_study("s.toml")[0].revise(new_model=True).outside_.tolist() == [0, 1, 2, 3]
+
+
+def test_a_new_model_has_its_own_outputs_and_the_old_scales():
+    opt, x = search(direction={"f": "minimize"}, limits={"g": (None, 0)}), {"a": [0.5], "n": [1]}
+    opt.add_table(x | {"f": [1], "g": [1000]})
+    opt.revise(space=SPACE | {"a": (0, 0.4)}).revise(new_model=True)  # with none that is best
+    opt.revise(space=SPACE, limits={"g": (None, 0), "s": (None, 9)})
+    opt.add_table(x | {"f": [1], "g": [1000], "s": [7]})
+    opt.add({"a": 0.1, "n": 1}, {"f": 1, "g": 2000, "s": 7})
+    assert opt.outside_.tolist() == [0] and opt.history_["violation"][1:].tolist() == [0.5, 1]
+
+
+def test_an_enqueued_design_does_not_displace_x0():
+    opt = search(x0={"a": 0.75, "n": 2}).add_table({"a": [0.5], "n": [1], "value": [1]})
+    opt.enqueue({"a": 0.25, "n": 3})
+    assert [trial.x["a"] for trial in opt.ask(2)] == [0.25, 0.75]

@@ -189,7 +189,8 @@ class JobPool:
             self._pause_submitting(ClusterError(message))
         lines = [queue[job.handle.job_id] for job in awaited if job not in ended]
         if lines and len(lines) != self._shown:
-            self._say(f"waiting for {len(lines)} of {len(self._jobs)} jobs, such as {lines[-1]}")
+            count = f"{len(lines)} of {len(self._jobs)}"
+            self._say(f"waiting for {count} jobs to start. The queue has: {lines[-1]}")
         self._shown = len(lines)
 
     def _drop(self, job: BatchJob) -> None:

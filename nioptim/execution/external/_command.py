@@ -43,7 +43,7 @@ from ._readout import (
     to_plain_outcome,
 )
 from ._specs import check_constants, check_distinct, check_outputs, numeric_constants
-from ._template import check_placeholders, coarse_formats, fill
+from ._template import check_placeholders, fill, misspelt_formulas, short_formats
 from ._verdict import check_markers, failure_in_logs
 from ._wildcards import newest_match
 
@@ -242,7 +242,8 @@ class Command:
         numbers = numeric_constants(self._constants)
         check_placeholders(texts, names, [*numeric_names(space), *numbers])
         unfilled = unfilled_files(self._case, self._sources, names) if self._case else []
-        for message in [*coarse_formats((text for _, text in texts), space), *unfilled]:
+        plain = [text for _, text in texts]
+        for message in [*short_formats(plain, space), *misspelt_formulas(plain, names), *unfilled]:
             warn(message)
         serving = copying.copy(self)
         serving._n_objectives = len(goal.aims)

@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
+from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any
 
@@ -74,7 +75,19 @@ def names_in(text: str) -> set[str]:
     return names
 
 
-def coarse_formats(templates: Iterable[str], space: Space) -> Iterator[str]:
+def misspelt_formulas(texts: Iterable[str], names: Collection[str]) -> Iterator[str]:
+    """Yield a warning for each formula that is left as typed, though it nearly has a known name."""
+    for match in (match for text in texts for match in _PLACEHOLDER.finditer(text)):
+        words = _NAME.findall(match[1] or "")
+        if words and words != [match[1]] and not any(word in names for word in words):
+            close = [
+                name for word in words for name in get_close_matches(word, list(names), 1, 0.8)
+            ]
+            if close:
+                yield f"{match[0]} names no variable, and is left as typed. Is {close[0]} meant?"
+
+
+def short_formats(templates: Iterable[str], space: Space) -> Iterator[str]:
     """Yield a warning for each format that gives one text for most of its variable's range."""
     axes = dict(zip(space.names, space.axes))
     found = (match for template in templates for match in _PLACEHOLDER.finditer(template))

@@ -61,6 +61,11 @@ class Proposer:
         """Whether the algorithm must restart: its state is lost, outdated or another release's."""
         return self._versions != self._own_versions()
 
+    @property
+    def has_proposed(self) -> bool:
+        """Whether the run has had a generation other than the user's enqueued designs."""
+        return bool(self.trials.n_generations) and self.memory.first is None
+
     def _own_versions(self) -> list[int]:
         return [_MEMORY_VERSION, self.algorithm._state_version]
 
@@ -131,7 +136,7 @@ class Proposer:
         new_space = bool(self._versions) or getattr(self.memory, "new_space", True)
         earlier = approximation(trials) if self.algorithm._uses_approximation else None
         context._approximation, count = earlier, 0 if earlier else context.population_size // 2
-        has_begun = trials.n_generations or len(trials.superseded())
+        has_begun = self.has_proposed or len(trials.superseded())
         self._start(warm_start_points(trials, count, new_space) if has_begun else self._x0())
         context._earlier = context._approximation = None
         has_enough = np.sum(trials.cost < WORST) >= context.population_size

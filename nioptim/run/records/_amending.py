@@ -7,8 +7,11 @@ import numpy as np
 
 from ...core._checks import warn
 from ...core._curve import Curve
+from ...core._goal import without_misfits
+from ...core._match import MISFIT
 from ...core._told import Told, widened
 from ...space._recoding import recode
+from ...space.region._formula import inputs_of
 from ...storage._rows import (
     COUNTED,
     ENQUEUED,
@@ -34,18 +37,19 @@ def revised(
     stored = dict.fromkeys(name for outputs in rows.told.outputs.values() for name in outputs)
     if measured := sorted((new.formulas.keys() - old.formulas.keys()) & stored.keys()):
         raise ValueError(f"A formula would overwrite the results {measured}. Give it a new name.")
-    told = new.goal.with_misfits(new.with_formulas(codes, rows.told, models, rows.version))
+    told = _judged_again(rows._replace(codes=codes), old, new, models)
+    is_current = models.of(rows.version) == models.current
     results = np.flatnonzero(~np.isnan(told.violations) & (rows.standing != RETRACTED))
     if len(results) and bool(old.goal.objectives) != bool(new.goal.objectives):
         had = "named outputs" if old.goal.objectives else "a plain value"
         raise ValueError(f"This run's results have {had}, so direction must keep its form.")
-    for name in new.goal.needed if len(results) else ():
+    for name in new.goal.needed if is_current[results].any() else ():
         kinds = float if name in new.goal.names else (float, Curve)
         if not any(isinstance(outputs.get(name), kinds) for outputs in told.outputs.values()):
             raise ValueError(f"No result has a number for {name!r}. The outputs are {[*stored]}.")
 
     is_waiting = np.isin(rows.stage, (QUEUED, ENQUEUED))
-    inside = new.admits(codes) & (is_waiting | (models.of(rows.version) == models.current))
+    inside = new.admits(codes) & (is_waiting | is_current)
     unwanted = (rows.stage == QUEUED) | np.isin(rows.stage, (PENDING, ENQUEUED)) & ~inside
     stage = np.where(unwanted, WITHDRAWN, rows.stage)
     for row, outputs in told.outputs.items():  # without an output, a result cannot be judged
@@ -53,6 +57,25 @@ def revised(
     standing = np.where(rows.standing == RETRACTED, RETRACTED, np.where(inside, COUNTED, OUTSIDE))
     owner = np.where(is_waiting & unwanted, NOBODY, rows.owner)
     return rows._replace(codes=codes, told=told, stage=stage, standing=standing, owner=owner)
+
+
+def _judged_again(rows: Rows, old: Question, new: Question, models: Models) -> Told:
+    """Return the results with the `new` question's formulas and misfit, and none that is stale."""
+    stale = {name for name, text in new.formulas.items() if old.formulas.get(name, text) != text}
+    for _ in new.formulas:  # and those that rest on them
+        stale |= {name for name, text in new.formulas.items() if inputs_of(text) & stale}
+    before, told = rows.told.outputs, without_misfits(rows.told) if old.goal.matches else rows.told
+    kept = {
+        row: {n: v for n, v in had.items() if n not in stale} for row, had in told.outputs.items()
+    }
+    told = new.with_formulas(rows.codes, told._replace(outputs=kept), models, rows.version)
+    told = new.goal.with_misfits(told)
+    for row, outputs in told.outputs.items() if new.goal.matches else ():
+        # A curve that fails only the new data is outside, so that `retry` does not erase it.
+        was, now = before[row].get(MISFIT, 0.0), outputs.get(MISFIT)
+        if was == was and now != now:
+            del outputs[MISFIT]
+    return told
 
 
 def declare_model(trials: Trials, models: Models, model: str | None) -> tuple[Models, list[str]]:
@@ -63,7 +86,9 @@ def declare_model(trials: Trials, models: Models, model: str | None) -> tuple[Mo
     changes = "; ".join(trials.model_changes(models))
     if model == "same" and changes:
         return models.as_same(), [f"a harmless change of the model: {changes}"]
-    if model == "new" and (trials.best is not None or trials.n_pending):
+    ids = np.setdiff1d(trials.finished(), trials.superseded())
+    has_results = (~np.isnan(trials.breach[ids]) & (trials.standing[ids] != RETRACTED)).any()
+    if model == "new" and (has_results or trials.n_pending):
         return models.as_new(bool(changes)), ["a new model" + f": {changes}" * bool(changes)]
     return models, []
 
@@ -106,19 +131,26 @@ def reopened(rows: Rows, ids: np.ndarray) -> Rows:
 
 
 def new_rows(
-    known: Rows, codes: np.ndarray, told: Told, noisy: bool
+    known: Rows, codes: np.ndarray, told: Told, noisy: bool, superseded: Collection[int]
 ) -> tuple[np.ndarray, dict[int, int]]:
     """Return the rows of `told` that the run lacks, and a map from trial ids to the other rows.
 
-    Each trial matches one row at most, so a result that a table has twice is added twice.
+    Each trial matches one row at most, so a result that a table has twice is added twice. A
+    `superseded` trial matches only a row that has no other outputs, which would be a new model's.
     """
+
+    def is_same(key: int, row: int) -> bool:
+        had = known.told.outputs.get(key, {})
+        has_more = any(v == v and n not in had for n, v in told.outputs.get(row, {}).items())
+        return _agree(known.told, key, told, row) and not (has_more and key in superseded)
+
     unmatched: dict[bytes, list[int]] = {}
     for key in np.flatnonzero(known.stage >= TOLD).tolist():
         unmatched.setdefault(point_key(known.codes[key]), []).append(key)
     rows, conflicts, duplicates = [], [], {}
     for row, point in enumerate(map(point_key, codes)):
         ids = unmatched.get(point, [])
-        duplicate = next((key for key in ids if _agree(known.told, key, told, row)), None)
+        duplicate = next((key for key in ids if is_same(key, row)), None)
         if duplicate is None:
             rows.append(row)
             conflicts += [

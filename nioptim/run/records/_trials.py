@@ -128,8 +128,9 @@ class Trials:
         return ids[self.models.of(self.version[ids]) < self.models.current]
 
     def model_changes(self, models: Models) -> list[str]:
-        """Describe the undeclared changes of the simulator among the successful results."""
-        ids = np.flatnonzero(self.cost[: self.size] < WORST)
+        """Describe the undeclared changes of the simulator, among versions with a success."""
+        ids = self.finished()
+        ids = ids[np.isin(self.version[ids], self.version[ids[self.cost[ids] < WORST]])]
         return models.changes(ids, self.version[ids])
 
     def failures(self) -> np.ndarray:
@@ -418,7 +419,8 @@ class Trials:
 
         First means by id, so that the order of tells changes nothing.
         """
-        ids, self._sized_by = ids[self.standing[ids] == COUNTED], -1
+        is_earlier = np.isin(ids, self.superseded())  # whose margins must stay comparable
+        ids, self._sized_by = ids[(self.standing[ids] == COUNTED) | is_earlier], -1
         outputs = [self.outputs.get(key, {}) for key in ids.tolist()]
         for index, limit in enumerate(self.goal.limits):
             if not limit.size:

@@ -1,0 +1,50 @@
+"""Slips that would otherwise cost data, or go unnoticed."""
+
+from pathlib import Path
+
+import pytest
+
+import nioptim as ni
+
+STUDY = """
+max_evals = 1
+variables = { length = { low = 0, high = 1 } }
+outputs = { v = { pattern = '^([0-9.e-]+)', match = { file = "m.csv", column = "v" } } }
+command = { args = ["cat", "in.txt"], templates = ["in.txt"] }
+optimizer = { name = "de" }
+"""
+
+
+@pytest.fixture
+def study(cli):
+    Path("s.toml").write_text(STUDY)
+    Path("m.csv").write_text("v\n1\n2\n")
+    Path("in.txt").write_text("{{length}}\n2\n")
+    return cli
+
+
+@pytest.mark.parametrize(("action", "name"), [("export", "m.csv"), ("report", "in.txt")])
+def test_no_output_replaces_an_input(study, action, name):
+    study("run", "s.toml", "-q")
+    before = Path(name).read_text()
+    assert "is an input" in study(action, "s.toml", "-o", name, code=2)
+    assert Path(name).read_text() == before
+
+
+def test_a_misspelt_formula_is_pointed_out(study):
+    Path("in.txt").write_text("1\n2\n{{lenght / 10}} {{a + b}}\n")
+    opt, command = ni.load_study("s.toml")
+    with pytest.warns(UserWarning, match="Is length meant") as caught:
+        opt.fit(command)
+    assert len(caught) == 1
+
+
+def test_a_best_result_that_breaks_new_constraints_is_pointed_out(tmp_path):
+    opt = ni.DE([(0, 1)], max_evals=8, storage=tmp_path / "run.db", random_state=0).fit(sum)
+    with pytest.warns(UserWarning, match="breaks the constraints"):
+        opt.set_params(max_evals=12, constraints=lambda x: 0.9 - x[0]).fit(sum)
+
+
+def test_a_bare_curve_needs_its_name():
+    with pytest.raises(TypeError, match=r"needs the outputs \['v'\], not a sequence"):
+        ni.DE([(0, 1)] * 2, direction={"v": ni.Match(0)}).fit(lambda x: x)
