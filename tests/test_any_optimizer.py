@@ -26,7 +26,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import estimator_checks
 
 import nioptim as ni
-from nioptim.run.proposals import _breeder
+from nioptim.run.proposals import _proposer
 
 BOX = [(-5, 5)] * 3
 COLUMNS = ["x0", "x1", "x2"]
@@ -408,8 +408,8 @@ def test_cheap_constraint(make):
 
 def test_impossible_constraint(name, make, monkeypatch):
     if name != "de":  # repairs and the later tries are the proposer's, and call no algorithm
-        monkeypatch.setattr(_breeder, "_MAX_TRIES", _breeder._UNAIDED_TRIES + 2)
-        monkeypatch.setattr(_breeder.Proposer, "_into_region", lambda self, points: points)
+        monkeypatch.setattr(_proposer, "_MAX_TRIES", _proposer._UNAIDED_TRIES + 2)
+        monkeypatch.setattr(_proposer.Proposer, "_into_region", lambda self, points: points)
     with pytest.raises(ValueError, match="No point that meets the constraints"):
         make(constraints=lambda x: 1 + x[0] ** 2, population_size=4).fit(pytest.fail)
 
