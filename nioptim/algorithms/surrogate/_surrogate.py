@@ -10,6 +10,7 @@ from ...core._hooks import Context, Record
 from .. import _constants as c
 from ._archive import Archive, joined
 from ._gaussian_process import GaussianProcess
+from ._misfit import MisfitModel
 from ._two_level import TwoLevelProcess
 
 _SHARED, _FAILURES = -1, -2  # the models that belong to no one output
@@ -55,6 +56,7 @@ class Surrogate:
 
     The `fits` are those of earlier surrogates, and are brought up to date in place. An
     `approximation` holds an earlier model's results, to which the hyperparameters are then fitted.
+    With `by_residuals` the objective is a misfit, and has a `MisfitModel`.
     """
 
     def __init__(
@@ -65,6 +67,8 @@ class Surrogate:
         centre: np.ndarray | None = None,
         whitener: np.ndarray | None = None,
         approximation: Archive | None = None,
+        *,
+        by_residuals: bool = False,
     ) -> None:
         n_own = len(archive.costs)
         archive = archive if approximation is None else joined(archive, approximation)
@@ -85,7 +89,7 @@ class Surrogate:
         rates = None if is_turned else self._rates(len(choices))
         inputs, tables = self._inputs(archive.points), _tables(archive, context)
         kept = {fit.output: fit for fit in fits}
-        self.models: list[GaussianProcess] = []
+        self.models: list[GaussianProcess | MisfitModel] = []
         self.columns: list[int] = []  # the archive's output for each column of a prediction
         for key, (columns, values) in tables.items():
             rows, fit = np.isfinite(values).all(axis=1), kept.get(key)
@@ -94,24 +98,28 @@ class Surrogate:
             due = not fit or archive.count - fit.count >= (len(known) / refit) ** 2
             approximate = np.flatnonzero(rows) >= n_own
             is_alone = tables.keys() <= {0, _FAILURES} and not (is_noisy or approximate.any())
-            remoteness = _remoteness(known, values, is_alone) if is_turned else np.zeros(len(known))
+            is_misfit = by_residuals and key == 0 and has_value(archive.costs).any()
+            prior = c.RESIDUALS if is_misfit else priors
             shared: dict[str, Any] = {
                 "variables": variables,
-                "priors": priors._replace(noise=c.NOISY) if is_noisy else priors,
+                "priors": prior._replace(noise=c.NOISY) if is_noisy else prior,
                 "hyperparameters": fit.hyperparameters if fit else None,
                 "rates": rates,
-                "is_margin": not 0 <= key < self.n_objectives,
             }
-            part = approximate if approximate.any() else slice(None)
-            effort = c.EFFORT * due if fit else c.FIRST_EFFORT
-            model = GaussianProcess(
-                known[part], values[part], effort=effort, remoteness=remoteness[part], **shared
-            )
+            model: GaussianProcess | MisfitModel
+            if is_misfit and context._residuals:
+                effort = c.EFFORT * (due and len(known) > c.MISFIT_FITTED * context.dim + 1)
+                residuals = context._residuals(archive.ids[rows])
+                model = MisfitModel(known, residuals, effort=effort, is_noisy=is_noisy, **shared)
+            else:
+                effort = c.EFFORT * due if fit else c.FIRST_EFFORT
+                remoteness = (
+                    _remoteness(known, values, is_alone) if is_turned else np.zeros(len(known))
+                )
+                shared["is_margin"] = not 0 <= key < self.n_objectives
+                model = _process(known, values, approximate, remoteness, effort, shared)
             if due:
                 kept[key] = Fit(key, model.hyperparameters, archive.count)
-            if approximate.any() and not approximate.all():
-                shared |= {"hyperparameters": model.hyperparameters, "remoteness": remoteness}
-                model = TwoLevelProcess(approximate, known, values, **shared)
             self.models.append(model)
             self.columns += columns
         fits[:] = kept.values()
@@ -169,12 +177,27 @@ class Surrogate:
         values, slopes = zip(
             *(model.bound(inputs, confidence * (not i)) for i, model in enumerate(self.models))
         )
-        jacobian = np.zeros((len(self._zeros), len(point)))
-        jacobian[:, self._ordered] = np.vstack(slopes)[:, : len(self._whitener)] @ self._whitener.T
-        return np.concatenate(values) - self._zeros, jacobian
+        return np.concatenate(values) - self._zeros, self._in_cube(np.vstack(slopes))
+
+    @property
+    def has_residuals(self) -> bool:
+        return isinstance(self.models[0], MisfitModel)
+
+    def residuals(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return residuals whose norm is the objective's predicted target, and their Jacobian."""
+        assert isinstance(self.models[0], MisfitModel)
+        residuals, jacobian = self.models[0].residuals(self._inputs(point[None])[0])
+        return residuals, self._in_cube(jacobian)
+
+    def _in_cube(self, by_inputs: np.ndarray) -> np.ndarray:
+        """Return a Jacobian by the cube's coordinates, given one by the models' inputs."""
+        jacobian = np.zeros((len(by_inputs), len(self.centre)))
+        jacobian[:, self._ordered] = by_inputs[:, : len(self._whitener)] @ self._whitener.T
+        return jacobian
 
     def hessian(self) -> np.ndarray:
         """Return the curvature of the objective's targets at the centre."""
+        assert isinstance(self.models[0], GaussianProcess)
         count, hessian = len(self._whitener), np.zeros((len(self.centre),) * 2)
         inner = self.models[0].hessian()[:count, :count]
         hessian[np.ix_(self._ordered, self._ordered)] = self._whitener @ inner @ self._whitener.T
@@ -185,6 +208,25 @@ class Surrogate:
         for inputs in self._inputs(points):
             for model in self.models:
                 model.believe(inputs)
+
+
+def _process(
+    inputs: np.ndarray,
+    values: np.ndarray,
+    approximate: np.ndarray,
+    remoteness: np.ndarray,
+    effort: int,
+    options: dict[str, Any],
+) -> GaussianProcess:
+    """Return a Gaussian process of the values, of two levels if only some are `approximate`."""
+    rows = approximate if approximate.any() else slice(None)
+    model = GaussianProcess(
+        inputs[rows], values[rows], effort=effort, remoteness=remoteness[rows], **options
+    )
+    if approximate.all() or not approximate.any():
+        return model
+    options = options | {"hyperparameters": model.hyperparameters, "remoteness": remoteness}
+    return TwoLevelProcess(approximate, inputs, values, **options)
 
 
 def _remoteness(inputs: np.ndarray, values: np.ndarray, by_value: bool) -> np.ndarray:
