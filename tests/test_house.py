@@ -3,6 +3,7 @@
 import re
 import subprocess
 import sys
+from collections import defaultdict
 
 import pytest
 
@@ -22,6 +23,15 @@ def test_only_the_goal_takes_costs_apart(root):
     sources = {path.name: path.read_text(encoding="utf-8") for path in root.glob("nioptim/**/*.py")}
     found = {name for name, text in sources.items() if re.search(r"\.(real|imag)\b", text)}
     assert found == {"_goal.py", "_functions.py"}  # the second sums Weierstrass's waves
+
+
+def test_no_two_classes_share_a_name(root):
+    places = defaultdict(list)
+    for path in sorted(root.glob("nioptim/**/*.py")):
+        for name in re.findall(r"^ *class _*(\w+)[(:[]", path.read_text(encoding="utf-8"), re.M):
+            places[name].append(path.relative_to(root).as_posix())
+    assert "Auto" in places
+    assert {name: paths for name, paths in places.items() if len(paths) > 1} == {}
 
 
 @pytest.mark.parametrize(
