@@ -1,4 +1,6 @@
+import gc
 import json
+import multiprocessing
 import os
 import subprocess
 import sys
@@ -30,6 +32,18 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """Put the few long tests first and the many short ones last, so that xdist's workers end
+    together. Each takes a stretch of neighbours, so a browser or a cluster is seldom started twice.
+    """
+    places = {"test_browser.py": -2, "test_evaluation.py": -1, "test_any_optimizer.py": 1}
+    items.sort(key=lambda item: places.get(item.path.name, 0))
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection walks through all that has been imported
+
+
 @pytest.fixture(scope="session", autouse=True)
 def no_waiting_for_the_disk():
     """Only a power cut could tell. Child processes still wait, as does `_connect.__wrapped__`."""
@@ -53,9 +67,10 @@ def root():
 
 
 FORKER = """
-import json, os, sys
+import gc, json, os, sys
 from nioptim import OPTIMIZERS, NatureSearchCV
 
+gc.freeze()
 for line in sys.stdin:
     if not os.fork():
         break
@@ -84,6 +99,20 @@ def run_script(tmp_path_factory):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "-c", FORKER], **pipes) as forker:
         yield run
+
+
+@pytest.fixture(scope="session")
+def worker_context():
+    """A context whose processes start with the imports done, for tests that kill their workers."""
+    if "forkserver" not in multiprocessing.get_all_start_methods():
+        return multiprocessing.get_context("spawn")
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(
+        ["distributed", "pandas", "nioptim.execution._evaluation", "nioptim.problems"]
+    )
+    (first := context.Process(target=int)).start()  # before Dask replaces that list with its own
+    first.join()
+    return context
 
 
 @pytest.fixture(scope="session")

@@ -1,8 +1,5 @@
 import json
-import signal
-import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pytest
@@ -25,43 +22,51 @@ def study(cli):
     Path("s.toml").write_text("max_evals = 8\n" + VARIABLES, encoding="utf-8")
 
 
-def with_program(code, top=""):
-    Path("model.py").write_text(code)
-    command = f"[command]\nargs = ['{sys.executable}', '-S', 'model.py', '{{{{chord}}}}']\n"
-    Path("s.toml").write_text(f"max_evals = 12\n{top}\n{VARIABLES}{command}", encoding="utf-8")
+def with_program(script, top=""):
+    Path("model.sh").write_text(script)
+    command = "[command]\nargs = ['sh', 'model.sh', '{{chord}}']\n"
+    text = f"max_evals = 4\n{top}\n{VARIABLES}population_size = 4\n{command}"
+    Path("s.toml").write_text(text, encoding="utf-8")
 
 
 def test_the_written_study_runs_resumes_and_extends(cli):
     cli("init")
     assert "exists already" in cli("init", code=2)
-    assert "chord" in cli("run", "study.toml", "--max-evals", "6", "-j", "2")
-    cli("run", "study.toml", "--max-evals", "8", "-q")
-    assert len(list(Path("study-trials").iterdir())) == 8
+    assert "chord" in cli("run", "study.toml", "--max-evals", "3", "-j", "2")
+    cli("run", "study.toml", "--max-evals", "5", "-q")
+    assert len(list(Path("study-trials").iterdir())) == 5
     status = json.loads(cli("status", "study.db", "--format", "json"))
-    assert (status["algorithm"], status["told"], status["done"]) == ("Auto", 8, True)
+    assert (status["algorithm"], status["told"], status["done"]) == ("Auto", 5, True)
     cli("report", "study.db")
-    assert "8 of 8 trials told" in Path("study.html").read_text(encoding="utf-8")
+    assert "5 of 5 trials told" in Path("study.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs sh")
 def test_a_program_that_always_fails_stops_early(cli):
-    with_program("raise SystemExit('no licence')")
+    with_program("echo no licence >&2; exit 1")
     assert "no licence" in cli("run", "s.toml", "-q", "--max-evals", "999", code=1)
-    assert ni.load("s.db").n_evals_ == 30
+    assert ni.load("s.db").n_evals_ == 12  # the generation of the tenth failure is the last
+
+
+DRIVER = """
+import os, sys
+from nioptim.cli._main import main
+os.chdir(sys.argv[1])
+os.environ["DRIVER"] = str(os.getpid())
+sys.exit(main(["run", "s.toml", "-q"]))
+"""
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGTERM")
-def test_sigterm_ends_the_programs_and_leaves_their_trials_open(cli):
-    with_program("import time; print('started', flush=True); time.sleep(600)", "workers = 2")
-    with subprocess.Popen([sys.executable, "-m", "nioptim", "run", "s.toml", "-q"]) as process:
-        while sum(bool(log.read_text()) for log in Path().glob("s-trials/*/stdout.log")) < 2:
-            assert process.poll() is None
-            time.sleep(0.05)
-        process.send_signal(signal.SIGTERM)
-        assert process.wait(60) == 130
+def test_sigterm_ends_the_programs_and_leaves_their_trials_open(cli, run_script, assert_ended):
+    second_one_signals = "mkdir ../../first || kill -TERM $DRIVER"
+    with_program(f"echo $$ >> ../../pids; {second_one_signals}; exec sleep 600", "workers = 2")
+    assert run_script(DRIVER, Path.cwd()).returncode == 130
+    assert_ended(*Path("pids").read_text().split())
     assert len(ni.load("s.db").pending) == 2
-    with_program("import sys; print(sys.argv[1])", "workers = 2\nreproducible = true")
+    with_program("echo $1", "workers = 2\nreproducible = true")
     cli("run", "s.toml")
-    assert ni.load("s.db").history_["status"].tolist() == ["ok"] * 12
+    assert ni.load("s.db").history_["status"].tolist() == ["ok"] * 4
 
 
 def test_ask_tell_best_export(cli):

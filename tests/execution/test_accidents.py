@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 
 import joblib
@@ -51,7 +52,7 @@ def test_a_timeout_fails_the_trial_and_leaves_no_process(way, tmp_path, monkeypa
             pass
 
     monkeypatch.setattr(_subprocess, "FORKS", way != "spawned")
-    objective, opt = fatal(hang), search(max_evals=2 if way == "spawned" else 8)
+    objective, opt = fatal(hang), search(max_evals=2 if way == "spawned" else 3)
     with ThreadPoolExecutor(2) as pool:
         options = {"threads": {"executor": pool}, "vectorized": {"vectorized": True}}.get(way, {})
         opt.fit(
@@ -65,9 +66,29 @@ def test_a_timeout_fails_the_trial_and_leaves_no_process(way, tmp_path, monkeypa
 
 
 def test_a_timed_trial_draws_its_own_noise():
-    assert len(set(search().fit(lambda x: np.random.rand(), timeout=30).history_["value"])) == 8
+    opt = search(max_evals=3).fit(lambda x: np.random.rand(), timeout=30)
+    assert len(set(opt.history_["value"])) == 3
 
 
+def test_a_timed_objective_may_use_joblib_as_the_driver_has():
+    def objective(x):
+        return sum(joblib.Parallel(2)(map(joblib.delayed(abs), x.tolist())))
+
+    assert objective(np.ones(2)) == 2
+    assert failures(search(max_evals=1).fit(objective, timeout=30)) == []
+    assert objective(np.ones(2)) == 2
+
+
+def test_a_point_that_joblib_shares_is_a_plain_array():
+    def objective(x):
+        x[:] = type(x) is np.ndarray
+        return x.mean()
+
+    with joblib.parallel_config(max_nbytes=1):  # as if it were over a megabyte
+        assert search(n_jobs=2).fit(objective).best_value_ == 1
+
+
+# From here on joblib is asked for the same pool, and so keeps its workers.
 @pytest.mark.parametrize("options", [{"n_jobs": 2}, {"timeout": 30}])
 def test_an_exception_comes_home_as_its_own_class(options):
     class SolverError(Exception):
@@ -84,35 +105,11 @@ def test_an_exception_comes_home_as_its_own_class(options):
     assert "in broken" in "".join(caught.value.__notes__)
 
 
-def test_a_point_that_joblib_shares_is_a_plain_array():
-    def objective(x):
-        x[:] = type(x) is np.ndarray
-        return x.mean()
-
-    with joblib.parallel_config(max_nbytes=1):  # as if it were over a megabyte
-        assert search(n_jobs=2).fit(objective).best_value_ == 1
-
-
 def test_no_trial_starts_after_max_time():
     search(n_jobs=2).fit(lambda x: 0.0)  # so that the workers are up
     opt, end = search(n_jobs=2, max_time=0.3), time.time() + 0.3
     opt.fit(lambda x: [time.time(), time.sleep(0.6)][0])
     assert opt.history_["value"].max() < end + 0.2
-
-
-def test_a_callback_may_lift_max_time():
-    opt = search(max_time=0.3, max_evals=40)
-    opt.fit(lambda x: time.sleep(0.01) or 0.0, callback=lambda o: not o.set_params(max_time=None))
-    assert opt.n_evals_ == 40
-
-
-def test_a_timed_objective_may_use_joblib_as_the_driver_has():
-    def objective(x):
-        return sum(joblib.Parallel(2)(map(joblib.delayed(abs), x.tolist())))
-
-    assert objective(np.ones(2)) == 2
-    assert failures(search(max_evals=1).fit(objective, timeout=30)) == []
-    assert objective(np.ones(2)) == 2
 
 
 def test_a_killer_among_joblibs_workers_fails_alone():
@@ -122,13 +119,20 @@ def test_a_killer_among_joblibs_workers_fails_alone():
     assert "signal 9" in opt.notes_[1]
 
 
-def test_a_broken_pool_names_its_trials_and_a_new_one_goes_on():
+def test_a_callback_may_lift_max_time():
+    opt = search(max_time=0.3, max_evals=40)
+    opt.fit(lambda x: time.sleep(0.01) or 0.0, callback=lambda o: not o.set_params(max_time=None))
+    assert opt.n_evals_ == 40
+
+
+def test_a_broken_pool_names_its_trials_and_a_new_one_goes_on(worker_context):
+    new_pool = partial(loky.ProcessPoolExecutor, 2, context=worker_context)
     opt, objective = search(on_error="record", warm_start=True), fatal(lambda: os._exit(3))
-    with loky.ProcessPoolExecutor(2) as pool, pytest.raises(BrokenExecutor) as caught:
+    with new_pool() as pool, pytest.raises(BrokenExecutor) as caught:
         opt.fit(objective, executor=pool)
     assert "trial 1: x = " in "".join(caught.value.__notes__)
     assert failures(opt) == []
-    with loky.ProcessPoolExecutor(2) as pool, pytest.warns(UserWarning, match="exit code 3"):
+    with new_pool() as pool, pytest.warns(UserWarning, match="exit code 3"):
         opt.fit(objective, executor=pool)
     assert (failures(opt), opt.n_evals_) == ([1], 8)
 

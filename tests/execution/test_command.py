@@ -25,10 +25,10 @@ def python(tmp_path):
 
 def test_each_trial_has_a_folder(python, tmp_path):
     command = python("import sys; print('log'); print(float(sys.argv[1]) ** 2, -1)", "{{x0}}")
-    opt = ni.ALO([(-1, 1)], max_evals=5).fit(command)
+    opt = ni.ALO([(-1, 1)], max_evals=2).fit(command)
     assert opt.history_["value"].tolist() == pytest.approx(opt.history_["x0"] ** 2)
-    folder = tmp_path / "trials" / "trial-000003"
-    assert json.loads((folder / "parameters.json").read_text()) == {"x0": opt.history_["x0"][3]}
+    folder = tmp_path / "trials" / "trial-000001"
+    assert json.loads((folder / "parameters.json").read_text()) == {"x0": opt.history_["x0"][1]}
     assert (folder / "stdout.log").read_text().startswith("log\n")
 
 
@@ -152,11 +152,9 @@ def test_a_case_folder_steps_and_standard_input(tmp_path, monkeypatch):
 @pytest.mark.parametrize("keep", ["all", "failed", "best"])
 def test_which_folders_are_kept(python, keep, tmp_path):
     code = "import sys; x = float(sys.argv[1]); print(x if x > 0.1 else 'no')"
-    opt = ni.ALO([(0, 1)], max_evals=8, random_state=0).fit(python(code, "{x0}", keep=keep))
-    values = opt.history_["value"]
-    failed = np.flatnonzero(np.isnan(values)).tolist()
-    kept = {"all": range(8), "failed": failed, "best": [*failed, np.nanargmin(values)]}[keep]
-    assert 0 < len(failed) < 7
+    opt = ni.ALO([(0, 1)], max_evals=4, x0=[[0.5], [0.05], [0.2], [0.7]])
+    opt.fit(python(code, "{x0}", keep=keep))
+    kept = {"all": [0, 1, 2, 3], "failed": [1], "best": [1, 2]}[keep]
     assert {int(path.name[6:]) for path in (tmp_path / "trials").iterdir()} == set(kept)
 
 

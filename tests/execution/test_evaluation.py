@@ -71,10 +71,11 @@ def test_an_executor_keeps_n_jobs_in_flight():
 
 
 @pytest.fixture(scope="module")
-def client():
+def client(worker_context):
     import dask
     from distributed import Client, LocalCluster
 
+    method = worker_context.get_start_method()
     options = {
         "host": "127.0.0.1",
         "dashboard_address": None,
@@ -84,6 +85,7 @@ def client():
     with (
         # Or a worker that is restarting 15 s after an earlier death is closed, and none is left.
         dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}),
+        dask.config.set({"distributed.worker.multiprocessing-method": method}),
         LocalCluster(n_workers=0, threads_per_worker=2, **options) as cluster,
         Client(cluster) as client,
     ):
@@ -153,12 +155,13 @@ def test_dask_survives_a_killed_worker(client, way, tmp_path):
             os.kill(os.getpid(), 9)
         return problem(x)
 
-    opt = alo(n_jobs=2, storage=tmp_path / "run.db")
+    opt = alo(max_evals=12, n_jobs=2, storage=tmp_path / "run.db")
     if way == "executor":
         opt.fit(objective, executor=client)
     else:
         with joblib.parallel_config("dask"):
             opt.fit(objective)
-        np.testing.assert_array_equal(opt.history_["value"], alo().fit(SPHERE).history_["value"])
+        serial = alo(max_evals=12).fit(SPHERE)
+        np.testing.assert_array_equal(opt.history_["value"], serial.history_["value"])
     assert marker.exists()
-    assert opt.history_["status"].tolist() == ["ok"] * 60
+    assert opt.history_["status"].tolist() == ["ok"] * 12

@@ -1,6 +1,7 @@
 import pickle
 import sys
 
+import joblib
 import numpy as np
 import pytest
 
@@ -134,11 +135,14 @@ def test_penalties():
     assert penalized(get("rolling_bearing"), "death")(sample(get("rolling_bearing"))).min() == -1e20
 
 
+@pytest.mark.filterwarnings("ignore:This process.*fork:DeprecationWarning")
 def test_suites_run_in_worker_processes():
     suite = ["cec2017-f5", "cec2019-f4", "bbob-f8"]
-    serial, parallel = (
-        ni.compare("alo", suite, n_runs=2, max_evals=40, random_state=0, n_jobs=n) for n in (1, 2)
-    )
+    with joblib.parallel_config("multiprocessing"):  # whose workers need not import the suites
+        serial, parallel = (
+            ni.compare("alo", suite, n_runs=2, max_evals=40, random_state=0, n_jobs=n)
+            for n in (1, 2)
+        )
     np.testing.assert_array_equal(serial.values, parallel.values)
     assert [get(name).best_known for name in suite[:2]] == [500, 1]
 
