@@ -76,7 +76,7 @@ def test_parallel_coordinates_mark_the_absent_and_spell_out_names(visit, tmp_pat
     assert "1 of 3 trials" in page.inner_text("#page")
 
 
-def test_the_live_page_follows_a_front_and_then_a_fit_on_a_dark_phone(visit, serve, tmp_path):
+def test_the_live_page_follows_a_front_and_then_a_fit_on_a_dark_phone(serve, visit, tmp_path):
     both = {"mass": "minimize", "stress": "minimize"}
     opt = ni.NSGA2(SPACE, direction=both, max_evals=20, storage=tmp_path / "run.db", random_state=0)
     opt.ask(1)
@@ -104,7 +104,7 @@ def test_the_live_page_follows_a_front_and_then_a_fit_on_a_dark_phone(visit, ser
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
 
 
-def test_the_toolbox_shows_centre_bias_and_its_python_repeats_the_run(visit, serve, capsys):
+def test_the_toolbox_shows_centre_bias_and_its_python_repeats_the_run(serve, visit, capsys):
     page = visit(serve(Toolbox()))
 
     def start():
