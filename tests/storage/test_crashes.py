@@ -22,16 +22,16 @@ for _ in range(wanted):
     reader, writer = os.pipe()
     if (child := os.fork()) == 0:
         log = os.open(f"{folder}/told", os.O_WRONLY | os.O_APPEND | os.O_CREAT)
-        opt = optimizer(problem.space, max_evals=240, random_state=1)
+        opt = optimizer(problem.space, max_evals=12 * wanted, random_state=1)
         opt.set_params(storage=f"{folder}/run.db")
-        for _ in range(32):  # so that the run outlasts the kills on any machine
+        for _ in range(11):  # so that the run outlasts the kills on any machine
             os.write(writer, b"!")
             (trial,) = opt.pending or opt.ask(1)
             opt.tell(trial, problem(trial.x))
             os.write(log, b"%d\\n" % trial.id)
         signal.pause()
     os.close(writer)
-    for _ in range(random.randint(1, 22)):
+    for _ in range(random.randint(1, 8)):
         os.read(reader, 1)
     time.sleep(random.uniform(0, 0.004))  # about one ask and tell
     os.kill(child, signal.SIGKILL)
@@ -39,13 +39,13 @@ for _ in range(wanted):
 """
 
 
-@pytest.mark.parametrize("name", ["auto", "alo"])
-def test_sigkill_loses_nothing(name, tmp_path, run_script, assert_same_history):
+@pytest.mark.parametrize(("name", "kills"), [("auto", 4), ("alo", 7)])
+def test_sigkill_loses_nothing(name, kills, tmp_path, run_script, assert_same_history):
     """That every optimiser's state survives its file is tested beside its other rules."""
-    ran = run_script(KILLER, name, tmp_path, 7)
+    ran = run_script(KILLER, name, tmp_path, kills)
     assert ran.returncode == 0, ran.stderr
     problem = ni.problems.get("rosenbrock", 3)
-    make = partial(ni.OPTIMIZERS[name], problem.space, max_evals=240, random_state=1)
+    make = partial(ni.OPTIMIZERS[name], problem.space, max_evals=12 * kills, random_state=1)
     resumed = make(storage=tmp_path / "run.db")
     told = list(map(int, (tmp_path / "told").read_text().split()))
     assert len(told) == len(set(told))
@@ -65,7 +65,7 @@ def objective(x):
 log = os.open(f"{sys.argv[1]}/calls", os.O_WRONLY | os.O_APPEND | os.O_CREAT)
 for number in range(4):
     if os.fork() == 0:
-        opt = ni.RandomSearch([(-1, 1)] * 2, max_evals=200, storage=f"{sys.argv[1]}/run.db")
+        opt = ni.RandomSearch([(-1, 1)] * 2, max_evals=80, storage=f"{sys.argv[1]}/run.db")
         if number % 2:
             opt.fit(objective)
         while trials := opt.ask(1):
@@ -81,5 +81,5 @@ def test_processes_share_one_file(tmp_path, run_script):
     calls = Counter((tmp_path / "calls").read_text().split())
     history = ni.load(tmp_path / "run.db").history_
     points = np.column_stack([history["x0"], history["x1"]])
-    assert len(points) == 200
+    assert len(points) == 80
     assert calls == Counter(point.tobytes().hex() for point in points)

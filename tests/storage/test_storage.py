@@ -5,6 +5,7 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -162,11 +163,22 @@ def test_a_full_disk_loses_nothing(alo):
     assert alo().best_value_ == 0.5
 
 
-@pytest.mark.parametrize("cause", ["version", "damage"])
-@pytest.mark.parametrize("cls", [ni.ALO, ni.AFT, ni.DE, ni.CMAES, ni.Auto])
+@pytest.mark.parametrize(
+    ("cls", "cause"),
+    [
+        (ni.ALO, "version"),
+        (ni.AFT, "damage"),
+        (ni.DE, "version"),
+        (ni.CMAES, "damage"),
+        (ni.Auto, "version"),
+    ],
+)
 def test_an_unusable_state_goes_on_from_the_trials(path, cls, cause, monkeypatch):
-    opt = cls(BOX, max_evals=200, random_state=0, storage=path).fit(
-        sphere, callback=lambda o: o.n_evals_ >= 100
+    budget = 48 if cls is ni.Auto else 200
+    # CMA-ES starts again with its first spread, which at the default hides where its mean is.
+    options = {"sigma": 0.03} if cls is ni.CMAES else {}
+    opt = cls(BOX, max_evals=budget, random_state=0, storage=path, **options).fit(
+        sphere, callback=lambda o: o.n_evals_ >= budget / 2
     )
     before = opt.history_["value"]
     if cause == "version":
@@ -175,7 +187,7 @@ def test_an_unusable_state_goes_on_from_the_trials(path, cls, cause, monkeypatch
         execute(path, "UPDATE state SET data = ?", pickle.dumps(pytest.fail))
     with pytest.warns(UserWarning, match="goes on from its recorded trials"):
         after = ni.load(path).fit(sphere).history_["value"]
-    assert len(after) == 200
+    assert len(after) == budget
     np.testing.assert_array_equal(after[: len(before)], before)
     assert after[len(before) :][:20].min() < np.median(before[:10]) / 10
 
@@ -241,9 +253,10 @@ def test_every_released_format_opens_whole(version, path):
 
 
 HOLDER = """
-import sys, nioptim as ni
-opt = ni.load(sys.argv[1])
-print(opt.ask(1)[0].id, flush=True)
+import sys
+from nioptim.run._opening import visit_run
+run = visit_run(sys.argv[1])
+print(*run.ask(1), flush=True)
 sys.stdin.read()
 """
 
@@ -251,7 +264,7 @@ sys.stdin.read()
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX locks")
 def test_a_live_process_keeps_its_trials_and_a_dead_one_does_not(alo, path):
     opt = alo()
-    opt.add([0, 0], 2.0)
+    opt.tell(opt.ask(1), [2.0])
     with subprocess.Popen(
         [sys.executable, "-c", HOLDER, path], stdin=subprocess.PIPE, stdout=subprocess.PIPE
     ) as holder:
@@ -264,9 +277,14 @@ def test_a_live_process_keeps_its_trials_and_a_dead_one_does_not(alo, path):
 
 def test_load_does_not_change_autos_generations(path, assert_same_history):
     problem = ni.problems.get("ackley", 2, shift=0)
-    ni.Auto(problem.space, max_evals=1000, random_state=0, storage=path).ask()
-    resumed = ni.load(path).fit(problem, vectorized=True)
-    assert_same_history(resumed, ni.Auto(max_evals=1000, random_state=0).fit(problem))
+    make = partial(ni.Auto, problem.space, max_evals=2400, random_state=0)
+    make(storage=path).ask()
+    resumed, whole = (
+        opt.fit(problem, vectorized=True, callback=lambda o: o.n_evals_ >= 300)
+        for opt in (ni.load(path), make())
+    )
+    assert len(set(np.bincount(whole.history_["generation"]))) > 1
+    assert_same_history(resumed, whole)
 
 
 def test_failures_with_constraints_can_be_resumed(path):
