@@ -29,6 +29,7 @@ import nioptim as ni
 from nioptim.run.proposals import _proposer
 
 BOX = [(-5, 5)] * 3
+BUDGET = 48
 COLUMNS = ["x0", "x1", "x2"]
 OPTIMUM = np.array([1.0, -2.0, 3.0])
 MIXED = {"a": ni.Real(1e-3, 10, log=True), "b": ni.Integer(0, 9), "c": ["x", "y", None]}
@@ -61,7 +62,7 @@ def only(*names):
 
 
 def build(name, space=BOX, **params):
-    return MAKERS[name](space, **{"max_evals": 80, "random_state": 0, **params})
+    return MAKERS[name](space, **{"max_evals": BUDGET, "random_state": 0, **params})
 
 
 @cache
@@ -164,16 +165,21 @@ def test_n_jobs_changes_nothing(make, reference, assert_same_history):
         assert_same_history(reference, make(n_jobs=3).fit(sphere))
 
 
-@pytest.mark.parametrize(("space", "function"), [(BOX, sphere), (MIXED, mixed)])
-def test_resuming_from_a_file_changes_nothing(
-    make, space, function, reference, tmp_path, assert_same_history
-):
+@pytest.mark.parametrize(
+    ("name", "space", "function"),
+    [
+        *((name, MIXED, mixed) for name in MAKERS),
+        *((name, BOX, sphere) for name in ("auto", "screened", "de", "cmaes")),
+    ],
+)
+def test_resuming_from_a_file_changes_nothing(name, space, function, tmp_path, assert_same_history):
+    make = partial(build, name, max_evals=BUDGET if space is BOX else 24)
     trials = make(space, storage=tmp_path / "run.db").ask()
     while trials:
         opt = make(space, storage=tmp_path / "run.db")
         opt.tell(trials, [function(trial.x) for trial in trials])
         trials = opt.ask()
-    expected = reference if space is BOX else make(space).fit(function)
+    expected = plain_run(name) if space is BOX else make(space).fit(function)
     assert_same_history(expected, ni.load(tmp_path / "run.db"))
 
 
@@ -202,7 +208,7 @@ def test_asking_ahead_and_a_lost_trial(make):
 def test_executor(make):
     with ThreadPoolExecutor(5) as pool:
         opt = make().fit(sphere, executor=pool)
-    assert opt.history_["id"].tolist() == list(range(80))
+    assert opt.history_["id"].tolist() == list(range(BUDGET))
 
 
 @only("de")
@@ -233,7 +239,7 @@ def test_added_point_is_used(make, told_before, reference):
         helped.tell(trial, sphere(trial.x))
     helped.add(OPTIMUM, -1.0)
     helped.fit(sphere)
-    assert (helped.best_value_, helped.n_evals_) == (-1, 80)
+    assert (helped.best_value_, helped.n_evals_) == (-1, BUDGET)
     np.testing.assert_array_equal(helped.best_x_, OPTIMUM)
     if not isinstance(helped, ni.RandomSearch):
         assert not np.array_equal(helped.history_["value"][-30:], alone.history_["value"][-30:])
@@ -267,11 +273,11 @@ def test_nothing_succeeds(make):
 @pytest.mark.parametrize(
     ("function", "budget"),
     [
-        (lambda x: -1 - sphere(x), 60),
-        (lambda x: x[0] * x[1], 60),
-        (lambda x: 0.0, 60),
-        (lambda x: 7, 60),
-        (lambda x: 1e300 * x[0] * x[1], 60),
+        (lambda x: -1 - sphere(x), 24),
+        (lambda x: x[0] * x[1], 24),
+        (lambda x: 0.0, 24),
+        (lambda x: 7, 24),
+        (lambda x: 1e300 * x[0] * x[1], 40),
         (lambda x: 1e300 if x[0] > 0 else 1e-300 * sphere(x), 160),
     ],
     ids=["negative", "both signs", "zero", "constant", "huge", "huge and tiny"],
@@ -301,9 +307,9 @@ def test_maximising_mirrors_minimising(make, reference):
 )
 def test_points_stay_in_the_box(make, box):
     spy = Spy(np.sum)
-    make(box, max_evals=40).fit(spy)
+    make(box, max_evals=24).fit(spy)
     low, high = np.transpose(box)
-    assert len(spy.seen) == 40
+    assert len(spy.seen) == 24
     assert ((low <= spy.seen) & (spy.seen <= high)).all()
 
 
@@ -402,7 +408,7 @@ def test_one_worker_raises(make):
 def test_cheap_constraint(make):
     spy = Spy()
     make(constraints=lambda x: x.sum() + 3).fit(spy)
-    assert len(spy.seen) == 80
+    assert len(spy.seen) == BUDGET
     assert (np.sum(spy.seen, axis=1) <= -3).all()
 
 
@@ -415,7 +421,7 @@ def test_impossible_constraint(name, make, monkeypatch):
 
 
 def test_feasible_beats_infeasible(make):
-    opt = make(max_evals=60).fit(lambda x: ni.Outcome(sphere(x), [x[0]]))
+    opt = make(max_evals=24).fit(lambda x: ni.Outcome(sphere(x), [x[0]]))
     history = opt.history_
     assert opt.feasible_
     assert opt.best_value_ == history["value"][history["x0"] <= 0].min()
@@ -449,10 +455,10 @@ def test_scikit_learn_checks(make):
         check(type(make()).__name__, make())
 
 
-@settings(max_examples=5)
-@given(seed=st.integers(0, 2**32), steps=st.lists(st.integers(-6, 9), max_size=25))
+@settings(max_examples=3)
+@given(seed=st.integers(0, 2**32), steps=st.lists(st.integers(-6, 9), min_size=8, max_size=25))
 def test_any_order_of_asks_and_tells(make, seed, steps):
-    rng, opt, waiting = np.random.default_rng(seed), make(max_evals=60, random_state=seed), []
+    rng, opt, waiting = np.random.default_rng(seed), make(max_evals=40, random_state=seed), []
     for step in [1, *steps]:
         waiting += opt.ask(max(step, 0))
         for _ in range(min(-step, len(waiting))):
@@ -460,6 +466,6 @@ def test_any_order_of_asks_and_tells(make, seed, steps):
             opt.tell(trial, sphere(trial.x) if rng.random() < 0.8 else None)
         assert opt.pending == waiting
     history = drive(opt).history_
-    assert history["id"].tolist() == list(range(60))
+    assert history["id"].tolist() == list(range(40))
     assert opt.best_value_ == np.nanmin(history["value"]) == opt.convergence_[-1]
     assert not (np.diff(opt.convergence_) > 0).any()

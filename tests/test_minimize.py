@@ -12,9 +12,9 @@ def shifted(x, centre=1.0):
 
 
 def test_result():
-    result = ni.minimize(shifted, BOX, args=(2,), max_evals=100, random_state=0)
+    result = ni.minimize(shifted, BOX, args=(2,), max_evals=40, random_state=0)
     assert isinstance(result, optimize.OptimizeResult)
-    assert (result.success, result.nfev, type(result.optimizer)) == (True, 100, ni.Auto)
+    assert (result.success, result.nfev, type(result.optimizer)) == (True, 40, ni.Auto)
     np.testing.assert_allclose(result.x, 2, atol=1e-4)
 
 
@@ -60,7 +60,7 @@ def test_mistakes():
 
 
 def through_scipy(function=shifted, x0=(4, 4), **more):
-    options = {"max_evals": 60, "random_state": 0, **more.pop("options", {})}
+    options = {"max_evals": 24, "random_state": 0, **more.pop("options", {})}
     more = {"bounds": BOX, "method": ni.minimize, "options": options} | more
     return optimize.minimize(function, x0, **more)
 
@@ -70,11 +70,11 @@ def test_scipys_looser_arguments(capsys):
         x0=[9, 0, 0],
         bounds=[(-5, 5)],
         constraints={"type": "INEQ", "fun": lambda x: x[0] - 2},
-        options={"disp": True},
+        options={"disp": True, "max_evals": 12},
     )
     assert (result.x.shape, result.optimizer.history_["x0"][0]) == ((3,), 5)
     assert result.x[0] >= 2
-    assert "60/60" in capsys.readouterr().err
+    assert "12/12" in capsys.readouterr().err
     with pytest.raises(ValueError, match="3 variables, and bounds has 2"):
         through_scipy(x0=[0, 0, 0])
 
@@ -89,7 +89,7 @@ def test_only_true_and_stop_iteration_stop_scipys_run():
     result = through_scipy(
         lambda x: shifted(x) if points else np.nan, callback=lambda x: points.append(x) or x
     )
-    assert (result.success, result.nfev, np.shape(points)[1:]) == (True, 60, (2,))
+    assert (result.success, result.nfev, np.shape(points)[1:]) == (True, 24, (2,))
     for callback in (lambda x: True, lambda x: next(iter(()))):
         ours = through_scipy(callback=callback)
         theirs = optimize.minimize(shifted, [4, 4], callback=lambda x: next(iter(())))

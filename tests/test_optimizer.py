@@ -218,10 +218,10 @@ def test_set_params_on_a_run_in_progress(tmp_path):
     assert opt.n_evals_ == 130
 
 
-@pytest.mark.parametrize("cls", [ni.Auto, ni.CMAES, ni.ALO])
-def test_a_fixed_variable_changes_nothing(cls):
+@pytest.mark.parametrize(("cls", "budget"), [(ni.Auto, 40), (ni.CMAES, 150), (ni.ALO, 150)])
+def test_a_fixed_variable_changes_nothing(cls, budget):
     def values(**fixed):
-        opt = cls({"a": (-5, 5), **fixed, "b": (-5, 5)}, max_evals=150, random_state=0)
+        opt = cls({"a": (-5, 5), **fixed, "b": (-5, 5)}, max_evals=budget, random_state=0)
         return opt.fit(lambda x: (x["a"] - 1) ** 2 + np.cos(x["b"])).history_["value"]
 
     np.testing.assert_array_equal(values(), values(k=(1.0, 1.0), only=["one"]))

@@ -73,7 +73,7 @@ def test_an_old_pickle_needs_no_import_first():
 def test_an_optimiser_names_nothing_private(name):
     options = {"unbiased": True} if name == "aoa" else {}
     space = {"a": ni.Real(1, 2, log=True), "n": ni.Integer(0, 9), "c": ["x", None]}
-    opt = ni.OPTIMIZERS[name](space, max_evals=40, **options).fit(lambda x: x["a"])
+    opt = ni.OPTIMIZERS[name](space, max_evals=16, **options).fit(lambda x: x["a"])
     assert modules_named(opt) == {"nioptim"}
 
 

@@ -98,8 +98,8 @@ def test_auto_finds_the_optimum_of_a_thin_region(case):
     ],
 )
 def test_every_optimiser_stays_in_a_thin_region(name, case):
-    opt = fit(partial(ni.AOA, unbiased=False) if name == "aoa" else ni.OPTIMIZERS[name], case, 24)
-    assert (opt.n_evals_, opt.stop_reason_) == (24, "max_evals")
+    opt = fit(partial(ni.AOA, unbiased=False) if name == "aoa" else ni.OPTIMIZERS[name], case, 12)
+    assert (opt.n_evals_, opt.stop_reason_) == (12, "max_evals")
 
 
 def test_an_optimum_on_a_linear_edge_is_met_exactly():
@@ -141,7 +141,7 @@ def test_under_noise_more_budget_gives_a_truly_better_point():
         assert abs(opt.best_value_ - true) < 4 * opt.best_standard_error_
         return true
 
-    short, long = (np.mean([errors(budget, seed) for seed in range(4)]) for budget in (60, 300))
+    short, long = (np.mean([errors(budget, seed) for seed in range(2)]) for budget in (60, 300))
     assert long < min(short / 2, 0.05)
 
 

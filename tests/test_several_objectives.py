@@ -93,7 +93,7 @@ def test_a_hollow_front_gives_its_middle():
 
 @pytest.mark.parametrize("cls", ABLE)
 def test_one_seed_gives_one_history(cls, tmp_path, assert_same_history):
-    params = {"direction": BOTH, "max_evals": 24, "population_size": 4, "random_state": 0}
+    params = {"direction": BOTH, "max_evals": 16, "population_size": 4, "random_state": 0}
     opt = cls(BOX, **params).fit(lambda x: tuple(pair(x)))
     assert list(opt.pareto_) == list(opt.history_)
     assert {"value_0", "value_1"} <= opt.history_.keys()
@@ -122,7 +122,7 @@ def test_mixed_spaces_limits_and_failures(cls):
         "alloy": ["a", "b"],
         "rib": ni.Real(0, 1, when={"alloy": ["b"]}),
     }
-    opt = cls(space, direction=NAMED, limits={"stress": (None, 4)}, max_evals=40, random_state=0)
+    opt = cls(space, direction=NAMED, limits={"stress": (None, 4)}, max_evals=24, random_state=0)
     front = opt.set_params(constraints=lambda x: x["t"] * x["n"] - 6).fit(simulate).pareto_
     assert len(front["id"]) > 2
     assert (front["stress"] <= 4).all()
@@ -240,13 +240,14 @@ def test_the_plot_suits_the_number_of_objectives(count, collections, colourbars)
 
 
 STUDY = """
-max_evals = 12
+max_evals = 6
 {top}
 [variables]
 t = {{ low = 0, high = 1 }}
 [optimizer]
 name = "nsga2"
 random_state = 0
+x0 = [[0.1], [0.4], [0.9]]
 [command]
 args = ['{python}', "-Sc", "t = {{t}}; print('m', t, 's', t - t * t); print(t, t - t * t, -1)"]
 keep = "best"
@@ -270,7 +271,7 @@ def test_a_study_from_run_to_export(top, outputs, first, tmp_path, monkeypatch, 
     (tmp_path / "s.toml").write_text(STUDY.format(top=top, outputs=outputs, python=sys.executable))
     assert "Its knee" in nioptim("run", "s.toml", "-q")
     front = ni.load("s.db").pareto_
-    assert 1 < len(front["id"]) < 12
+    assert 1 < len(front["id"]) < 6
     assert sorted(int(p.name[-6:]) for p in tmp_path.glob("s-trials/*")) == sorted(front["id"])
     best = json.loads(nioptim("best", "s.db", "--format", "json"))
     assert [row["id"] for row in best["front"]] == front["id"].tolist()

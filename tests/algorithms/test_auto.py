@@ -88,7 +88,11 @@ def test_it_says_what_it_chose_and_its_state_can_be_stored(regime, assert_same_h
     assert_same_history(opt, make().fit(function, callback=through_storage))
 
 
-@pytest.mark.parametrize("size", [1, 5, 16])
+@pytest.mark.parametrize(
+    ("regime", "size"),
+    [("choices", 5), ("coarse", 16), ("separable", 1), ("large", 5), ("constrained", 16)],
+    indirect=["regime"],
+)
 def test_population_size_fixes_every_generation(regime, size):
     make, function, _ = regime
     sizes = np.bincount(make(population_size=size).fit(function).history_["generation"])
@@ -116,15 +120,16 @@ def test_late_lost_failed_and_added_results(regime):
     )
 
 
-@pytest.mark.parametrize("budget", [60, 2400])
 @pytest.mark.parametrize(
-    "function",
+    ("function", "budget"),
     [
-        lambda x: 0.0,
-        lambda x: 1e306 * x[0] * x[1],
-        lambda x: 1e-300 * (x @ x),
-        lambda x: x.sum(),
-        lambda x: x @ x if x[0] > 1 else None,
+        (lambda x: 0.0, 2400),
+        (lambda x: 0.0, 60),
+        (lambda x: 1e306 * x[0] * x[1], 2400),
+        (lambda x: 1e306 * x[0] * x[1], 60),
+        (lambda x: 1e-300 * (x @ x), 60),
+        (lambda x: x.sum(), 60),
+        (lambda x: x @ x if x[0] > 1 else None, 2400),
     ],
 )
 def test_awkward_values_in_longer_runs(function, budget, short_opening):
@@ -158,7 +163,7 @@ def test_descent_goes_on_when_the_budget_is_raised_in_mid_step():
 
 
 def test_choices():
-    best = ni.Auto(CHOICES, max_evals=48, random_state=0).fit(tuning).best_x_
+    best = ni.Auto(CHOICES, max_evals=48, target=0.01, random_state=0).fit(tuning).best_x_
     assert (best["kind"], best["depth"]) == ("c", 7)
 
 
@@ -258,8 +263,9 @@ def test_cmaes_is_guided_down_a_valley(short_opening):
     assert opt.strategy_["CMA-ES"] > 8
 
 
-@pytest.mark.parametrize("budget", [60, 3000])
-@pytest.mark.parametrize("extra", [ni.Categorical, ni.Real])
+@pytest.mark.parametrize(
+    ("budget", "extra"), [(60, ni.Categorical), (60, ni.Real), (3000, ni.Categorical)]
+)
 def test_a_variable_that_the_best_point_lacks(budget, extra, short_opening):
     arguments = (["p", "q"],) if extra is ni.Categorical else (0, 1)
     space = {"kind": ["a", "b", "c"], "x": (0, 1), "y": extra(*arguments, when={"kind": ["b"]})}

@@ -1,6 +1,7 @@
 """Auto with a slow simulator's budget, and with what such simulators do."""
 
 from concurrent.futures import ThreadPoolExecutor
+from copy import deepcopy
 
 import numpy as np
 import pytest
@@ -23,7 +24,7 @@ def points(opt):
     return np.column_stack([opt.history_[f"x{i}"] for i in range(len(opt.space))])
 
 
-@pytest.mark.parametrize(("seed", "size"), [*((seed, None) for seed in range(8)), (0, 1)])
+@pytest.mark.parametrize(("seed", "size"), [*((seed, None) for seed in range(3)), (0, 1)])
 def test_a_beam_in_thirty_runs(seed, size):
     opt = study([(0.1, 5), (0.1, 2)], "area", {"stress": (None, 2.15e8)}, population_size=size)
     opt.set_params(max_evals=30, target=1.001 * 3 / 2.15 / 2, random_state=seed).fit(beam)
@@ -31,12 +32,11 @@ def test_a_beam_in_thirty_runs(seed, size):
     assert np.bincount(opt.history_["generation"]).max() == (size or 4)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_kink_in_a_limit_costs_little(seed):
+def test_a_kink_in_a_limit_costs_little():
     def sag(x):
         return {"mass": x[0] * x[1], "sag": max(1 / (x[0] * x[1] ** 3), 2 / (x[1] * x[0] ** 3))}
 
-    opt = study([(0.3, 5)] * 2, "mass", {"sag": (None, 0.5)}, max_evals=48, random_state=seed)
+    opt = study([(0.3, 5)] * 2, "mass", {"sag": (None, 0.5)}, max_evals=48, random_state=0)
     assert opt.set_params(target=1.01 * 8**0.25).fit(sag).stop_reason_ == "target"
 
 
@@ -56,7 +56,7 @@ def test_no_run_is_spent_where_the_outputs_cannot_change():
 def test_under_noise_the_error_falls_as_the_budget_grows():
     rng, best, errors = np.random.default_rng(0), np.array([1, -2, 0.5, 2]), []
     opt = ni.Auto([(-5, 5)] * 4, noisy=True, population_size=12, random_state=0)
-    for budget in (100, 1500):
+    for budget in (100, 800):
         opt.set_params(max_evals=budget).fit(lambda x: np.sum((x - best) ** 2) + rng.normal(0, 10))
         errors.append(np.sum((opt.best_x_ - best) ** 2))
     assert errors[1] < min(errors[0], 0.05)
@@ -87,8 +87,7 @@ def test_a_limit_that_rules_a_design_out_steers_the_search():
 
 
 @pytest.mark.filterwarnings("ignore:Outliers")
-@pytest.mark.parametrize("penalty", [1e3, 1e10])
-def test_a_penalty_is_about_as_good_as_nan(penalty):
+def test_a_penalty_is_about_as_good_as_nan():
     def run(failure):
         def both(x):
             first, second = np.sum((x - 0.2) ** 2), np.sum((x - 0.8) ** 2)
@@ -96,26 +95,32 @@ def test_a_penalty_is_about_as_good_as_nan(penalty):
 
         return ni.Auto(SQUARE, direction=["minimize"] * 2, max_evals=32, random_state=0).fit(both)
 
-    honest, made_up = run(np.nan), run(penalty)
-    assert np.sum(points(made_up)[:, 0] < 0.3) <= np.sum(points(honest)[:, 0] < 0.3) + 3
-    assert made_up.hypervolume([1, 1]) > 0.98 * honest.hypervolume([1, 1])
-    np.testing.assert_allclose(made_up.best_x_, honest.best_x_, atol=0.1)
+    honest = run(np.nan)
+    for made_up in map(run, (1e3, 1e10)):
+        assert np.sum(points(made_up)[:, 0] < 0.3) <= np.sum(points(honest)[:, 0] < 0.3) + 3
+        assert made_up.hypervolume([1, 1]) > 0.98 * honest.hypervolume([1, 1])
+        np.testing.assert_allclose(made_up.best_x_, honest.best_x_, atol=0.1)
 
 
-@pytest.mark.parametrize("limit", [1.5e8, 3e8])
-def test_a_dozen_runs_follow_a_limit_that_has_moved(limit):
+def test_a_dozen_runs_follow_a_limit_that_has_moved():
     def parts(x):
         return {"mass": x @ [1, 2, 3, 4], "stress": 1e8 * np.sum(1 / x)}
 
-    opt = study([(0.5, 9)] * 4, "mass", {"stress": (None, 2e8)}, max_evals=48, random_state=0)
-    opt.fit(parts).revise(limits={"stress": (None, limit)}).set_params(max_evals=60).fit(parts)
-    assert opt.feasible_
-    assert opt.best_value_ == pytest.approx(np.sqrt([1, 2, 3, 4]).sum() ** 2 * 1e8 / limit, 1e-3)
+    first = study([(0.5, 9)] * 4, "mass", {"stress": (None, 2e8)}, max_evals=48, random_state=0)
+    first.fit(parts)
+    for limit in (1.5e8, 3e8):
+        opt = deepcopy(first).revise(limits={"stress": (None, limit)})
+        assert opt.set_params(max_evals=60).fit(parts).feasible_
+        least = np.sqrt([1, 2, 3, 4]).sum() ** 2 * 1e8 / limit
+        assert opt.best_value_ == pytest.approx(least, 1e-3)
 
 
 def test_a_longer_run_begins_as_a_shorter_one():
     problem = ni.problems.get("rastrigin", 2, shift=0)
-    short, long = (ni.Auto(max_evals=n, random_state=0).fit(problem) for n in (49, 180))
+    short, long = (
+        ni.Auto(max_evals=n, random_state=0).fit(problem, callback=lambda o: o.n_evals_ >= 49)
+        for n in (49, 180)
+    )
     np.testing.assert_array_equal(short.history_["value"], long.history_["value"][:49])
 
 

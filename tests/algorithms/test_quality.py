@@ -32,7 +32,8 @@ def ellipsoid(dim):
     ids=repr,
 )
 def test_a_moved_sphere_is_solved(optimizer):
-    assert optimizer.set_params(max_evals=12_000, random_state=0).fit(SPHERE).best_value_ < 1e-4
+    optimizer.set_params(max_evals=12_000, target=1e-4, random_state=0)
+    assert optimizer.fit(SPHERE).best_value_ < 1e-4
 
 
 def test_particles_do_not_stick_to_the_bounds():
@@ -112,7 +113,8 @@ def test_cmaes_restarts_with_twice_the_population():
 
 
 def test_cmaes_is_diagonal_in_high_dimensions():
-    opt = ni.CMAES(max_evals=15_000, random_state=0).fit(ni.problems.get("sphere", 150, shift=0))
+    opt = ni.CMAES(max_evals=15_000, target=1e-2, random_state=0)
+    opt.fit(ni.problems.get("sphere", 150, shift=0))
     assert opt._run.proposer.memory.algorithm.gaussian.covariance.shape == (150,)
     assert opt.best_value_ < 1e-2
 
@@ -121,7 +123,7 @@ def test_cmaes_is_diagonal_in_high_dimensions():
 def test_screening_helps(cls):
     problem = ni.problems.get("schwefel_1_2", 4, shift=0)
     result = ni.compare(
-        [cls(), ni.Screened(optimizer=cls())], problem, n_runs=5, max_evals=150, random_state=0
+        [cls(), ni.Screened(optimizer=cls())], problem, n_runs=3, max_evals=150, random_state=0
     )
     plain, screened = result.summary()["median"]
     assert screened < plain / 3

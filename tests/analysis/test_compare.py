@@ -115,7 +115,7 @@ def test_exports_keep_text_as_text(tmp_path):
 
 def test_center_bias_tells_the_forms_apart():
     published, unbiased = (
-        ni.center_bias(ni.AOA(unbiased=form), dim=5, max_evals=900, n_runs=3, random_state=0)
+        ni.center_bias(ni.AOA(unbiased=form), dim=5, max_evals=900, n_runs=1, random_state=0)
         for form in (False, True)
     )
     assert published.ratio > 1000

@@ -24,12 +24,11 @@ def study(cls=ni.DE, **params):
 
 
 def test_limits_hold_and_every_output_is_kept(tmp_path):
-    opt = study(ni.Auto, max_evals=120, storage=tmp_path / "run.db").fit(beam)
-    for run in (
-        opt,
-        ni.load(opt.storage),
-        pickle.loads(pickle.dumps(study(ni.Auto, max_evals=120).fit(beam))),
-    ):
+    opt, in_memory = (
+        study(ni.Auto, max_evals=32, storage=storage).fit(beam)
+        for storage in (tmp_path / "run.db", None)
+    )
+    for run in (opt, ni.load(opt.storage), pickle.loads(pickle.dumps(in_memory))):
         assert run.best_outputs_ == beam(run.best_x_)
         assert run.feasible_
         assert run.best_value_ == pytest.approx(3 * (300 / 215 / 9) ** (2 / 3), rel=1e-4)
@@ -48,7 +47,7 @@ def test_units_do_not_matter_even_to_a_limit_of_zero(cls):
             return outputs | {"stress": unit * outputs["stress"], "gap": unit * (x["width"] - 2)}
 
         limits = {"stress": (None, unit * 20), "gap": (0, None), "ratio": (1, 3)}
-        return study(cls, limits=limits).fit(scaled).history_
+        return study(cls, limits=limits, max_evals=20).fit(scaled).history_
 
     plain, large = run(1), run(2.0**30)
     for name in ("width", "violation"):

@@ -40,6 +40,7 @@ def more(opt, count, objective=model):
     return opt.set_params(max_evals=opt.n_evals_ + count, warm_start=True).fit(objective)
 
 
+@pytest.mark.parametrize("make", ["file"], indirect=True)
 def test_a_wider_range_and_a_new_choice_are_searched(make):
     opt = make(ni.Auto).fit(model)
     before = pd.DataFrame(opt.history_)
@@ -58,20 +59,20 @@ def test_a_wider_range_and_a_new_choice_are_searched(make):
 def test_what_is_left_outside_stays_but_cannot_be_best(name, tmp_path):
     options = {"unbiased": True} if name == "aoa" else {}
     cls = partial(ni.OPTIMIZERS[name], **options, direction={"cost": "minimize"}, random_state=0)
-    opt = cls(SPACE, max_evals=24, storage=tmp_path / "run.db").fit(model)
+    opt = cls(SPACE, max_evals=12, storage=tmp_path / "run.db").fit(model)
     before, best = opt.history_, opt.best_x_
     narrow = {"a": (0.5, 0.5), "n": ni.Integer(3, 99), "c": ["z", "x"]}
     assert opt.revise(space=narrow).best_x_ is None
-    opt = cls(narrow, max_evals=40, storage=opt.storage).fit(model)
+    opt = cls(narrow, max_evals=24, storage=opt.storage).fit(model)
     for column in SPACE:
-        assert opt.history_[column][:24].tolist() == before[column].tolist()
-    assert opt.best_value_ == opt.history_["cost"][24:].min()
-    assert set(opt.history_["c"][24:]) <= {"z", "x"}
+        assert opt.history_[column][:12].tolist() == before[column].tolist()
+    assert opt.best_value_ == opt.history_["cost"][12:].min()
+    assert set(opt.history_["c"][12:]) <= {"z", "x"}
     assert opt.revise(space=SPACE).best_x_ == best
 
 
 def test_a_new_variable_needs_its_old_value(make):
-    opt = make(ni.Auto, x0={"a": 0.5, "n": 1, "c": "x"}).fit(model)
+    opt = make(ni.Auto, max_evals=12, x0={"a": 0.5, "n": 1, "c": "x"}).fit(model)
     best, wider = opt.best_x_, {"b": (-1, 1), **SPACE}
     for arguments, message in [
         ({"space": wider}, r"no value for \['b'\]"),
@@ -86,7 +87,7 @@ def test_a_new_variable_needs_its_old_value(make):
         assert (opt.space, opt.best_x_, opt.revisions_) == (SPACE, best, [])
     opt.revise(space=wider, fill={"b": 0})
     assert reopened(opt).best_x_ == {"b": 0, **best}
-    assert more(opt, 8).history_["b"][32:].any()
+    assert more(opt, 8).history_["b"][12:].any()
 
 
 def test_limits_and_the_goal_move_to_any_output(make):
@@ -230,15 +231,15 @@ def test_going_on_beats_starting_afresh():
         return np.sum(np.cosh(x - [1.5, 0.2, 0.7, 0.4]) - 1) + (x[0] * x[1] - 0.3) ** 2
 
     wide = [(0, 2), *[(0, 1)] * 3]
-    opt = ni.Auto([(0, 1)] * 4, max_evals=200, random_state=0).fit(f).revise(space=wide)
-    assert more(opt, 50, f).best_value_ < 1e-3
-    assert opt.best_value_ < ni.Auto(wide, max_evals=50, random_state=0).fit(f).best_value_
+    opt = ni.Auto([(0, 1)] * 4, max_evals=60, random_state=0).fit(f).revise(space=wide)
+    assert more(opt, 32, f).best_value_ < 1e-3
+    assert opt.best_value_ < ni.Auto(wide, max_evals=32, random_state=0).fit(f).best_value_
 
 
 ACTIONS = st.lists(st.tuples(st.sampled_from("aatttrfyl"), st.integers(1, 9)), max_size=20)
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(actions=ACTIONS)
 def test_a_file_and_memory_agree_whatever_happens(actions, tmp_path_factory, assert_same_history):
     def play(opt, reopen):

@@ -25,7 +25,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
-from sklearn.utils.estimator_checks import parametrize_with_checks
+from sklearn.utils.estimator_checks import estimator_checks_generator
 
 import nioptim as ni
 
@@ -368,13 +368,19 @@ def test_callbacks():
 PAIRS = [(LogisticRegression(), {"C": [0.1, 1.0]}), (Ridge(), {"alpha": [0.1, 1.0]})]
 
 
+def checks():
+    """Return every check of a classifier, and those of a regressor that are its own."""
+    found = {}
+    for pair in PAIRS:
+        model = ni.NatureSearchCV(*pair, n_iter=2, cv=2, error_score="raise", random_state=0)
+        for estimator, check in estimator_checks_generator(model):
+            name = f"{check.func.__name__}{check.keywords or ''}"
+            found.setdefault(name, pytest.param(estimator, check, id=name))
+    return list(found.values())
+
+
 @pytest.mark.filterwarnings("ignore")  # the checks provoke warnings on purpose
-@parametrize_with_checks(
-    [
-        ni.NatureSearchCV(*pair, n_iter=2, cv=2, error_score="raise", random_state=0)
-        for pair in PAIRS
-    ]
-)
+@pytest.mark.parametrize(("estimator", "check"), checks())
 def test_scikit_learn_checks(estimator, check):
     try:
         check(estimator)

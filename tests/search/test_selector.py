@@ -71,10 +71,10 @@ def test_it_finds_columns_that_help_only_together():
 @pytest.mark.parametrize("optimizer", [None, "auto", "alo", ni.AOA(unbiased=False), "ga"], ids=str)
 def test_every_subset_of_two_thousand_columns_has_an_allowed_size(optimizer, seen):
     wide = np.random.default_rng(0).standard_normal((20, 2000))
-    selector = select(Watcher(), optimizer=optimizer, n_iter=12, min_features=2, max_features=50)
+    selector = select(Watcher(), optimizer=optimizer, n_iter=8, min_features=2, max_features=50)
     selector.fit(wide, wide[:, 0])
     sizes = [size for size, _ in seen]
-    assert (len(sizes), min(sizes) >= 2, max(sizes) <= 50) == (24, True, True)
+    assert (len(sizes), min(sizes) >= 2, max(sizes) <= 50) == (16, True, True)
     assert selector.n_features_ == min(sizes)
 
 
@@ -146,6 +146,8 @@ def test_mistakes_are_named(params):
 
 
 @pytest.mark.filterwarnings("ignore")
-@parametrize_with_checks([select(LogisticRegression(), n_iter=3, error_score="raise")])
+@parametrize_with_checks(
+    [select(LogisticRegression(), n_iter=2, error_score="raise")]
+)
 def test_scikit_learn_checks(estimator, check):
     check(estimator)

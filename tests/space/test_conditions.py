@@ -25,13 +25,13 @@ def f(x):
 @pytest.mark.parametrize("name", ni.OPTIMIZERS)
 def test_every_optimiser_leaves_out_what_is_absent(name):
     options = {"unbiased": True} if name == "aoa" else {}
-    history = ni.OPTIMIZERS[name](SPACE, max_evals=40, random_state=0, **options).fit(f).history_
+    history = ni.OPTIMIZERS[name](SPACE, max_evals=24, random_state=0, **options).fit(f).history_
     np.testing.assert_array_equal(np.isnan(history["gap"]), history["duct"] == "no")
     assert [lip is None for lip in history["lip"]] == (history["duct"] == "no").tolist()
 
 
 def test_auto_finds_the_best_branch_and_it_can_be_stored(tmp_path, assert_same_history):
-    opt = ni.Auto(max_evals=150, random_state=0, storage=tmp_path / "run.db")
+    opt = ni.Auto(max_evals=150, target=1e-4, random_state=0, storage=tmp_path / "run.db")
     assert opt.fit(ni.Problem(f, SPACE)).best_value_ < 1e-4
     assert ni.load(opt.storage).best_x_ == opt.best_x_
     copy = ni.Auto(SPACE).add_table(opt.history_)

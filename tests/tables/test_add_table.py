@@ -25,8 +25,8 @@ SHEET = [
 ]
 
 
-def study(**params):
-    return ni.Auto(
+def study(cls=ni.Auto, **params):
+    return cls(
         SPACE, direction={"efficiency": "maximize"}, limits={"stress": (None, 215)}, **params
     )
 
@@ -103,7 +103,7 @@ def test_another_runs_history(form, tmp_path):
     def simulate(x):
         return None if x["blades"] == 6 else {"efficiency": x["chord"], "stress": 50 * x["blades"]}
 
-    source = study(max_evals=16, random_state=0).fit(simulate).retract(0)
+    source = study(ni.DE, max_evals=16, random_state=0).fit(simulate).retract(0)
     frame = pd.DataFrame(source.history_)
     opt = study(max_evals=4).add_table(form(frame[frame.columns[::-1]], tmp_path / "runs"))
     pd.testing.assert_frame_equal(
