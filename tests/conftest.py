@@ -33,10 +33,8 @@ settings.load_profile("seeded")
 
 
 def pytest_collection_modifyitems(items):
-    """Put the few long tests first and the many short ones last, so that xdist's workers end
-    together. Each takes a stretch of neighbours, so a browser or a cluster is seldom started twice.
-    """
-    places = {"test_browser.py": -2, "test_evaluation.py": -1, "test_any_optimizer.py": 1}
+    """Begin with the longest tests, and end with many short ones that xdist can share evenly."""
+    places = {"test_browser.py": -1, "test_any_optimizer.py": 1}
     items.sort(key=lambda item: places.get(item.path.name, 0))
 
 

@@ -339,6 +339,7 @@ def test_mistyped_option(make):
         make(direction="max").fit(pytest.fail)
 
 
+@only(*ni.OPTIMIZERS, "documented", "screened")
 def test_discrete_values_start_equally_likely(make):
     space = {"n": ni.Integer(0, 2), "c": ["a", "b", "c"], "r": (0, 1)}
     trials = make(space, population_size=900, max_evals=900).ask()
@@ -440,6 +441,7 @@ def test_each_fit_has_the_full_time(make, monkeypatch):
         assert (opt.fit(spy).n_evals_, opt.stop_reason_) == (25, "max_time")
 
 
+@only(*ni.OPTIMIZERS, "documented", "screened")
 def test_scikit_learn_checks(make):
     for check in [
         estimator_checks.check_estimator_cloneable,

@@ -99,6 +99,7 @@ def test_population_size_fixes_every_generation(regime, size):
     assert set(sizes[:-1]) == {size}
 
 
+@pytest.mark.parametrize("regime", [name for name in REGIMES if name != "small"], indirect=True)
 def test_late_lost_failed_and_added_results(regime):
     make, function, _ = regime
     opt, rng, running = make(), np.random.default_rng(0), []

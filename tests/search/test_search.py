@@ -260,8 +260,10 @@ def test_each_fit_is_a_task_on_the_callers_backend():
     assert Counting.tasks == 30
 
 
+@pytest.mark.filterwarnings("ignore:This process.*fork:DeprecationWarning")
 def test_worker_processes_change_nothing():
-    found = [search(SVC(), {"C": loguniform(0.1, 10)}, n_jobs=n).fit(X, y) for n in (1, 2)]
+    with joblib.parallel_config("multiprocessing"):  # whose workers need not import scikit-learn
+        found = [search(SVC(), {"C": loguniform(0.1, 10)}, n_jobs=n).fit(X, y) for n in (1, 2)]
     assert_same_results(*found)
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import sklearn
 from scipy import sparse
-from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.base import BaseEstimator, RegressorMixin, clone
 from sklearn.cluster import KMeans
 from sklearn.compose import make_column_selector, make_column_transformer
 from sklearn.dummy import DummyClassifier
@@ -146,8 +146,8 @@ def test_mistakes_are_named(params):
 
 
 @pytest.mark.filterwarnings("ignore")
-@parametrize_with_checks(
-    [select(LogisticRegression(), n_iter=2, error_score="raise")]
-)
+@parametrize_with_checks([select(LogisticRegression(), n_iter=2, error_score="raise")])
 def test_scikit_learn_checks(estimator, check):
+    if "estimator_sparse" in check.func.__name__:  # ten formats, all CSR by the time of the search
+        estimator = clone(estimator).set_params(optimizer="ga")
     check(estimator)
