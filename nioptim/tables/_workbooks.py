@@ -96,7 +96,7 @@ def _parser(source: Any, sheet: Any) -> Any:
     """
     from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
 
-    class Parser(WorkSheetParser):
+    class _SheetParser(WorkSheetParser):
         def parse_cell(self, element: Any) -> dict[str, Any]:
             has_formula = element.find(FORMULA_TAG) is not None
             return super().parse_cell(element) | {"has_formula": has_formula}
@@ -104,7 +104,7 @@ def _parser(source: Any, sheet: Any) -> Any:
     book = sheet.parent
     dates = {"epoch": book.epoch, "date_formats": book._date_formats}
     dates["timedelta_formats"] = book._timedelta_formats
-    return Parser(source, sheet._shared_strings, data_only=True, **dates)
+    return _SheetParser(source, sheet._shared_strings, data_only=True, **dates)
 
 
 def _value(cell: dict[str, Any], sheet: Any) -> Any:

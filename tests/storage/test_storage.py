@@ -302,7 +302,8 @@ def test_a_path_from_home(alo, tmp_path, monkeypatch):
 
 def test_constraints_added_later_are_not_forgotten(alo, path):
     alo().fit(sphere)
-    alo(max_evals=50, constraints=lambda x: x[0]).fit(sphere)
+    with pytest.warns(UserWarning, match="breaks the constraints"):
+        alo(max_evals=50, constraints=lambda x: x[0]).fit(sphere)
     with pytest.raises(ValueError, match="constraints="):
         ni.load(path, max_evals=60).ask()
 
