@@ -209,7 +209,8 @@ def test_a_bad_parameter_is_named(params):
 
 def test_set_params_on_a_run_in_progress(tmp_path):
     opt = alo({"c": ["a", "b"], "r": (-1, 1)}, warm_start=True).fit(lambda x: x["r"])
-    opt.set_params(max_evals=130, constraints=lambda x: -x["r"]).fit(lambda x: x["r"])
+    with pytest.warns(UserWarning, match="breaks the constraints"):
+        opt.set_params(max_evals=130, constraints=lambda x: -x["r"]).fit(lambda x: x["r"])
     assert opt.history_["r"][100:].min() >= 0
     with pytest.raises(ValueError, match="space has changed"):
         opt.set_params(space={"c": ["y", "z"], "r": (-1, 1)}).ask()
