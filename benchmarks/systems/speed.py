@@ -20,7 +20,7 @@ from sklearn.dummy import DummyRegressor
 from sklearn.model_selection import RandomizedSearchCV
 
 import nioptim as ni
-from benchmarks.common import publish, run_parts
+from benchmarks.common import WITH_PEERS, publish, published, run_parts
 
 MEALPY = """
 import time
@@ -60,6 +60,8 @@ def printed_by(python, program):
 
 
 def mealpy_seconds():
+    if not WITH_PEERS:
+        return float(published("overhead")[-1]["seconds"])
     if python := os.environ.get("MEALPY_PYTHON"):
         return printed_by(python, MEALPY)
     with tempfile.TemporaryDirectory() as folder:

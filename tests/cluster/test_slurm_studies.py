@@ -130,4 +130,5 @@ def test_check_has_a_job_with_the_users_own_environment(queue, monkeypatch, caps
     """)
     assert (main(["check", "s.toml", "--cluster"]), queue()) == (0, [])
     assert " 73 " in capsys.readouterr().out
-    assert Path(f"s-trials/jobs/job-{int(Path('s-trials/check/job').read_text())}.log").exists()
+    log = Path(f"s-trials/jobs/job-{int(Path('s-trials/check/job').read_text())}.log")
+    assert "tls://" in log.read_text()

@@ -7,12 +7,14 @@ import shlex
 import shutil
 import subprocess
 import sys
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from ...core._checks import require
 from .._workers import ClusterError
+from ._keys import write_keys
 from ._table import walltime_seconds
 
 # dask-jobqueue's class, and a command that begins a line with the id of each job in the queue.
@@ -43,10 +45,18 @@ class BatchScheduler:
         cluster_class = getattr(jobqueue, cls)
         if not shutil.which(submit := cluster_class.job_cls.submit_command):
             raise ClusterError(f"{submit} was not found. Run this on a machine that submits jobs.")
-        try:
-            self.cluster = cluster_class(**_options(table, configured, self._logs))
-        except (RuntimeError, TypeError, ValueError) as error:
-            raise ValueError(f"[cluster]: {error}") from None
+        options, quoted = _options(table, configured, self._logs), None
+        shared = Path(options.pop("shared_temp_directory")).expanduser().absolute()
+        with ExitStack() as stack:
+            if options.pop("security", options.get("protocol", "tls").startswith("tls")):
+                keys = stack.enter_context(TemporaryDirectory(prefix=".keys-", dir=shared))
+                options["security"], quoted = write_keys(Path(keys))
+            try:
+                self.cluster = stack.enter_context(cluster_class(**options))
+            except (RuntimeError, TypeError, ValueError) as error:
+                raise ValueError(f"[cluster]: {error}") from None
+            self.cluster.new_spec["options"]["security"] = quoted
+            self.close = stack.pop_all().close
 
     def workers(self) -> dict[str, str]:
         """Return the address of each worker that is connected, by its name."""

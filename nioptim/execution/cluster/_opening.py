@@ -46,7 +46,7 @@ def open_cluster(
         return
     batch = BatchScheduler(table, folder / "jobs")
     with (
-        batch.cluster,
+        closing(batch),
         distributed.Client(batch.cluster, set_as_default=False) as client,
         closing(BatchExecutor(batch, client, workers, say)) as executor,
     ):
