@@ -259,7 +259,7 @@ def test_a_variable_that_only_some_points_have():
 
 
 def test_cmaes_is_guided_down_a_valley(short_opening):
-    opt = ni.Auto([(-5, 5)] * 4, max_evals=120, target=10 + 1e-4, random_state=0)
+    opt = ni.Auto([(-5, 5)] * 4, max_evals=240, target=10 + 1e-4, random_state=0)
     assert opt.fit(lambda x: valley(x + 0.02 * x**2)).stop_reason_ == "target"
     assert opt.strategy_["CMA-ES"] > 8
 

@@ -217,7 +217,9 @@ def test_confidence_explores_and_caution_stays_inside(fitted):
 def test_failures_are_one_more_constraint(fitted):
     surrogate = fitted(lambda x: np.nan if x[0] > 0.3 else -x[0], count=60)
     assert (surrogate.costs(np.array([[0.8, 0], [-0.5, 0]])) == WORST).tolist() == [True, False]
-    assert best_point(surrogate, WHOLE)[0] == pytest.approx(0.3, abs=0.2)
+    # Far from the edge the model is flat, and a local solver has nothing to follow.
+    across_edge = TrustRegion(np.array([0.25, 0]), 0.15 * np.eye(2))
+    assert best_point(surrogate, across_edge)[0] == pytest.approx(0.3, abs=0.06)
 
 
 def test_the_archive_keeps_the_best_and_the_latest(make_context):
