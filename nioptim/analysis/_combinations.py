@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ._findings import listed
+from ..tables._table import some_of
 
 _TOGETHER = 0.5  # the least correlation of variables that are named together
 _MOST_MULTIPLE, _TOLERANCE = 4, 0.05  # of the whole numbers in a formula
@@ -24,13 +24,13 @@ def undetermined_warnings(
         count, members = np.sum(variances[:-1] < 1), names[group].tolist()
         if not count:
             ranges = "their ranges" if members[1:] else "its range"
-            warnings.append(f"The data do not determine {listed(members)} within {ranges}.")
+            warnings.append(f"The data do not determine {some_of(members)} within {ranges}.")
             continue
         formula = count == 1 and _formula(
             members, values[group], directions[:, 0] / derivatives[group]
         )
         warnings.append(
-            f"The data determine {listed(members[:-1])} and {listed(members[-1:])} only together"
+            f"The data determine {some_of(members[:-1])} and {some_of(members[-1:])} only together"
             f"{f', as {formula}' if formula else ''}. Fix one, or measure something else."
         )
     return warnings

@@ -12,7 +12,7 @@ from ..space._axes import Numeric
 from ..space._space import Box
 from ..space._variables import Integer
 from ..space.region._region import Region
-from ..tables._table import show
+from ..tables._table import some_of
 from ._view import RunView
 
 _LEAST_TRIALS = 20
@@ -100,15 +100,15 @@ def make_findings(view: RunView, curve: np.ndarray) -> Findings:
         sides, where = bounds_reached(view, view.incumbent.codes), design
     active = [name for name, margin in margins.items() if -1 <= margin <= 0]
     broken = [name for name, margin in margins.items() if margin > 0]
-    limits = f"{design.capitalize()} breaks {listed(broken)}. " * bool(broken)
-    limits += f"Active at {design}: {listed(active)}." * bool(active)
+    limits = f"{design.capitalize()} breaks {some_of(broken)}. " * bool(broken)
+    limits += f"Active at {design}: {some_of(active)}." * bool(active)
     if not limits:
         limits = f"None is active at {design}." if margins else "The run has recorded no limits."
 
     axes = dict(zip(view.space.names, view.space.axes))
     wider = {name: _wider(axes[name], side, view.space.when(name)) for name, side in sides.items()}
     ranges = " ".join(
-        f"At the {end} end in {where}: {listed(names)}."
+        f"At the {end} end in {where}: {some_of(names)}."
         for end in ("low", "high")
         if (names := [f"{n} ({getattr(axes[n], end):g})" for n in sides if sides[n] == end])
     )
@@ -118,11 +118,6 @@ def make_findings(view: RunView, curve: np.ndarray) -> Findings:
     return Findings(
         levelled_off, active, broken, sides, wider, call, words, view.warnings, outliers
     )
-
-
-def listed(items: list[str]) -> str:
-    """Return the first eight items as a list in words, and a count of the rest."""
-    return ", ".join(map(show, items[:8])) + f" and {len(items) - 8} more" * (len(items) > 8)
 
 
 def _progress(view: RunView, curve: np.ndarray) -> tuple[bool | None, str]:

@@ -11,10 +11,10 @@ from scipy import linalg, special
 
 from .._public import public_in
 from ..space._axes import Numeric
-from ..tables._table import Table, show
+from ..tables._table import Table, show, some_of
 from ._combinations import undetermined_warnings
 from ._errors import StandardErrors, embedded, standard_errors, unknown_errors
-from ._findings import bounds_reached, listed
+from ._findings import bounds_reached
 from ._jacobian import Jacobian, estimate_jacobian
 from ._matched import HUGE_RESIDUAL, Matched, best_matched, neighbours
 from ._residuals import linearised, noise_warnings
@@ -121,7 +121,7 @@ class Uncertainty:
             texts = (f"{names[i]} and {names[j]} {self.correlation[i, j]:+.3f}" for i, j in pairs)
             notes.append(f"Strongest correlations: {', '.join(texts)}.")
         if held := [f"{name} = {show(value)}" for name, value in self.held.items()]:
-            notes.append(f"Held, as discrete or fixed: {listed(held)}.")
+            notes.append(f"Held, as discrete or fixed: {some_of(held)}.")
         return notes
 
 
@@ -184,7 +184,7 @@ def estimate_uncertainty(view: RunView) -> Uncertainty:
             others = _errors(view, matched, free[inside], t, free[~inside])
             if not others.unexplored.any():
                 errors = embedded(others, inside)
-                known = listed(names[~inside].tolist())
+                known = some_of(names[~inside].tolist())
                 warnings.append(
                     f"The errors take {known} as known, and may otherwise be far larger."
                 )
@@ -202,7 +202,7 @@ def estimate_uncertainty(view: RunView) -> Uncertainty:
     }
     if on_bounds:
         beyond = "The best fit may lie beyond it, and then no interval holds."
-        warnings.insert(0, f"At an end of its range: {listed(list(on_bounds))}. {beyond}")
+        warnings.insert(0, f"At an end of its range: {some_of(list(on_bounds))}. {beyond}")
     sizes = errors.values * derivatives
     return Uncertainty(
         values=dict(zip(names, values.tolist())),
@@ -250,7 +250,7 @@ def _search_warnings(view: RunView, names: np.ndarray, errors: StandardErrors) -
     if errors.unexplored.any():
         return [
             "There are too few trials near the best to tell how well the data determine "
-            f"{listed(names[errors.unexplored].tolist())}. Run on, or enqueue designs that move "
+            f"{some_of(names[errors.unexplored].tolist())}. Run on, or enqueue designs that move "
             "each variable a little to either side of the best."
         ]
     if errors.offset <= _MOST_OFFSET:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core._text import parse_number
-from ..tables._table import show, some_of
+from ..tables._table import some_of
 
 CONSTANT, READING = "the constant ", "the reading of "  # how a part's label may begin
 DIGEST = "sha256:"  # how a part's text begins if it is a hash
@@ -141,4 +141,4 @@ def _differences(old: Parts, new: Parts) -> str:
         elif before != after:
             is_digest = DIGEST in before + after
             found.append(f"{label} differs" if is_digest else f"{label} is {after}, not {before}")
-    return show(some_of(found))
+    return some_of(found)

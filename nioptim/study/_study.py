@@ -38,6 +38,7 @@ if TYPE_CHECKING:
 
 _SECTIONS = ("variables", "optimizer", "command", "outputs", "constraints", "constants", "cluster")
 _RUN_KEYS = ("direction", "max_evals", "storage")
+_TOP_KEYS = (*_RUN_KEYS, "workers", "reproducible")
 _OFF_CENTRE = np.sqrt(3) / 100  # in the cube [-1, 1]^d
 
 
@@ -47,9 +48,7 @@ class Study:
     def __init__(self, path: Path) -> None:
         self.path, self._shown = path.absolute(), path
         with prefixed(self._shown):
-            top = check_keys(
-                parse(path), (*_SECTIONS, *_RUN_KEYS, "workers", "reproducible"), "the file"
-            )
+            top = check_keys(parse(path), (*_SECTIONS, *_TOP_KEYS), "the file")
             self.workers = as_number(top.get("workers", 1))
             self.reproducible = top.get("reproducible", False)
             check_number("workers", self.workers, 1, whole=True)
@@ -59,6 +58,11 @@ class Study:
             self.space = {name: _variable(name, spec) for name, spec in variables.items()}
             self._read_parameters(top)
             self.constants = check_constants(top.get("constants", {}))
+            for key in filter(self.constants.__contains__, _TOP_KEYS):
+                raise ValueError(
+                    f"{key} is under [constants], where it would not apply to the study. "
+                    "Move it above the first section, or give the constant another name."
+                )
             self._command = check_command(top.get("command") or {})
             self.cluster = check_cluster(top["cluster"]) if "cluster" in top else None
             self._read_question(top)

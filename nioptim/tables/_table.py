@@ -144,8 +144,9 @@ def show(cell: Any) -> str:
 
 
 def some_of(items: Sequence[Any], most: int = 10) -> str:
-    """Return the first few items as a list in words."""
-    return ", ".join(map(str, items[:most])) + ", ..." * (len(items) > most)
+    """Return the first few items as a list in words, and a count of the rest."""
+    rest = f" and {len(items) - most:,} more" * (len(items) > most)
+    return ", ".join(map(show, items[:most])) + rest
 
 
 def cell_text(cell: Any) -> str:

@@ -144,6 +144,7 @@ def test_the_forms_of_a_match(edit, match, expected):
         ("2 * cells", "2 * cells * n", "table", "In table: {{2 * cells * n}} is a bad formula"),
         ("cells = 20", "cells = 20\nslope = 1", "s.toml", "both a constant and a variable"),
         ("cells = 20", "cells = 20\nv_axis = 1", "s.toml", "both a constant and an output"),
+        ("cells = 20", "cells = 20\nworkers = 2", "s.toml", "workers is under [constants]"),
         ("max_evals = 4", 'constraints = ["slope < cells"]', "s.toml", "cells is a constant"),
         ('axis = "t", sigma', "sigma", "s.toml", "name the measured one too"),
         ('axis = "t", sigma', 'axis = "time", sigma', "s.toml", "m.csv: it has no column named"),
