@@ -3,6 +3,7 @@
 import os
 import re
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import joblib
@@ -66,5 +67,7 @@ def run_parts(*parts, groups=()):
     by_name = dict(groups) | {part.__name__: [part] for part in parts}
     if unknown := set(sys.argv[1:]) - set(by_name):
         sys.exit(f"Unknown part {min(unknown)!r}. Choose from: {', '.join(by_name)}")
+    # Workers cannot unpickle a cached function of __main__, so the script runs under its own name.
+    script = import_module(sys.modules["__main__"].__spec__.name)
     for part in dict.fromkeys([part for name in sys.argv[1:] for part in by_name[name]] or parts):
-        part()
+        getattr(script, part.__name__, part)()
