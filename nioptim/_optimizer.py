@@ -258,7 +258,8 @@ class Optimizer(Estimator):
             best, and `Auto` uses them as an approximation. If a `Command` has been reported to
             have changed, the new model begins with that change; otherwise, with the next trial.
         same_model : bool, default=False
-            Whether the changes of a `Command` that have been reported are harmless.
+            Whether the changes of a `Command` that have been reported are harmless. It also takes
+            back a new model that has no trials yet.
 
         Returns
         -------
@@ -393,7 +394,7 @@ class Optimizer(Estimator):
         each named output. Where a name is taken, a variable's gets the prefix ``x_`` and an
         output's ``y_``. What a trial lacks is NaN, or None among text and curves. Several
         objectives are outputs, in place of ``value``: ``value_0``, ``value_1``, ... if they have no
-        names. Once the simulator has changed, ``model_version`` says which made each trial.
+        names. Once the simulator has changed, ``version_of_model`` says which made each trial.
         """
         with self._reading() as trials:
             return read_curves(history(trials, with_points=self.keep_points and trials.has_points))

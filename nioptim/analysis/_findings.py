@@ -55,6 +55,9 @@ class Findings:
     warnings: list[str] = field(default_factory=list)
     outliers: list[int] = field(default_factory=list)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"warnings": [], "outliers": []} | state)  # which 0.2.0 did not pickle
+
     def __repr__(self) -> str:
         return "\n".join(filter(None, [*self.warnings, *self.words.values(), self.revise]))
 

@@ -24,7 +24,7 @@ from ..run.records._choosing import NothingWithin, choose
 from ..run.records._history import column_name
 from ..study._study import Study
 from ..tables._numbers import NumberReader
-from ..tables._results import Entry, ResultTable
+from ..tables._results import Entry, ResultTable, curve_in
 from ..tables._sheets import Dialect
 from ..tables._sizes import MOST_BYTES
 from ..tables._table import Table, save, save_bytes, show, some_of
@@ -128,6 +128,7 @@ def revise(args: Namespace) -> int:
         spelt = [choice for choice in choices if str(choice).casefold() == text.casefold()]
         fill[name] = text if text in choices else spelt[0] if spelt else _number_or_text(text)
     model = "new" if args.new_model else "same" if args.same_model else None
+    was_open = run.trials.pending()
     if not (changes := run.revise(study.wish, fill, model)):
         print(
             f"The run has this question{' and model' * bool(model)} already.", *run.model_warnings()
@@ -142,6 +143,12 @@ def revise(args: Namespace) -> int:
     )
     if earlier:
         print(f"From an earlier model, and now only a guide: {earlier}.")
+    if withdrawn := np.setdiff1d(was_open, run.trials.pending()).tolist():
+        print(f"Open trials that are withdrawn: {some_of(withdrawn)}.")
+    if args.new_model and not len(np.setdiff1d(run.trials.finished(), run.trials.superseded())):
+        print("The new model has no trials yet. Until it has, --same-model takes it back.")
+    for message in run.model_warnings():
+        print(message)
     if status["done"]:
         print("The run has ended. To go on, raise max_evals.")
     return OK
@@ -224,7 +231,9 @@ def _typed_outcome(args: Namespace, count: int) -> Outcome:
     """Read numbers, which are `count` values and the constraints, or NAME=VALUE for each output."""
     pairs = [word.strip().partition("=") for word in args.numbers if "=" in word]
     plain = [word for word in args.numbers if "=" not in word]
-    read = NumberReader([*plain, *(text for _, _, text in pairs)], " ", args.decimal)
+    read = NumberReader(
+        [*plain, *(text for _, _, text in pairs if text[:1] != "[")], " ", args.decimal
+    )
     numbers = list(map(read, plain))
     if not pairs:
         values = numbers[:count]
@@ -233,7 +242,8 @@ def _typed_outcome(args: Namespace, count: int) -> Outcome:
     for name, _, text in pairs:
         if name in outputs:
             raise ValueError(f"{name!r} is given twice.")
-        outputs[name] = read.number_or_text(text)
+        curve = curve_in(text, name)
+        outputs[name] = read.number_or_text(text) if curve is None else curve
     return Outcome(outputs, numbers, args.note)
 
 

@@ -146,7 +146,8 @@ class Match:
 
 def _numbers(name: str, given: Any) -> np.ndarray:
     is_number = np.isscalar(given) or getattr(given, "ndim", 1) == 0
-    if (values := read_curve([given] if is_number else given, name)) is None:
+    values = None if isinstance(given, bool) else read_curve([given] if is_number else given, name)
+    if values is None:
         raise TypeError(f"{name} must be a number or a 1-D array of numbers, not {given!r:.80}.")
     values = values.reshape(()) if is_number else values
     values.flags.writeable = False

@@ -88,6 +88,11 @@ class Models:
         versions = (v._replace(model=model) if v.group == group else v for v in self.versions)
         return replace(self, versions=tuple(versions))
 
+    def as_previous(self) -> "Models":
+        """Return a copy in which the current model was never declared."""
+        versions = (v._replace(model=min(v.model, self.current - 1)) for v in self.versions)
+        return replace(self, versions=tuple(versions))
+
     def _with(self, version: Version) -> "Models":
         return Models((*self.versions, version), len(self.versions))
 

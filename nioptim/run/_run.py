@@ -77,7 +77,9 @@ class Run(AskTell):
                 raise ValueError("the run was revised while the table was read. Try again.")
             width = self.trials.constraints.shape[1]
             noisy, superseded = self.settings.noisy, set(self.trials.superseded().tolist())
-            rows, duplicates = _amending.new_rows(known, codes, told, noisy, superseded)
+            rows, duplicates = _amending.new_rows(
+                known, codes, told, noisy, superseded, self.question.formulas
+            )
             for row in filter(refusals.__contains__, rows.tolist()):
                 raise refusals[row]
             retire(retired, space)

@@ -1,12 +1,10 @@
 """Checks a study's [command], as far as that needs none of its programs."""
 
-import inspect
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 from ..core._checks import check_keys, prefixed
-from ..execution.external._command import Command
 from ..execution.external._folders import read_template
 from ..execution.external._patterns import compile_pattern
 from ..execution.external._template import check_placeholders
@@ -16,8 +14,7 @@ from ._toml import as_number
 
 def check_command(section: Any) -> dict[str, Any]:
     """Return the section as arguments of `Command`."""
-    allowed = inspect.signature(Command).parameters.keys() - {"outputs", "constants"}
-    options = check_keys(section, allowed, "[command]")
+    options = check_keys(section, None, "[command]")
     for key in options.keys() & {"require", "fail_if"}:
         check_markers(f"command.{key}", options[key])
     for key in options.keys() & {"value", "constraints"}:

@@ -65,9 +65,14 @@ def _take_axis(name: str, spec: dict[str, Any], section: dict[str, Any]) -> str 
         return None
     if "column" in spec:
         return axis_name(name)
-    if not (isinstance(axis := spec.pop("axis"), str) and axis in section):
+    axes = [
+        axis_name(n)
+        for n, its in section.items()
+        if isinstance(its, dict) and "column" in its and "axis" in its
+    ]
+    if (axis := spec.pop("axis")) not in [*section, *axes]:
         raise ValueError(f"with no column, axis must name another output, not {axis!r}.")
-    return axis
+    return str(axis)
 
 
 def _match(given: Any, axis: str | None, home: Path, files: list[Path]) -> Match:

@@ -175,9 +175,11 @@ class Study:
 
     def command(self) -> Command:
         with prefixed(self._shown), contextlib.chdir(self.path.parent):
+            allowed = inspect.signature(Command).parameters.keys() - {"outputs", "constants"}
+            options = check_keys(self._command, allowed, "[command]")
+            options["folder"] = self.folder
             if not self.has_command:
                 raise ValueError("it needs a [command] section with args or steps, to be run.")
-            options: dict[str, Any] = self._command | {"folder": self.folder}
             return Command(**options, outputs=self._sources, constants=self.constants)
 
 

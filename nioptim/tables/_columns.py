@@ -9,7 +9,7 @@ from typing import Any
 
 from ._units import is_unit, split_heading, without_unit
 
-VERSION = "model_version"  # a column of a history, once its run has had several
+VERSION = "version_of_model"  # a column of a history, once its run has had several
 _ID_NAMES = ("id", "trial", "trialid")
 _SPREAD = re.compile(r"std|stdd?ev|sd|sem?|err(or)?|var(iance)?|sigma|\u03c3|unc(ertainty)?|ci\d*")
 

@@ -17,6 +17,7 @@ from ..core._told import read_curve
 from ..core._trial import Outcome
 from ._columns import VERSION, ColumnMap, Layout, simple
 from ._numbers import AmbiguousNumber, NumberReader
+from ._rows import BLANKS
 from ._sheets import ABSENT, Dialect, Sheet, read_sheet
 from ._sizes import check_size
 from ._table import some_of
@@ -24,6 +25,7 @@ from ._units import split_heading
 from ._workbooks import Percentage
 
 _FAILED = ("failed", "failure", "crashed", "diverged", "error")  # as a row's status
+_GAPS = ("", "nan", "na", "n/a", "#n/a")
 _SUMMARY = re.compile(
     r"(grand|sub)?totals?|sum|summe|mean|average|avg|mittelwert|median|min(imum)?|max(imum)?|count"
     r"|std(ev|dev)?|sd|standarddeviation"
@@ -89,14 +91,12 @@ def read_results(source: Any, layout: Layout, dialect: Dialect) -> ResultTable:
         except ValueError as error:
             raise ValueError(f"{label}: {error}") from None
     for heading, name in reader.columns.guesses.items():
-        warn(
-            f"The column {heading[:100]!r} is taken for {name!r}. If it is something else, "
-            "retract these results."
-        )
+        advice = " If it is something else, retract these results." * bool(layout.value)
+        warn(f"The column {heading[:100]!r} is taken for {name!r}.{advice}")
     if layout.value and len({_text(_at(row, reader.columns.version)) for _, row in rows[:end]}) > 1:
         warn(
-            f"The table's {VERSION} shows results of several models, which are now ranked "
-            "together. Retract those of any but this run's."
+            f"The table's {VERSION} shows results of several models, and any that are new "
+            "to this run are ranked together. Retract those of other models."
         )
     if hidden := [entry.label for entry in entries if entry.label in sheet.hidden]:
         warn(f"Hidden rows are read too: {some_of(hidden)}.")
@@ -126,7 +126,7 @@ class _Reader:
         self.layout, self.header = layout, sheet.header
         self.columns = columns = ColumnMap(sheet.header, layout, strict=True)
         self.width = max(index for index, name in enumerate(sheet.header) if name.strip()) + 1
-        self.is_text = sheet.is_text
+        self.is_text, self.has_blanks = sheet.is_text, sheet.delimiter == BLANKS
         needed = [index for name, index in columns.outputs.items() if name in layout.needed]
         self.numeric = [*columns.ids[:1], *([] if columns.value is None else [columns.value])]
         self.numeric += [*needed, *columns.constraints]
@@ -148,6 +148,10 @@ class _Reader:
         """Tell whether it is a row of units: no needed cell begins as a number, or is a choice."""
         variables, choices = self.columns.variables, self.layout.choices
         cells = [_text(_at(row, index)) for index in (*self.numeric, *variables.values())]
+        if not self.layout.value:  # measurements may begin with a gap, so every column counts
+            cells = [text for text in map(_text, row) if text.casefold() not in _GAPS]
+            if not cells:
+                return False
         is_chosen = any(
             _choice(_at(row, variables[name]), choices[name]) not in (ABSENT, None)
             for name in choices.keys() & variables.keys()
@@ -159,7 +163,7 @@ class _Reader:
         keys = [_text(_at(row, index)) for index in self.columns.ids or variables.values()]
         has_words = any(re.search(r"[^\W\d]|%", text) for text in cells)
         is_ratio = set(numbers) == {"1"} and "1" not in keys and has_words
-        has_curve = any(_curve(_at(row, index), "") for index in self.numeric)
+        has_curve = any(curve_in(_at(row, index), "") for index in self.numeric)
         return not (is_chosen or has_curve) and (is_ratio or not numbers)
 
     def sums_up(self, row: list[Any], above: list[tuple[str, list[Any]]]) -> bool:
@@ -195,6 +199,8 @@ class _Reader:
             raise ValueError("it has more cells than the header; is a decimal comma unquoted?")
         if self.is_text and len(row) <= max(self.numeric, default=-1):
             raise ValueError("it has fewer cells than the header; was the file cut short?")
+        if self.has_blanks and not self.layout.value and sum(map(bool, row)) < self.width:
+            raise ValueError("it has fewer cells than the header. Between blanks, a gap needs nan.")
         ids = [cell for index in columns.ids if (cell := _at(row, index)) is not ABSENT]
         key = self._id(next(iter(ids), None)) if columns.ids else None
         x = {
@@ -233,7 +239,7 @@ class _Reader:
         outputs: dict[str, Any] = {}
         for name, index in self.columns.outputs.items():
             cell = _at(row, index)
-            if (curve := _curve(cell, name)) is not None:
+            if (curve := curve_in(cell, name)) is not None:
                 outputs[name] = curve
             elif name in self.layout.needed and cell is not ABSENT:
                 try:
@@ -278,7 +284,7 @@ class _Reader:
             return None
 
 
-def _curve(cell: Any, name: str) -> Curve | None:
+def curve_in(cell: Any, name: str) -> Curve | None:
     """Return the curve in a cell that holds a list of numbers, or such a list as JSON text."""
     if isinstance(cell, str) and cell.lstrip().startswith("["):
         with suppress(ValueError, RecursionError):

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core._text import decode
+from ..core._text import decode, parse_number
 from ..core._told import value_name
 from ._rows import (
     BLANKS,
@@ -163,17 +163,24 @@ def _read_header(line: str, below: str, score: Score) -> tuple[int, str, list[st
     best: tuple[int, str, list[str]] = 0, BLANKS, []
     for delimiter in [*(mark for mark in DELIMITERS if mark in line), BLANKS]:
         points = score(header := split_header(line, delimiter))
-        # Blanks split any title into words, so there the first word must be a heading. They split
-        # headings too, so they beat another delimiter only by the shape of the row below.
         if points > best[0] and (
-            delimiter != BLANKS
-            or (
-                score(header[1:]) < points
-                and (not best[0] or len(split_row(below, BLANKS)) == len(header))
-            )
+            delimiter != BLANKS or _blanks_fit(header, below, score, has_rival=bool(best[0]))
         ):
             best = points, delimiter, header
     return best
+
+
+def _blanks_fit(header: list[str], below: str, score: Score, has_rival: bool) -> bool:
+    """Tell whether a line's words are headings.
+
+    Blanks split any title into words, so the first must be a heading, or each stand over a number.
+    They split headings too, so they beat another delimiter only by the shape of the row below.
+    """
+    cells = split_row(below, BLANKS)
+    is_aligned = len(cells) == len(header)
+    if score(header[1:]) < score(header):
+        return is_aligned or not has_rival
+    return is_aligned and all(parse_number(cell) is not None for cell in cells)
 
 
 def _from_json(text: str, named: bool) -> Sheet:

@@ -38,4 +38,5 @@ def is_unit(text: str) -> bool:
 def without_unit(heading: str) -> str:
     """Return the heading less a known unit. "y (std)" and "lift / drag" stay whole."""
     name, suffix = split_heading(heading)
-    return name if is_unit(suffix) else heading.strip()
+    is_node = heading.strip().casefold() in ("v(in)", "i(in)")  # SPICE's, and not in inches
+    return name if is_unit(suffix) and not is_node else heading.strip()

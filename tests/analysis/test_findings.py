@@ -1,3 +1,5 @@
+import pickle
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -105,3 +107,10 @@ def test_a_range_is_tight_if_it_is_for_a_fifth_of_the_front():
     for k in range(10):
         opt.add([0 if k < 2 else 0.5, 1 if k == 9 else 0.5], [k, (9 - k) ** 2])
     assert findings(opt).on_bounds == {"x0": "low"}
+
+
+def test_findings_that_an_earlier_release_pickled():
+    found = ni.diagnostics.findings(ni.RandomSearch([(0, 1)], max_evals=5).fit(sum))
+    del found.warnings, found.outliers
+    again = pickle.loads(pickle.dumps(found))
+    assert again.outliers == [] and found.words["progress"] in repr(again)

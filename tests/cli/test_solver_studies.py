@@ -10,6 +10,8 @@ import pytest
 
 import nioptim as ni
 from nioptim.study._study import Study
+from nioptim.tables._measurements import read_measurements
+from nioptim.tables._sheets import Dialect
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs cat")
 
@@ -134,6 +136,34 @@ def test_the_forms_of_a_match(edit, match, expected):
 
 
 @pytest.mark.parametrize(
+    "text", ["t,v\n0,\n1,2\n2,3", "t,v\n1,nan\n2,2\n3,3", "t v\n0 nan\n1 2\n2 3", "v\nnan\n2\n3"]
+)
+def test_measurements_may_begin_with_a_gap(cli, text):
+    Path("m.csv").write_text(text)
+    columns = read_measurements(Path("m.csv"), ["v"], Dialect())
+    np.testing.assert_array_equal(columns["v"], [np.nan, 2, 3])
+
+
+def test_doubtful_measurements(cli):
+    Path("m.csv").write_text("t v i\n0 1 5\n1    6\n")
+    with pytest.raises(ValueError, match=r"line 3: .* a gap needs nan"):
+        read_measurements(Path("m.csv"), ["t", "v"], Dialect())
+    Path("m.csv").write_text("t,v(in)\n0,1\n1,2\n")
+    with pytest.warns(UserWarning, match=r"'v\(in\)' is taken for 'v'.$"):
+        read_measurements(Path("m.csv"), ["v"], Dialect())
+
+
+def test_a_formula_is_matched_on_another_outputs_axis_and_curves_are_typed(cli, edit):
+    match = 'match = { file = "m.csv", column = "v", axis = "t", sigma = 0.5 }'
+    edit("[command]", f'w = {{ formula = "v + 0", axis = "v_axis", {match} }}\n[command]')
+    edit('require = ["cells"]', 'remark = "only `run` minds this key"')
+    cli("ask", "s.toml", "-n", "1")
+    cli("tell", "s.toml", "0", "end=4", "v=[0, 2.5, 5]", "v_axis=[0, 1.25, 2.5]")
+    assert ni.load("s.db").best_value_ == pytest.approx(0)
+    assert "unknown key 'remark'" in cli("run", "s.toml", code=2)
+
+
+@pytest.mark.parametrize(
     ("old", "new", "file", "message"),
     [
         ('"v" }', '"v", reduce = "avg" }', "s.toml", "outputs.end: reduce must be one of"),
@@ -149,6 +179,7 @@ def test_the_forms_of_a_match(edit, match, expected):
         ('axis = "t", sigma', "sigma", "s.toml", "name the measured one too"),
         ('axis = "t", sigma', 'axis = "time", sigma', "s.toml", "m.csv: it has no column named"),
         ("sigma = 0.5", "sigma = 0", "s.toml", "outputs.v.match: sigma must be positive"),
+        ("sigma = 0.5", "sigma = true", "s.toml", "sigma must be a number"),
         ("1,5;3", "1,5;3 V", "m.csv", "m.csv: line 5: for 'v', '3 V' is not a number"),
     ],
 )

@@ -1,5 +1,6 @@
 """Constants, formulas in templates, verdicts on logs, sourced scripts, and the model's parts."""
 
+import errno
 import os
 import pickle
 import shutil
@@ -38,6 +39,7 @@ def sh(script, **options):
         ("{{2*n}} {{n / 2:d}} {{0.1 * n}} {{n / 4}} {{2 * ceil(L)}}", "60 15 3 7.5 4"),
         ("{{gone + 1}} [{{gone}}] {{-0 * L}}", "1 [] 0.0"),
         ("{{1, 2}} {{a + b}} {L / 3} {{1e5}} {{x.L}}", None),
+        ('{{n, -1}} {{"L": 1}} {{ L | upper }} \\bf{{L n}} ${{ L.x }} { {n + 1} }', None),
     ],
 )
 def test_a_placeholder_may_be_a_formula(template, filled):
@@ -54,6 +56,25 @@ def test_constants_serve_arguments_templates_and_formulas():
         command({"cells": 1})
     with pytest.raises(ValueError, match=r"the arguments: \{\{k \* kind\}\} is a bad formula"):
         ni.RandomSearch({"k": (0, 1)}).fit(sh("echo {{k * kind}}", constants=constants))
+
+
+def test_double_braces_that_hold_no_arithmetic_get_a_warning():
+    with pytest.warns(UserWarning, match="is no formula, and is left as typed"):
+        opt = ni.RandomSearch({"k": (0, 1)}, max_evals=1).fit(sh("echo 2 # {{k, 1}}"))
+    assert opt.best_value_ == 2
+    with pytest.raises(ValueError, match="there is no function 'most'"):
+        fill("{{most(k, 1)}}", {"k": 1})
+
+
+def test_a_file_may_have_a_star_in_its_name():
+    assert sh("echo 1 >'y*'; sleep 0.02; echo 2 >y2", output="y*")({}).value == 1
+
+
+def test_a_program_that_cannot_start_raises_the_systems_error():
+    write("solver", "\x7fELF")
+    with pytest.raises(OSError, match="could not be run") as caught:
+        ni.Command(["./solver"])({})
+    assert caught.value.errno == errno.ENOEXEC
 
 
 def test_a_formula_with_no_value_fails_only_its_trial():

@@ -65,11 +65,35 @@ def test_a_change_is_reported_until_it_is_declared_a_new_model(nioptim):
     opt = ni.load("s.db")
     history = opt.history_
     assert opt.outside_.tolist() == [0, 1, 2, 3] and opt.best_value_ == history["cost"][4:].min()
-    assert history["model_version"].tolist() == [0] * 4 + [1] * 4
+    assert history["version_of_model"].tolist() == [0] * 4 + [1] * 4
     assert np.allclose(history["cost"] - history["raw"], [10] * 4 + [20] * 4)
     nioptim("export", "-o", "all.csv", cells=20)
     with pytest.warns(UserWarning, match="several models"):
         ni.DE({"a": (0, 1)}, direction={"cost": "minimize"}).add_table("all.csv")
+
+
+def test_an_export_is_not_added_again_under_new_constants(nioptim):
+    nioptim("run", "-q")
+    nioptim("export", "-o", "old.csv")
+    nioptim("revise", "--new-model", cells=5)
+    assert "Added 0 results" in nioptim("add", "old.csv", cells=5)
+
+
+def test_a_new_model_is_taken_back_while_it_has_no_trials(nioptim):
+    nioptim("run", "-q")
+    nioptim("ask", "-n", "1", budget=8)
+    best = ni.load("s.db").best_value_
+    shown = nioptim("revise", "--new-model")
+    assert "withdrawn: 4." in shown and "--same-model takes it back" in shown
+    assert "taken back" in nioptim("revise", "--same-model")
+    assert ni.load("s.db").best_value_ == best
+
+    nioptim("revise", "--new-model", cells=20)
+    assert "The model has changed" in nioptim("revise", "--same-model", cells=20)
+    nioptim("revise", "--new-model", cells=20)
+    nioptim("run", "-q", budget=8, cells=20)
+    assert "already" in nioptim("revise", "--same-model", cells=20)
+    assert ni.load("s.db").outside_.tolist() == [0, 1, 2, 3]
 
 
 def test_a_harmless_change_and_a_later_one(nioptim):

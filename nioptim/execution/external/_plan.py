@@ -4,6 +4,7 @@ import json
 import marshal
 import math
 import os
+import re
 import subprocess
 import sys
 from collections.abc import Callable
@@ -121,7 +122,13 @@ def _supervise(arguments: bytes) -> None:
                 arguments = arguments[process.stdin.write(arguments) :]
         if (supervise(process, None) or 0) > 0:
             error = process.stderr.read().decode(errors="replace").strip().rpartition("\n")[2]
-            raise OSError(f"The program could not be run: {error}")
+            number = re.search(r"\[Errno (\d+)\] ", error)  # it selects OSError's subclass
+            message = f"The program could not be run: {error}"
+            raise (
+                OSError(int(number[1]), message.replace(number[0], ""))
+                if number
+                else OSError(message)
+            )
 
 
 def _failure_note(plan: ExecutionPlan, folder: Path, status: Status) -> str:

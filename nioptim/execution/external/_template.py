@@ -17,6 +17,8 @@ from ...space._space import Space
 from ...space.region._formula import Formula
 
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*+")
+_CALL = re.compile(r"\w\(.*\)")
+_ARITHMETIC = re.compile(r"(?=.*[-+*/%^<>(])[-+*/%^<>=!().\w\s]*+")
 _ROUNDING = ("round", "floor", "ceil")
 _WIDEST = 20  # characters of a number that CalculiX and Abaqus read; they drop the rest
 _SAMPLES = 101  # values along a range, on which a format is tried
@@ -76,15 +78,16 @@ def names_in(text: str) -> set[str]:
 
 
 def misspelt_formulas(texts: Iterable[str], names: Collection[str]) -> Iterator[str]:
-    """Yield a warning for each formula that is left as typed, though it nearly has a known name."""
+    """Yield a warning for double braces that are nearly a formula, and are left as typed."""
     for match in (match for text in texts for match in _PLACEHOLDER.finditer(text)):
         words = _NAME.findall(match[1] or "")
-        if words and words != [match[1]] and not any(word in names for word in words):
-            close = [
-                name for word in words for name in get_close_matches(word, list(names), 1, 0.8)
-            ]
-            if close:
-                yield f"{match[0]} names no variable, and is left as typed. Is {close[0]} meant?"
+        if not words or words == [match[1]] or match[1] in names:
+            continue
+        if any(word in names for word in words):
+            if not _formula(match, names, None):
+                yield f"{match[0]} is no formula, and is left as typed."
+        elif close := [n for word in words for n in get_close_matches(word, list(names), 1, 0.8)]:
+            yield f"{match[0]} names no variable, and is left as typed. Is {close[0]} meant?"
 
 
 def short_formats(templates: Iterable[str], space: Space) -> Iterator[str]:
@@ -108,15 +111,17 @@ def short_formats(templates: Iterable[str], space: Space) -> Iterator[str]:
 
 
 def _formula(
-    match: re.Match[str], names: Collection[str], numeric: Collection[str]
+    match: re.Match[str], names: Collection[str], numeric: Collection[str] | None
 ) -> Formula | None:
-    """Return a placeholder's formula, or None if it is a plain name or has none of the `names`."""
+    """Return a placeholder's formula, or None if it is not arithmetic on some of the `names`."""
     text = match[1]
     if not text or text in names or not any(name in names for name in _NAME.findall(text)):
         return None
     try:
         return Formula(text, numeric)
     except ValueError as error:
+        if not _ARITHMETIC.fullmatch(_CALL.sub(lambda call: call[0].replace(",", ""), text)):
+            return None  # another language's, such as a nested list or JSON
         raise ValueError(f"{match[0]} is a bad formula: {error}.") from None
 
 

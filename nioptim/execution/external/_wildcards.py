@@ -12,7 +12,7 @@ def newest_match(folder: Path, name: str, case: Path | None, inputs: Collection[
 
     The `inputs`, and what came with the case and was never rewritten, are not the program's.
     """
-    if "*" not in name:
+    if "*" not in name or (folder / name).is_file():
         return folder / name
     pattern = "*".join(map(glob.escape, re.split(r"\*+", name)))
     given = set(map(os.path.normpath, inputs))

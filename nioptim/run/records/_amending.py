@@ -83,13 +83,15 @@ def declare_model(trials: Trials, models: Models, model: str | None) -> tuple[Mo
 
     The description is empty if the declaration changes nothing.
     """
-    changes = "; ".join(trials.model_changes(models))
+    changes = trials.model_changes(models)
     if model == "same" and changes:
-        return models.as_same(), [f"a harmless change of the model: {changes}"]
+        return models.as_same(), [f"a harmless change of the model: {'; '.join(changes)}"]
     ids = np.setdiff1d(trials.finished(), trials.superseded())
+    if model == "same" and models.current and not (len(ids) or trials.n_pending):
+        return models.as_previous(), ["the new model is taken back"]
     has_results = (~np.isnan(trials.breach[ids]) & (trials.standing[ids] != RETRACTED)).any()
     if model == "new" and (has_results or trials.n_pending):
-        return models.as_new(bool(changes)), ["a new model" + f": {changes}" * bool(changes)]
+        return models.as_new(bool(changes)), [": ".join(["a new model", *changes[-1:]])]
     return models, []
 
 
@@ -131,18 +133,26 @@ def reopened(rows: Rows, ids: np.ndarray) -> Rows:
 
 
 def new_rows(
-    known: Rows, codes: np.ndarray, told: Told, noisy: bool, superseded: Collection[int]
+    known: Rows,
+    codes: np.ndarray,
+    told: Told,
+    noisy: bool,
+    superseded: Collection[int],
+    formulas: Collection[str],
 ) -> tuple[np.ndarray, dict[int, int]]:
     """Return the rows of `told` that the run lacks, and a map from trial ids to the other rows.
 
     Each trial matches one row at most, so a result that a table has twice is added twice. A
     `superseded` trial matches only a row that has no other outputs, which would be a new model's.
+    Its `formulas` may differ, since they had other constants.
     """
 
     def is_same(key: int, row: int) -> bool:
+        if key not in superseded:
+            return _agree(known.told, key, told, row)
         had = known.told.outputs.get(key, {})
         has_more = any(v == v and n not in had for n, v in told.outputs.get(row, {}).items())
-        return _agree(known.told, key, told, row) and not (has_more and key in superseded)
+        return _agree(known.told, key, told, row, formulas) and not has_more
 
     unmatched: dict[bytes, list[int]] = {}
     for key in np.flatnonzero(known.stage >= TOLD).tolist():
@@ -199,14 +209,16 @@ def completed(
     return known._replace(told=whole), np.array(ids, dtype=np.int64)
 
 
-def _agree(first: Told, row: int, second: Told, other: int) -> bool:
-    """Return whether two results are equal in everything that both have."""
+def _agree(first: Told, row: int, second: Told, other: int, but: Collection[str] = ()) -> bool:
+    """Return whether two results are equal in everything that both have, `but` some outputs."""
     ours, theirs = first.outputs.get(row, {}), second.outputs.get(other, {})
     pairs: list[tuple[Any, Any]] = [
-        (ours[name], theirs[name]) for name in ours.keys() & theirs.keys()
+        (ours[name], theirs[name]) for name in ours.keys() & theirs.keys() if name not in but
     ]
-    pairs += zip(first.constraints[row], second.constraints[other])
     value, again = first.values[row], second.values[other]
+    if but and pairs:  # the value may rest on them, so only a failure counts
+        value, again = np.isnan(value), np.isnan(again)
+    pairs += zip(first.constraints[row], second.constraints[other])
     same_value = value == again or (value != value and again != again)
     # A table may spell as a number what was told as text.
     return same_value and all(
