@@ -90,6 +90,11 @@ def read_results(source: Any, layout: Layout, dialect: Dialect) -> ResultTable:
                 entries.append(reader.entry(label, row))
         except ValueError as error:
             raise ValueError(f"{label}: {error}") from None
+    if sheet.delimiter == BLANKS and (short := reader.short_rows(rows[:end])):
+        doubt = f"{some_of(short)}: fewer cells than the header. Between blanks, a gap needs nan."
+        if not layout.value:
+            raise ValueError(doubt)
+        warn(f"{doubt} If a cell was taken for another's, retract these results.")
     for heading, name in reader.columns.guesses.items():
         advice = " If it is something else, retract these results." * bool(layout.value)
         warn(f"The column {heading[:100]!r} is taken for {name!r}.{advice}")
@@ -126,7 +131,7 @@ class _Reader:
         self.layout, self.header = layout, sheet.header
         self.columns = columns = ColumnMap(sheet.header, layout, strict=True)
         self.width = max(index for index, name in enumerate(sheet.header) if name.strip()) + 1
-        self.is_text, self.has_blanks = sheet.is_text, sheet.delimiter == BLANKS
+        self.is_text = sheet.is_text
         needed = [index for name, index in columns.outputs.items() if name in layout.needed]
         self.numeric = [*columns.ids[:1], *([] if columns.value is None else [columns.value])]
         self.numeric += [*needed, *columns.constraints]
@@ -190,6 +195,11 @@ class _Reader:
                 return False
         return True
 
+    def short_rows(self, rows: list[tuple[str, list[Any]]]) -> list[str]:
+        """Return the labels of rows that fill fewer cells than the header, less a closing note."""
+        width = self.width - (self.columns.note == self.width - 1)
+        return [label for label, row in rows if sum(map(bool, row)) < width]
+
     def status(self, row: list[Any]) -> str:
         return _text(_at(row, self.columns.status)).casefold()
 
@@ -199,8 +209,6 @@ class _Reader:
             raise ValueError("it has more cells than the header; is a decimal comma unquoted?")
         if self.is_text and len(row) <= max(self.numeric, default=-1):
             raise ValueError("it has fewer cells than the header; was the file cut short?")
-        if self.has_blanks and not self.layout.value and sum(map(bool, row)) < self.width:
-            raise ValueError("it has fewer cells than the header. Between blanks, a gap needs nan.")
         ids = [cell for index in columns.ids if (cell := _at(row, index)) is not ABSENT]
         key = self._id(next(iter(ids), None)) if columns.ids else None
         x = {

@@ -265,7 +265,7 @@ PIECES = [
 
 
 @given(st.lists(st.sampled_from(PIECES), max_size=25).map("".join))
-@pytest.mark.filterwarnings("ignore:The column")
+@pytest.mark.filterwarnings("ignore:The column", "ignore:.*fewer cells")
 def test_any_text_gives_what_it_holds_or_an_error(text):
     for table in (text, f"x cd\n1 2\n{text}", f"x,cd\n{text}"):
         for column in ("cd", 2):
@@ -282,7 +282,7 @@ def test_any_text_gives_what_it_holds_or_an_error(text):
             assert str(error).strip()
 
 
-@pytest.mark.filterwarnings("ignore:The column")
+@pytest.mark.filterwarnings("ignore:The column", "ignore:.*fewer cells")
 @pytest.mark.parametrize("piece", [" ", "(", "[", "1", "1,", "(1 ", "*", '"', "cd ", "a(", "\t"])
 def test_a_long_line_is_quick(piece):
     started = time.process_time()
