@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._public import public_in
-from ..space._axes import Numeric
+from ..space._axes import Numeric, Quantile
 from ..space._space import Box
 from ..space._variables import Integer
 from ..space.region._region import Region
@@ -33,7 +33,8 @@ class Findings:
     on_bounds : dict
         "low" or "high", for each variable that is at an end of its range in the best design.
     wider : dict
-        For each of those, the variable with half as much range again at that end.
+        For each of those, the variable with half as much range again at that end. An end never
+        reaches or crosses zero, so a count that begins at 1 stays as it is.
     revise : str
         The call that widens them, for an optimiser named ``opt`` and any ``problem`` that gave it
         its space; empty if there are none.
@@ -104,20 +105,25 @@ def make_findings(view: RunView, curve: np.ndarray) -> Findings:
     active = [name for name, margin in margins.items() if -1 <= margin <= 0]
     broken = [name for name, margin in margins.items() if margin > 0]
     limits = f"{design.capitalize()} breaks {some_of(broken)}. " * bool(broken)
-    limits += f"Active at {design}: {some_of(active)}." * bool(active)
+    limits = (limits + f"Active at {design}: {some_of(active)}." * bool(active)).strip()
     if not limits:
         limits = f"None is active at {design}." if margins else "The run has recorded no limits."
+    if view.has_constraint_functions:
+        limits += " Constraints that are Python functions are not checked here."
 
     axes = dict(zip(view.space.names, view.space.axes))
     wider = {name: _wider(axes[name], side, view.space.when(name)) for name, side in sides.items()}
+    moved = {n: v for n, v in wider.items() if getattr(v, sides[n]) != getattr(axes[n], sides[n])}
     ranges = " ".join(
         f"At the {end} end in {where}: {some_of(names)}."
         for end in ("low", "high")
         if (names := [f"{n} ({getattr(axes[n], end):g})" for n in sides if sides[n] == end])
     )
     ranges = ranges or f"No variable is at an end of its range in {where}."
-    words = {"progress": progress, "limits": limits.strip(), "ranges": ranges}
-    call, outliers = _revise_call(view, wider), view.ids[view.is_outlier].tolist()
+    if any(isinstance(axis, Quantile) for axis in view.space.axes):
+        ranges += " Distributions are not checked."
+    words = {"progress": progress, "limits": limits, "ranges": ranges}
+    call, outliers = _revise_call(view, moved), view.ids[view.is_outlier].tolist()
     return Findings(
         levelled_off, active, broken, sides, wider, call, words, view.warnings, outliers
     )
@@ -194,7 +200,7 @@ def _wider(axis: Any, side: str, when: Any) -> Any:
     if axis.step:
         steps = max(round(abs(new - end) / axis.step), 1)
         new = round(end + sign * steps * axis.step, axis.digits)
-        new = end if axis.log and new <= 0 else new
+        new = end if new * end <= 0 and end else new
     else:
         new = float(f"{new:.{3 + max(0, round(math.log10(abs(new or 1) / (high - low))))}g}")
     variable = replace(axis.variable(), when=when)

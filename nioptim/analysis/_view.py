@@ -25,6 +25,7 @@ class RunView:
         self.reading = run.reading  # under which a stored curve may be read
         self.space_owner = "problem" if getattr(source, "space", True) is None else "opt"
         self.name: str = run.began_as["algorithm"]["name"]
+        self.has_constraint_functions = run.settings.constraints not in (None, [], ())
         with run.reading():
             trials = run.trials
             self.question, self.space, self.goal = trials.question, trials.space, trials.goal

@@ -142,7 +142,7 @@ def revise(args: Namespace) -> int:
         *[f"Outside the new question: {outside}."] * bool(outside or not model),
     )
     if earlier:
-        print(f"From an earlier model, and now only a guide: {earlier}.")
+        print(f"An earlier model gave {_counted(earlier, 'result')}, now only a guide.")
     if withdrawn := np.setdiff1d(was_open, run.trials.pending()).tolist():
         print(f"Open trials that are withdrawn: {some_of(withdrawn)}.")
     if args.new_model and not len(np.setdiff1d(run.trials.finished(), run.trials.superseded())):

@@ -42,6 +42,8 @@ class Progress:
         self._warned = True
         if (best := trials.incumbent()) is None:
             message = "Every result is retracted, failed or outside the revised question."
+            if len(trials.superseded()):
+                message = "No trial of the new model has succeeded yet."
             if len(failed := trials.failures()) >= trials.n_told:
                 reason = trials.notes.get(int(failed[0]), "an output was NaN")
                 message = f"All {trials.n_told} trials failed. The first reason: {reason}"

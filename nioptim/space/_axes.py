@@ -241,6 +241,7 @@ class Quantile(Axis):
         if np.shape(ends) != (2,) or not np.isfinite(ends).all():
             raise ValueError("the distribution's parameters are not valid")
         self.first = float(ends[0])
+        self.log = isinstance(self.family, type(stats.loguniform)) and self.first > 0
         self.listed = getattr(self.family, "xk", None)  # as in rv_discrete(values=...)
         if self.listed is not None:
             self.listed = self.listed + (distribution.support()[0] - self.listed[0])

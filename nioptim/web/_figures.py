@@ -9,7 +9,7 @@ from ..analysis._labels import shortened
 from ..analysis._matched import best_matched
 from ..analysis._view import RunView, spans_decades
 from ..run.records._history import column_name, output_column
-from ..space._axes import Numeric
+from ..space._axes import Axis, Numeric, Quantile
 from ..tables._table import Table, show
 
 _MOST_CELLS = 2_000_000  # about what a browser reads in half a second
@@ -44,6 +44,13 @@ def rows_that_fit(view: RunView, width: int) -> np.ndarray:
     return np.union1d(best[: most // 2], np.linspace(0, count - 1, most // 2).astype(int))
 
 
+def _range(axis: Axis) -> list[float] | None:
+    """Return a variable's ends, or None for a choice or an unbounded distribution."""
+    if isinstance(axis, Quantile) and np.isfinite(ends := axis.distribution.support()).all():
+        return list(map(float, ends))
+    return [axis.low, axis.high] if isinstance(axis, Numeric) else None
+
+
 def describe_columns(view: RunView, table: Table) -> dict[str, Any]:
     """Return which columns are objectives, variables and so on, by their indices."""
     goal, space, places = view.goal, view.space, {name: i for i, name in enumerate(table)}
@@ -53,12 +60,11 @@ def describe_columns(view: RunView, table: Table) -> dict[str, Any]:
     variables = []
     for index, name in enumerate(space.names if view.has_points else ()):
         axis, (labels, log) = space.axes[index], view.axis(index)
-        ends = [axis.low, axis.high] if isinstance(axis, Numeric) else None
         place = places[column_name(name, space)]
         labels = labels if table[column_name(name, space)].dtype == object else None
         ticks = labels and shortened(labels, _LONGEST_TICK)
         variables.append(
-            {"column": place, "range": ends, "log": log, "labels": labels, "ticks": ticks}
+            {"column": place, "range": _range(axis), "log": log, "labels": labels, "ticks": ticks}
         )
     # A variable may have taken the name of one of the last columns.
     extras = {name.rstrip("_"): i for name, i in places.items() if name not in view.history}

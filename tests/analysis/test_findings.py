@@ -3,6 +3,7 @@ import pickle
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from scipy.stats import loguniform
 
 import nioptim as ni
 from nioptim.diagnostics import findings, importance
@@ -114,3 +115,17 @@ def test_findings_that_an_earlier_release_pickled():
     del found.warnings, found.outliers
     again = pickle.loads(pickle.dumps(found))
     assert again.outliers == [] and found.words["progress"] in repr(again)
+
+
+def test_a_count_is_not_widened_to_zero_and_unchecked_constraints_are_named():
+    opt = ni.RandomSearch({"t": (1, 9), "n": ni.Integer(1, 4)}, constraints=lambda x: -1)
+    opt.add({"t": 1, "n": 1}, 0.0)
+    found = findings(opt)
+    assert found.wider["n"] == ni.Integer(1, 4) and "'t'" in found.revise
+    assert "'n'" not in found.revise and "functions are not checked" in found.words["limits"]
+
+
+def test_a_loguniform_variable_has_a_logarithmic_axis():
+    opt = ni.RandomSearch({"C": loguniform(1e-3, 1e3)}, max_evals=9).fit(lambda x: x["C"])
+    assert np.ravel(ni.plot.slices(opt))[0].get_xscale() == "log"
+    plt.close("all")

@@ -60,7 +60,7 @@ def test_a_change_is_reported_until_it_is_declared_a_new_model(nioptim):
     nioptim("report", cells=20)
     assert words in Path("s.html").read_text(encoding="utf-8")
 
-    assert "only a guide: 4" in nioptim("revise", "--new-model", budget=8, cells=20)
+    assert "4 results, now only a guide" in nioptim("revise", "--new-model", budget=8, cells=20)
     assert "changed" not in nioptim("run", "-q", budget=8, cells=20)
     opt = ni.load("s.db")
     history = opt.history_

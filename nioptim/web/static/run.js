@@ -50,7 +50,7 @@ function drawConvergence(node) {
   const [first, last] = [progress.first, extent(column("id"))[1]];
   const line = { x: [...ids, last], y: [...values, values.at(-1)], mode: "lines", line: { color: colour("best"), shape: "hv" } };
   const place = trials.about.objectives[0].column;
-  const shapes = progress.revisions.map((x) => ({
+  const shapes = progress.revisions.filter((x) => x > first).map((x) => ({
     type: "line", x0: x, x1: x, y0: 0, y1: 1, yref: "paper", line: { color: colour("faint"), width: 1, dash: "dot" },
   }));
   byId("legend").textContent =
