@@ -70,6 +70,7 @@ def _solve(name, start):
         return optimize.least_squares(residuals, start, jacobian, x_scale="jac", **limits)
 
 
+@cache
 @kept
 def _solution(name):
     """Return the standard start, the optimum that it leads to, and the sum of squares there."""

@@ -8,6 +8,7 @@ are kept there.
 
 import time
 import warnings
+from functools import cache
 
 import moocore
 import numpy as np
@@ -132,6 +133,7 @@ def volume(front, ideal, nadir):
     return measure(scaled, ref=[1.1] * len(ideal)) if len(front) else 0.0
 
 
+@cache
 @kept
 def yardstick(name):
     """Return the ends of a long run's last population, and the volume of all that it found."""
