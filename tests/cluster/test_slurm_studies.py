@@ -115,6 +115,8 @@ def test_a_timeout_ends_what_srun_has_started(assert_ended):
 )
 def test_jobs_that_cannot_run_stop_the_run_and_blame_no_trial(line, message, queue, capsys):
     write_study("echo 1", "max_evals = 4\nworkers = 2", line)
+    for job in range(500):  # a folder whose name holds a job's id is not its log
+        Path(f"s-trials/jobs/.keys-{job}x").mkdir(parents=True)
     assert (main(["run", "s.toml"]), queue()) == (2, [])
     assert message in capsys.readouterr().err
     assert not Path("s.db").exists() or ni.load("s.db").n_evals_ == 0

@@ -91,7 +91,8 @@ class BatchScheduler:
     def log_excerpt(self, job: Any) -> str:
         """Return a sentence that quotes the end of a job's log."""
         own = re.compile(rf"(?<!\d){re.escape(job.job_id)}(?!\d)")
-        logs = [path for path in self._logs.iterdir() if own.search(path.name)]
+        # The keys' folder is here too, and its random name may hold the same digits.
+        logs = [path for path in self._logs.iterdir() if own.search(path.name) and path.is_file()]
         if not (log := max(logs, key=lambda path: path.stat().st_size, default=None)):
             return f"It has no log in {self._logs}. Can the nodes write there?"
         lines = log.read_text(errors="replace").strip().splitlines()[-_LOG_LINES:]
