@@ -100,7 +100,7 @@ _HOMES = {
     ".analysis._comparison": "Comparison",
     ".web._report": "report",
     ".tables._table": "Table",
-    ".execution.external._command": "Command",
+    ".programs._command": "Command",
     ".core._hooks": "Context Results State",
     ".core._match": "Match",
     "._optimizer": "Optimizer",
@@ -138,8 +138,8 @@ if _typing.TYPE_CHECKING:
     from .core._hooks import Context, Results, State
     from .core._match import Match
     from .core._trial import Outcome, Trial
-    from .execution.external._command import Command
     from .problems import Problem
+    from .programs._command import Command
     from .search._search import NatureSearchCV
     from .search._selector import NatureFeatureSelector
     from .space._variables import Categorical, Integer, Real

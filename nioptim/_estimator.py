@@ -19,7 +19,7 @@ from .core._hooks import Context, Results
 from .execution._dispatch import Dispatcher
 from .execution._evaluation import complete
 from .execution._progress import Progress
-from .execution.external._command import Command
+from .programs._command import Command
 from .run._identity import question_changes
 from .run._opening import CannotGoOn, open_run
 from .run._question import Question, Wish

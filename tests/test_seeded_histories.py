@@ -1,7 +1,7 @@
 """A seed gives the history that it gave in 0.3.0, however the run is driven.
 
-The recorded figures change only when an algorithm is meant to. `Auto` and CMA-ES are left out, since
-their linear algebra rounds differently on each processor.
+The recorded figures change only when an algorithm is meant to. `Auto` and CMA-ES are left out,
+since their linear algebra rounds differently on each processor.
 """
 
 import json

@@ -13,8 +13,8 @@ from ..core._match import MISFIT
 from ..core._text import parse_number
 from ..core._told import read_one
 from ..core._trial import Trial
-from ..execution.external._output import Reading
-from ..execution.external._readout import Readout
+from ..programs._output import Reading
+from ..programs._readout import Readout
 from ..space._space import Space
 from ..study._study import Study
 from ._exits import OK, NoSolution

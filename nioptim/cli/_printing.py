@@ -11,8 +11,8 @@ import numpy as np
 
 from ..analysis._view import RunView
 from ..core._goal import Goal
-from ..execution.external._folders import last_attempt, trial_name
-from ..execution.external._readout import Readout
+from ..programs._folders import last_attempt, trial_name
+from ..programs._readout import Readout
 from ..run._opening import FilePath, read_header
 from ..run.records._history import column_name, output_column
 from ..run.records._trials import Incumbent

@@ -10,12 +10,12 @@ import numpy as np
 from ..core._checks import warn
 from ..core._told import read_many, read_one
 from ..core._trial import Outcome
+from ..programs._command import Command
 from ..run._run import Run
 from ..run.records._crashes import ALONE, GIVEN_UP, HOPELESS, KILLER, SUSPECT
 from ._forking import fork_lock
 from ._job import Job, JobOptions, JobResult
 from ._program_runs import ProgramRuns
-from .external._command import Command
 
 
 @dataclass

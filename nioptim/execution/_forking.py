@@ -16,8 +16,8 @@ from contextlib import AbstractContextManager, suppress
 from contextvars import copy_context
 from typing import Any, NoReturn
 
+from ..programs._process import FIT_ID
 from ._libraries import compiled_libraries, disown_joblib
-from .external._process import FIT_ID
 
 _UNLIMITED_STACK = 2**30  # bytes that stand for `ulimit -s unlimited`, since a thread needs a size
 _STACK_SHARE = 8  # a stack takes at most one part in so many of `ulimit -v`

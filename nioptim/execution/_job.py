@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..programs._attempt import TICKET, Ticket
+from ..programs._process import FIT_ID, Interrupted, is_interrupted
 from ..run.records._crashes import KILLER
 from ._errors import PortableError
 from ._subprocess import Died, call_in_subprocess
-from .external._process import FIT_ID, Interrupted, is_interrupted
-from .external._resuming import TICKET, Ticket
 
 _TRIES = 2  # in a subprocess, since the first crash may have had an outside cause
 

@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from ..core._checks import warn
+from ..programs._attempt import Ticket, digest, may_be_running
+from ..programs._command import Command
+from ..programs._folders import last_attempt, trial_name
 from ..run._models import READING
 from ..run._run import Run
 from ..run._stored_run import StoredRun
 from ..storage._rows import TOLD
-from .external._command import Command
-from .external._folders import last_attempt, trial_name
-from .external._resuming import Ticket, digest, may_be_running
 
 
 class ProgramRuns:

@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
+from ..programs._family import describe_exit, kill_family
+from ..programs._process import supervise
 from ._forking import Forked
 from ._libraries import ThreadSettings, clear_after_joblib
-from .external._family import describe_exit, kill_family
-from .external._process import supervise
 
 FORKS = sys.platform == "linux"  # elsewhere a fork is unsafe, or there is none
 _SPAWNED = """

@@ -9,7 +9,7 @@ from typing import Any
 import joblib
 
 from ..core._checks import warn
-from .external._process import interrupt_programs
+from ..programs._process import interrupt_programs
 
 POLL_SECONDS = 0.5
 _POLL_SHARE = 0.05  # the time between polls of a job, as a share of its age

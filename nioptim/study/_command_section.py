@@ -5,10 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from ..core._checks import check_keys, prefixed
-from ..execution.external._folders import read_template
-from ..execution.external._patterns import compile_pattern
-from ..execution.external._template import check_placeholders
-from ..execution.external._verdict import check_markers
+from ..programs._folders import read_template
+from ..programs._logs import check_markers, compile_pattern
+from ..programs._template import check_placeholders
 from ._toml import as_number
 
 

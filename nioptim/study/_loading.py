@@ -5,7 +5,7 @@ from pathlib import Path
 
 from .._optimizer import Optimizer
 from .._public import public
-from ..execution.external._command import Command
+from ..programs._command import Command
 from ._study import Study
 
 

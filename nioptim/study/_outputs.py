@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from ..core._checks import check_keys, check_option, prefixed
 from ..core._match import Match
-from ..execution.external._specs import OUTPUT_KEYS, axis_name
+from ..programs._readout import OUTPUT_KEYS, axis_name
 from ..tables._measurements import read_measurements
 from ..tables._sheets import Dialect
 from ._toml import as_direction, as_number

@@ -11,13 +11,13 @@ import numpy as np
 from ..core._checks import check_keys, check_number, check_option, prefixed
 from ..core._goal import make_goal
 from ..execution.cluster._table import check_cluster
-from ..execution.external._command import Command
-from ..execution.external._fingerprint import of_constants
-from ..execution.external._readout import formulas_of
-from ..execution.external._specs import (
+from ..programs._command import Command
+from ..programs._fingerprint import of_constants
+from ..programs._readout import (
     check_constants,
     check_distinct,
     check_outputs,
+    formulas_of,
     numeric_constants,
 )
 from ..run._models import Parts

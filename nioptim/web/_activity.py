@@ -9,8 +9,8 @@ import numpy as np
 
 from ..analysis._view import RunView
 from ..core._text import decode
-from ..execution.external._folders import last_attempt, trial_name
-from ..execution.external._status import LOGS
+from ..programs._folders import last_attempt, trial_name
+from ..programs._status import LOGS
 from ..run._stored_run import StoredRun
 
 _MOST_RUNNING, _MOST_FAILED = 16, 5

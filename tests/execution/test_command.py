@@ -10,7 +10,7 @@ import pytest
 
 import nioptim as ni
 from nioptim.core._text import decode, parse_number
-from nioptim.execution.external import _logs, _patterns
+from nioptim.programs import _logs
 
 
 @pytest.fixture
@@ -121,7 +121,7 @@ def test_only_a_needed_output_fails_a_trial(python):
 
 def test_all_of_a_long_log_is_searched(python, monkeypatch):
     monkeypatch.setattr(_logs, "_BLOCK", 1000)
-    monkeypatch.setattr(_patterns, "_OVERLAP", 100)
+    monkeypatch.setattr(_logs, "_OVERLAP", 100)
     code = "print('f = 1\\nf = 12345\\n' + 'residual f\\n' * {}, end='')"
     for lines in (88, 90, 91, 92, 5000):  # about where a block ends, and far from there
         assert python(code.format(lines), value=r"^f = (\S+)")([0.0]).value == 12345

@@ -9,7 +9,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 import nioptim as ni
-from nioptim.execution.external._template import fill
+from nioptim.programs._template import fill
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs sh")
 

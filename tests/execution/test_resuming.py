@@ -12,8 +12,8 @@ import pytest
 import nioptim as ni
 from nioptim.execution import _dispatch
 from nioptim.execution._evaluation import ByGeneration
-from nioptim.execution.external import _plan, _resuming
-from nioptim.execution.external._status import cancel, read_status, write_status
+from nioptim.programs import _attempt
+from nioptim.programs._status import cancel, read_status, write_status
 
 pytestmark = [
     pytest.mark.skipif(sys.platform != "linux", reason="needs fork and a shell"),
@@ -26,7 +26,7 @@ GATE = "echo $$ > pid; until [ -e ../../go ]; do sleep 0.01; done"
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(_resuming, "_POLL_SECONDS", 0.01)
+    monkeypatch.setattr(_attempt, "_POLL_SECONDS", 0.01)
     yield
     (tmp_path / "go").touch()
 
@@ -96,7 +96,7 @@ def test_ctrl_c_stops_a_program_that_is_waited_for(orphan, assert_ended, monkeyp
         raise KeyboardInterrupt
 
     pid = orphan(program(GATE))
-    monkeypatch.setattr(_resuming, "check_interrupt", press)
+    monkeypatch.setattr(_attempt, "check_interrupt", press)
     with pytest.raises(KeyboardInterrupt):
         search().fit(program(GATE))
     assert_ended(pid)
@@ -140,7 +140,7 @@ def test_retry_runs_the_program_again():
 
 
 def test_a_trial_whose_machine_went_silent_is_run_again(unheard, monkeypatch):
-    monkeypatch.setattr(_resuming, "SILENCE_SECONDS", 0.05)
+    monkeypatch.setattr(_attempt, "SILENCE_SECONDS", 0.05)
     unheard(program())
     write_status(FIRST, {key: item for key, item in read_status(FIRST).items() if key != "end"})
     assert search().fit(program()).best_value_ == 2
@@ -155,7 +155,7 @@ def test_a_schedulers_sigterm_is_no_failure_even_if_the_program_exits_well(way):
 
 
 def test_a_trial_that_is_cut_short_every_time_is_given_up(monkeypatch):
-    monkeypatch.setattr(_plan, "HOPELESS", 2)
+    monkeypatch.setattr(_attempt, "HOPELESS", 2)
     with pytest.warns(match="never given the time to end"):
         search().fit(program("kill -9 $PPID"))
     assert len(list(Path("trials").iterdir())) == 2

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 import nioptim as ni
-from nioptim.execution.external import _environment
-from nioptim.execution.external._template import fill
+from nioptim.programs import _environment
+from nioptim.programs._template import fill
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs sh and bash")
 

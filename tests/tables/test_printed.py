@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nioptim.execution.external import _logs
-from nioptim.execution.external._output import read, read_plain
+from nioptim.programs import _logs
+from nioptim.programs._output import read, read_plain
 from nioptim.tables._columns import Layout
 from nioptim.tables._results import read_results
 from nioptim.tables._sheets import Dialect

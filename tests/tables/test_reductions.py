@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from nioptim.execution.external import _logs, _patterns
-from nioptim.execution.external._output import describe_extent, read
+from nioptim.programs import _logs
+from nioptim.programs._output import describe_extent, read
 
 STEPS = """
  displacements (vx,vy,vz) for set TIP and time  0.1000000E+01
@@ -147,7 +147,7 @@ def test_doubt_is_said(output, text, spec, reason):
 @pytest.mark.parametrize("spec", [{"column": "cd"}, {"column": 2}, {"pattern": r"^\d+ (\S+)"}])
 def test_rows_may_span_blocks(output, monkeypatch, spec):
     monkeypatch.setattr(_logs, "_BLOCK", 64)
-    monkeypatch.setattr(_patterns, "_OVERLAP", 30)
+    monkeypatch.setattr(_logs, "_OVERLAP", 30)
     rows = "".join("it cd\n" * (n % 15 == 0) + f"{n} {n / 8}\n" for n in range(40))
     for pad in range(0, 12, 2):
         text = f"Stage one\nof two\n{rows}{'.' * pad}"

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ...run._models import CONSTANT, DIGEST, READING
+from ..run._models import CONSTANT, DIGEST, READING
 
 _LONGEST = 100  # characters of a value that is kept as text
 _MOST_FILES = 100  # of a copied folder, that are listed one by one

@@ -11,17 +11,18 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..._old_pickles import upgrade_command
-from ..._public import public
-from ...core._checks import check_number, check_option, warn
-from ...core._goal import Goal
-from ...core._trial import Outcome, Trial
-from ...space._literals import as_json
-from ...space._space import Space
-from ...space.region._formula import check_formulas
-from ...space.region._region import numeric_names
+from .._old_pickles import upgrade_command
+from .._public import public
+from ..core._checks import check_number, check_option, warn
+from ..core._goal import Goal
+from ..core._trial import Outcome, Trial
+from ..space._literals import as_json
+from ..space._space import Space
+from ..space.region._formula import check_formulas
+from ..space.region._region import numeric_names
 from . import _fingerprint
-from ._environment import check_scripts, environment
+from ._attempt import ExecutionPlan, run_plan
+from ._environment import check_scripts, environment, locate
 from ._folders import (
     place_templates,
     read_template,
@@ -29,23 +30,22 @@ from ._folders import (
     trial_name,
     unfilled_files,
 )
-from ._output import describe_extent
-from ._patterns import compile_pattern
-from ._plan import ExecutionPlan, run_plan
-from ._programs import locate
+from ._logs import check_markers, compile_pattern, failure_in_logs
+from ._output import describe_extent, newest_match
 from ._readout import (
     Readout,
+    check_constants,
+    check_distinct,
+    check_outputs,
     formulas_of,
     inside_folder,
+    numeric_constants,
     read_folder,
     read_numbers,
     to_outcome,
     to_plain_outcome,
 )
-from ._specs import check_constants, check_distinct, check_outputs, numeric_constants
 from ._template import check_placeholders, fill, misspelt_formulas, short_formats
-from ._verdict import check_markers, failure_in_logs
-from ._wildcards import newest_match
 
 
 @public

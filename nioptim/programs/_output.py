@@ -1,23 +1,25 @@
-"""Finds numbers in what a program wrote."""
+"""Finds an output's file, and its numbers there."""
 
+import glob
 import itertools
 import json
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+import os
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core._curve import LONGEST_CURVE
-from ...core._text import decode
-from ...space.region._formula import REDUCTIONS
-from ...tables._numbers import printed_number, read_last_line
-from ...tables._rows import without_colours
-from ...tables.printed._column import column_cells, last_cell
-from ._logs import blocks, last_line
-from ._patterns import captures, compile_marker, compile_pattern, from_last_match
+from ..core._curve import LONGEST_CURVE
+from ..core._text import decode
+from ..space.region._formula import REDUCTIONS
+from ..tables._numbers import printed_number, read_last_line
+from ..tables._rows import without_colours
+from ..tables.printed._column import column_cells, last_cell
+from ._logs import blocks, captures, compile_marker, compile_pattern, from_last_match, last_line
 
 _LONGEST_TEXT = 200
 _NOUNS = {"column": ("row", "rows"), "pattern": ("match", "matches"), "key": ("item", "items")}
@@ -170,3 +172,34 @@ def _look_up(path: Path, key: str, *, may_be_list: bool) -> Iterator[tuple[str, 
             raise ValueError(f"{place!r} is a {kind}, not a number")
         text = "nan" if item is None else str(int(item) if isinstance(item, bool) else item)
         yield text, f"{place} = {json.dumps(item)}"
+
+
+def newest_match(folder: Path, name: str, case: Path | None, inputs: Collection[str]) -> Path:
+    """Return the match that the program wrote last, or the name as it is if there is none.
+
+    The `inputs`, and what came with the case and was never rewritten, are not the program's.
+    """
+    if "*" not in name or (folder / name).is_file():
+        return folder / name
+    pattern = "*".join(map(glob.escape, re.split(r"\*+", name)))
+    given = set(map(os.path.normpath, inputs))
+    times = {
+        match: time
+        for match in glob.glob(pattern, root_dir=folder)
+        if (time := _written(folder / match)) is not None
+        and os.path.normpath(match) not in given
+        and not (case and time == _written(case / match))
+    }
+    return folder / max(
+        times, key=lambda match: (times[match], _natural_order(match)), default=name
+    )
+
+
+def _written(path: Path) -> int | None:
+    """Return when a file was last written, or None if it is no file."""
+    return path.stat().st_mtime_ns if path.is_file() else None
+
+
+def _natural_order(name: str) -> tuple[list[float], str]:
+    """Return a key that puts 100 after 20, for files written within one tick of the clock."""
+    return [float(number) for number in re.findall(r"\d+(?:\.\d+)?(?:e[-+]\d+)?", name)], name

@@ -1,5 +1,6 @@
-"""Runs one attempt at a trial, in a folder of its own, unless it has been run already."""
+"""One attempt at a trial: running its steps, or finding that they have been run."""
 
+import hashlib
 import json
 import marshal
 import math
@@ -7,22 +8,25 @@ import os
 import re
 import subprocess
 import sys
+import time
 from collections.abc import Callable
 from contextlib import suppress
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from ...run.records._crashes import GIVEN_UP, HOPELESS
-from ._folders import new_folder, prepare
+from ..run.records._crashes import GIVEN_UP, HOPELESS
+from ._folders import all_attempts, new_folder, prepare
 from ._logs import explain_failure
-from ._process import Interrupted, supervise
-from ._resuming import TICKET, Ticket, await_end, digest, statuses_of
+from ._process import Interrupted, check_interrupt, supervise
 from ._status import (
     LOGS,
     NO_PROGRAM,
     SUCCESS,
     Status,
     cancel,
+    is_cancelled,
     read_status,
     remove_status,
     write_status,
@@ -30,8 +34,10 @@ from ._status import (
 
 # It is imported as a top-level package, since `import nioptim` would load NumPy, which is slow.
 _SUPERVISOR = (
-    "import sys; sys.path.insert(0, sys.argv[1]); from external._supervisor import main; main()"
+    "import sys; sys.path.insert(0, sys.argv[1]); from programs._supervisor import main; main()"
 )
+SILENCE_SECONDS = 30.0  # with no heartbeat, after which a supervisor is taken for dead
+_POLL_SECONDS = 0.2
 
 
 class ExecutionPlan(NamedTuple):
@@ -58,7 +64,7 @@ def run_plan(plan: ExecutionPlan, parent: Path, name: str) -> tuple[Path, str | 
 
 
 def _resume_or_run(
-    plan: ExecutionPlan, parent: Path, name: str, ticket: Ticket
+    plan: ExecutionPlan, parent: Path, name: str, ticket: "Ticket"
 ) -> tuple[Path, Status]:
     """Return the folder and final status of a ticket's next attempt, or raise `Interrupted`."""
     attempt = len(ticket.folders)  # so that each of the retries is a real one
@@ -144,3 +150,54 @@ def _failure_note(plan: ExecutionPlan, folder: Path, status: Status) -> str:
         reason = explain_failure(folder / LOGS[0], folder / LOGS[1], (out, err))
         failure += f": {reason}" * bool(reason)
     return f"{Path(program).name}: {failure}" if len(plan.steps) > 1 else failure
+
+
+@dataclass
+class Ticket:
+    """Identifies one evaluation of one trial of one run, so that only its folders are reused."""
+
+    name: str
+    model: str  # a digest of the program and its case, as the driver sees them
+    may_start: bool = True  # if not, it only collects an attempt that was started before
+    folders: list[Path] = field(default_factory=list)  # of the attempts that have ended
+
+
+TICKET: ContextVar[Ticket | None] = ContextVar("TICKET", default=None)
+
+
+def digest(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
+
+
+def statuses_of(ticket: str, parent: Path, name: str) -> dict[Path, Status]:
+    """Return the status of each folder that was started under a ticket."""
+    statuses = {folder: read_status(folder) for folder in all_attempts(parent, name)}
+    return {folder: status for folder, status in statuses.items() if status.get("ticket") == ticket}
+
+
+def may_be_running(ticket: str, parent: Path, name: str) -> bool:
+    """Tell whether an attempt under this ticket has neither ended nor been cancelled."""
+    statuses = statuses_of(ticket, parent, name)
+    return any("end" not in statuses[folder] and not is_cancelled(folder) for folder in statuses)
+
+
+def await_end(folder: Path) -> Status | None:
+    """Wait for an attempt, and return its final status; None if its supervisor has stopped.
+
+    Locks may not hold across machines, nor clocks agree. So this watches the status for a change,
+    by its own clock.
+    """
+    last, changed = None, time.monotonic()
+    try:
+        while "end" not in (status := read_status(folder)):
+            if status != last:
+                last, changed = status, time.monotonic()
+            if is_cancelled(folder) or time.monotonic() - changed > SILENCE_SECONDS:
+                cancel(folder)
+                return None
+            check_interrupt()
+            time.sleep(_POLL_SECONDS)
+    except BaseException:
+        cancel(folder)
+        raise
+    return status

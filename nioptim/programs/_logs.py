@@ -1,17 +1,74 @@
-"""Searches a log of any length for a regular expression."""
+"""Searches a program's logs, at any length: for numbers, for markers and for its error message."""
 
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
-from ...tables._numbers import DIVERGED, NAN, printed_number
+from ..core._checks import prefixed
+from ..core._text import decode
+from ..tables._numbers import DIVERGED, NAN, printed_number
+from ..tables._rows import without_colours
+from ._status import LOGS
 
+_BLOCK = 2**24  # bytes that are read at a time
+LONGEST_LINE = 300  # characters that a note quotes
+_ERROR = re.compile(
+    r"\b(?:ERROR|FATAL)\b(?!\s*+[=:]?\s*+[-+]?\d*+\.\d)"
+    r"|(?:^|: |\*|runtime )\s*+(?i:fatal|error)(?::|\s(?:on|in|at|while)\b|\serror\b)"
+    r"(?!\s*+[-+]?\d*+\.\d)"
+)
 _OVERLAP = 2**20  # characters by which a match may reach into the next block of a long log
 _NAN = re.compile(rf"(?<![\w.]){NAN}(?!\w)", re.IGNORECASE)
 _DIVERGED = re.compile(rf"(?<![\w.]){DIVERGED}(?!\w)", re.IGNORECASE)
 _SIGNS = ("nan", "inf", "**", "1.#")  # of those, which are far quicker to look for
 _EXPONENT = re.compile(r"[eEdD][-+]\d")
+
+
+def blocks(path: Path, skip: int = 0) -> Iterator[str]:
+    """Yield a file's whole lines, a block at a time from its end, less the first `skip` bytes."""
+    with path.open("rb") as file:
+        end, rest = path.stat().st_size, ""
+        while True:
+            file.seek(start := max(skip, (end - _BLOCK) // 4 * 4))
+            text = decode(file.read(end - start)) + rest
+            if start == skip:
+                yield "\n".join(text.splitlines())
+                return
+            # The first line may have begun in the block before.
+            first, *whole = text.splitlines(keepends=True) or [""]
+            rest = first if whole else ""
+            yield "\n".join(text[len(rest) :].splitlines())
+            end = start
+
+
+def last_line(path: Path, skip: int = 0) -> str:
+    """Return a file's last line that is not blank, past its first `skip` bytes."""
+    text = without_colours(next(blocks(path, skip)))
+    return text.rstrip(" \t\n\x1a").rpartition("\n")[2].strip()
+
+
+def explain_failure(stdout: Path, stderr: Path, skip: tuple[int, int]) -> str:
+    """Return a failed program's error message, past the `skip` bytes of earlier steps' logs.
+
+    That is the first line that names an error, and the next; or else the last of standard error.
+    """
+    out, err = (without_colours(next(blocks(*log))) for log in zip((stdout, stderr), skip))
+    last_error = last_line(stderr, skip[1])[-LONGEST_LINE:]
+    if "Traceback (most recent call last)" in err:  # Python names it last
+        return last_error
+    return _first_error(err) or "; ".join(filter(None, (_first_error(out), last_error)))
+
+
+def _first_error(text: str) -> str:
+    """Return the first line that names an error and the next that has words, or ""."""
+    lines = (line for line in text.split("\n") if re.search(r"\w", line))
+    for line in lines:
+        if _ERROR.search(line):
+            both = (" ".join(part.split())[:LONGEST_LINE] for part in (line, next(lines, "")))
+            return " ".join(both).strip()
+    return ""
 
 
 def compile_pattern(pattern: Any) -> re.Pattern[str]:
@@ -111,3 +168,28 @@ def _is_finite(text: str) -> bool:
 def _line_at(text: str, place: int) -> str:
     end = text.find("\n", place)
     return text[text.rfind("\n", 0, place) + 1 : None if end < 0 else end]
+
+
+def check_markers(key: str, patterns: Any) -> list[str]:
+    """Return the patterns of `require` or `fail_if` as a list."""
+    listed = patterns if isinstance(patterns, list | tuple) else [patterns]
+    with prefixed(f"In {key}"):
+        return [compile_marker(pattern).pattern for pattern in listed]
+
+
+def failure_in_logs(folder: Path, require: Sequence[str], fail_if: Sequence[str]) -> str | None:
+    """Return why the logs in a folder fail their trial, or None."""
+    if line := _printed(folder, fail_if):
+        return f"the program printed {line}"
+    lacking = (pattern for pattern in require if not _printed(folder, [pattern]))
+    return next((f"the program never printed '{pattern}'" for pattern in lacking), None)
+
+
+def _printed(folder: Path, patterns: Sequence[str]) -> str | None:
+    """Return, in quotes, the first line that the first matching pattern finds; or None."""
+    logs = [log for log in map(folder.joinpath, LOGS) if log.is_file()]
+    for pattern in map(compile_marker, patterns):
+        for log in logs:
+            if (line := first_line(map(without_colours, blocks(log)), pattern)) is not None:
+                return f"'{' '.join(line.split())[:LONGEST_LINE]}'"
+    return None

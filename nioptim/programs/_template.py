@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from ...core._checks import prefixed
-from ...space._space import Space
-from ...space.region._formula import Formula
+from ..core._checks import prefixed
+from ..space._space import Space
+from ..space.region._formula import Formula
 
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*+")
 _CALL = re.compile(r"\w\(.*\)")

@@ -10,8 +10,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ...core._checks import warn
-from ...core._text import decode
+from ..core._checks import warn
+from ..core._text import decode
 from ._readout import inside_folder
 from ._template import names_in
 
