@@ -4,7 +4,7 @@ import math
 import os
 import threading
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any, ClassVar, Self, dataclass_transform
 
@@ -12,24 +12,26 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
-from ._old_pickles import upgrade
+from ._old_pickles import upgraded
 from .core._checks import check_number, check_option, warn
 from .core._goal import Goal, make_goal
 from .core._hooks import Context, Results
-from .execution._dispatch import Dispatcher
-from .execution._evaluation import complete
+from .core._told import read_trials
+from .execution._loop import Loop
 from .execution._progress import Progress
+from .execution._workers import ByGeneration
 from .programs._command import Command
-from .run._identity import question_changes
-from .run._opening import CannotGoOn, open_run
-from .run._question import Question, Wish
+from .run._amending import revise
+from .run._opening import CannotGoOn, dump_run, load_run, open_run, take_over
+from .run._question import Question, Wish, question_changes
+from .run._ranking import Ranking
 from .run._run import Run
 from .run._settings import SETTINGS, Settings
-from .run._snapshot import dump_run, load_run
-from .run.records._anomalies import warn_of_anomalies
-from .run.records._trials import Trials
+from .run._warnings import find_outliers, of_results
 from .space._packing import as_argument, pack_space, unpack_space
 from .space._space import make_space
+from .versions._fingerprint import Fingerprint
+from .versions._source import reach_of
 
 _OPENING = threading.RLock()  # threads that ask at once must share one run
 
@@ -77,12 +79,12 @@ class Estimator(_Positional, _Declarative):
     _uses_approximation: ClassVar[bool] = False
     _smallest_population: ClassVar[int] = 2
 
-    # Set by a study file: its formulas and cheap constraints, and its model version.
+    # Set by a study file: its formulas and cheap constraints, and its simulator's fingerprint.
     _texts = ()  # type: Any
-    _study_parts = None  # type: Any
-    _amended = False  # whether the next fit is to go on with the run, whatever warm_start says
-
-    _has_fitted = False
+    _expected = None  # type: Any
+    _amended = False  # whether the next fit is to go on with the run, whatever its objective is
+    _is_unfinished = False  # whether it is to go on if its objective is the same
+    _objects = ()  # type: Any  # those that the last objective held, and whose state is unknown
 
     def _start(self, points: np.ndarray, context: Context) -> Any:
         """Return the state of a new run, whose first generation will be the uniform `points`."""
@@ -143,17 +145,20 @@ class Estimator(_Positional, _Declarative):
         state = dict(super().__getstate__())
         state["_packed_space"] = pack_space(state.pop("space", None))
         state.pop("_progress", None)
+        state.pop("_objects", None)
+        state["_expected"] = self._expected and self._expected._asdict()
         run = state.pop("_run", None)
         if run is not None and run.storage is None:  # otherwise the copy opens the file itself
-            state["_snapshot"] = dump_run(run)
+            state["_records"] = dump_run(run)
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = dict(state) if "_packed_space" in state else upgrade(state, self)
-        space, snapshot = unpack_space(state.pop("_packed_space")), state.pop("_snapshot", None)
+        state = upgraded("Optimizer", state, self)
+        space, records = unpack_space(state.pop("_packed_space")), state.pop("_records", None)
+        state["_expected"] = state["_expected"] and Fingerprint(**state["_expected"])
         super().__setstate__({**state, "space": space})
-        if snapshot is not None:
-            self._run = load_run(snapshot, self, self._settings())
+        if records is not None:
+            self._run = load_run(records, self, self._settings())
             self._progress = Progress(type(self).__name__, self.verbose)
 
     def _fit(
@@ -163,31 +168,37 @@ class Estimator(_Positional, _Declarative):
             raise TypeError(f"The objective must be callable, not {objective!r}.")
         if callback is not None and not callable(callback):
             raise TypeError(f"callback must be callable, not {callback!r}.")
-        if executor is not None and not hasattr(executor, "submit"):
+        if not (isinstance(executor, ByGeneration | None) or hasattr(executor, "submit")):
             raise TypeError(f"executor must have a submit method, which {executor!r} lacks.")
         check_number("timeout", timeout, positive=True, optional=True)
 
-        run = self._open_to_fit(objective)
-        self._amended, self._has_fitted = False, True
-        self._progress = Progress(type(self).__name__, self.verbose)
-        dispatcher = Dispatcher(
+        if isinstance(objective, Command):
+            seen, objects = objective._fingerprint(), []
+        else:
+            seen, objects = (reach := reach_of(objective)).fingerprint(), reach.objects
+        run = self._open_to_fit(objective, seen, objects)
+        loop = Loop(
             run,
             objective,
             vectorized,
             None if timeout is None or timeout > threading.TIMEOUT_MAX else float(timeout),
-            after_tell=self._show_progress,
-            after_generation=lambda: callback is not None and callback(self),
+            self._show_progress,
+            callback and (lambda: callback(self)),
         )
+        run.use(seen)
+        self._amended, self._is_unfinished, self._objects = False, True, objects
+        self._progress = Progress(type(self).__name__, self.verbose)
         try:
-            complete(dispatcher, executor, self.n_jobs)
+            loop.complete(executor, self.n_jobs)
         finally:
             self._progress.close()
         if isinstance(objective, Command):  # the user has not seen the numbers that were read
-            warn_of_anomalies(run.trials)
+            for message in of_results(run.ranking, find_outliers(run.ranking)):
+                warn(message)
         self._conclude()
 
     def _revise(
-        self, space: Any, direction: Any, limits: Any, fill: Any, new_model: bool, same_model: bool
+        self, wish: Wish, fill: Any, new_model: bool, same_model: bool, accept: Any
     ) -> None:
         if not isinstance(fill, Mapping | None):
             raise TypeError(f"fill must map variables to values, not {fill!r}.")
@@ -195,14 +206,16 @@ class Estimator(_Positional, _Declarative):
         check_option("same_model", same_model, (False, True))
         if new_model and same_model:
             raise ValueError("A model is new or the same, not both.")
-        wish = Wish(None if space is None else make_space(space), direction, limits)
+        space, accepted = wish.space, read_trials(accept)[0]
+        wish = wish._replace(space=None if space is None else make_space(space))
         with _OPENING:
             if not self.__sklearn_is_fitted__() or wish == Wish():
                 own = self._wish(None)  # its parameters may already describe the new question
                 wish = Wish._make(old if new is None else new for old, new in zip(own, wish))
             run = self._open(None, keep=True, wish=Wish() if self.__sklearn_is_fitted__() else wish)
             self._check_direction(wish.direction)
-            run.revise(wish, fill or {}, "new" if new_model else "same" if same_model else None)
+            model = "new" if new_model else "same" if same_model else None
+            revise(run, wish, fill or {}, model, accepted)
         if space is None and self.space is not None:
             stale = question_changes(Question(make_space(self.space)), Question(run.space))
             space = as_argument(run.space) if stale else self.space
@@ -214,15 +227,19 @@ class Estimator(_Positional, _Declarative):
         return self
 
     @contextmanager
-    def _reading(self) -> Iterator[Trials]:
+    def _reading(self) -> Iterator[Ranking]:
         run = self._fitted_run()
         with run.reading():
-            yield run.trials
+            yield run.ranking
 
     def _fitted_run(self) -> Run:
         if not self.__sklearn_is_fitted__():
             raise NotFittedError(f"This {type(self).__name__} has no run yet. Call fit or ask.")
-        return vars(self).get("_run") or self._current()
+        run = vars(self).get("_run") or self._current()
+        if run.settings.constraints is not run.proposer.region.constraints:
+            with suppress(CannotGoOn):  # then they are for the next run
+                self._open(None, keep=True)
+        return run
 
     def _current(self) -> Run:
         """Return the run, opening it first if there is none or the parameters have changed."""
@@ -240,21 +257,40 @@ class Estimator(_Positional, _Declarative):
         self._run = open_run(self, self._settings(), wish, self.storage, previous)
         self._reconfigured = False
         if self._run is not previous:
-            self._run.study_parts = self._study_parts
+            self._run.expected, self._is_unfinished, self._objects = self._expected, True, ()
             self._progress = Progress(type(self).__name__, self.verbose)
         return self._run
 
-    def _open_to_fit(self, problem: Any) -> Run:
+    def _open_to_fit(self, problem: Any, seen: Fingerprint, objects: list[Any]) -> Run:
+        """Go on with the run in memory if it is to be kept, even under new parameters."""
+        old = vars(self).get("_run")
+        if old is None or not (
+            self.warm_start or self._amended or self._goes_on(old, seen, objects)
+        ):
+            return self._open(problem, keep=False)
+        # Until a trial has been asked for, every parameter can still take effect.
+        is_redefined = self._reconfigured and not (old.trials.n_generations or self.storage)
         try:
-            return self._open(problem, keep=self.warm_start or self._amended)
+            if not is_redefined:
+                return self._open(problem, keep=True)
         except CannotGoOn:
-            if self.warm_start or self._run.revisions:
+            if self.warm_start or self.storage:
                 raise
-        warn(
-            "The parameters have changed since results were added, so fit goes without those. "
-            "Set the parameters first."
-        )
-        return self._open(problem, keep=False)
+        try:
+            take_over(self._open(problem, keep=False), old)
+        except ValueError as error:
+            self._run, self._reconfigured = old, True
+            error.add_note("The run's results are kept. To start afresh, use sklearn.base.clone.")
+            raise
+        return self._run
+
+    def _goes_on(self, run: Run, seen: Fingerprint, objects: list[Any]) -> bool:
+        """Tell whether a run in memory is unfinished, and no other objective has given results."""
+        if run.file or not (self._is_unfinished and len(run.trials.finished())):
+            return False
+        if not run.trials.n_told or not any(known := run.trials.versions.current.fingerprint):
+            return True
+        return not seen.changes_from(known) and [*map(id, objects)] == [*map(id, self._objects)]
 
     def _wish(self, problem: Any) -> Wish:
         """Return the question that the parameters specify, with gaps filled from `problem`."""
@@ -310,8 +346,9 @@ class Estimator(_Positional, _Declarative):
         if self.verbose:
             proposer = self._run.proposer
             activity = "" if proposer.is_stale else self._activity(proposer.memory.algorithm)
-            self._progress.show(self._run.trials, self._run.stops.budget, activity)
+            self._progress.show(self._run, activity)
 
     def _conclude(self) -> None:
-        if self._run.stop_reason():
-            self._progress.conclude(self._run.trials)
+        self._is_unfinished = not self._run.stop_reason()
+        if not self._is_unfinished:
+            self._progress.conclude(self._run)

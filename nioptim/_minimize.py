@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -125,6 +126,10 @@ class _WithArgs:
 
     def __call__(self, x: Any) -> Any:
         return self.function(x, *self.args)
+
+    def _identity(self) -> dict[str, Any]:
+        """Return what a fingerprint takes for this objective: its function, with `...` for x."""
+        return {"": partial(self.function, ..., *self.args)}
 
 
 def _so_far(optimizer: Optimizer) -> OptimizeResult:

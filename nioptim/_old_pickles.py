@@ -1,6 +1,8 @@
-"""Loads what 0.1.0 pickled, which names its private modules and holds its private objects.
+"""Brings what earlier releases pickled up to date. Nothing else knows what they held.
 
-Importing nioptim runs this, so it imports nothing until such a pickle is opened.
+0.1.0 named its private modules, and held its private objects. 0.2.0 and 0.3.0 held a *snapshot* of
+plain data, with some facts only in words. Importing nioptim runs this, so it imports nothing more
+until such a pickle is opened.
 """
 
 import sys
@@ -39,8 +41,102 @@ def install() -> None:
             sys.modules[module.__name__] = module
 
 
-def upgrade(state: dict[str, Any], optimizer: Any) -> dict[str, Any]:
-    """Turn the attributes of an optimiser of 0.1.0 into what `Optimizer.__getstate__` gives."""
+def upgraded(kind: str, state: dict[str, Any], owner: Any = None) -> dict[str, Any]:
+    """Return the attributes of a pickled object of that public class, as this release has them."""
+    if kind == "Optimizer":
+        return (
+            dict(state)
+            if "_expected" in state and "_packed_space" in state
+            else _optimizer(state, owner)
+        )
+    if kind == "Command":
+        return _command(state)
+    lacking: dict[str, dict[str, Any]] = {
+        "Findings": {"warnings": [], "outliers": []},
+        "Comparison": {"indicators": {}},
+        "NatureFeatureSelector": {"fixed_features": None, "feature_groups": None},
+    }
+    return lacking[kind] | state
+
+
+def _optimizer(state: dict[str, Any], optimizer: Any) -> dict[str, Any]:
+    from .storage._migrations import upgraded_versions
+
+    state = dict(state) if "_packed_space" in state else _first_optimizer(state, optimizer)
+    version = {"parts": state.pop("_study_parts", None), "model": 0, "group": 0}
+    (known,) = upgraded_versions({"versions": [version], "in_use": 0})["known"]
+    state["_expected"] = version["parts"] and known["fingerprint"]
+    state["_is_unfinished"] = not state.pop("_has_fitted", True)
+    if (snapshot := state.pop("_snapshot", None)) is not None:
+        state["_records"] = _records(snapshot, bool(state["noisy"]))
+    return state
+
+
+def _records(snapshot: dict[str, Any], noisy: bool) -> dict[str, Any]:
+    """Return a snapshot of a run as the records that a pickle now holds."""
+    import numpy as np
+
+    from .core import _records
+    from .storage import _migrations
+
+    old, retries = snapshot["ledger"], _migrations.retry_counts(snapshot["revisions"])
+    size, stages = (
+        len(old["stage"]),
+        ("enqueued", "withdrawn", "queued", "pending", "told", "added"),
+    )
+    blank = np.zeros(size, int)
+    standing, owner, lost, version = (
+        old.get(name, blank) for name in ("standing", "owner", "lost", "version")
+    )
+    origins, statuses, remarks, attempts = [], [], dict[int, Any](), []
+    for key in range(size):
+        trial = _migrations.OldTrial(
+            *(
+                key,
+                stages[old["stage"][key] + 2],
+                int(owner[key]),
+                int(lost[key]),
+                int(version[key]),
+            ),
+            *(None, old["notes"].get(key, ""), old["outputs"].get(key, {})),
+            *(bool(np.isnan(old[name][key])) for name in ("value", "breach")),
+        )
+        origin, status, said, tried = _migrations.upgraded_trial(trial, retries[key], [])
+        origins.append(_records.ORIGINS.index(origin))
+        statuses.append(_records.STATUSES.index(status))
+        attempts.append(tuple(tried))
+        remarks |= {key: said._asdict()} if any(said) else {}
+    firsts, has_points = dict[bytes, int](), len(old["codes"]) == size
+    designs = [firsts.setdefault(x.tobytes(), key) for key, x in enumerate(old["codes"])]
+    told = {"values": old["value"], "violations": old["breach"], "constraints": old["constraints"]}
+    rows = {
+        "ids": np.arange(size),
+        "design": np.array(designs, int) if noisy and has_points else np.arange(size),
+        **{
+            "generation": old["generation"],
+            "origin": np.array(origins),
+            "status": np.array(statuses),
+        },
+        "standing": np.array([_records.COUNTED, _records.OUTSIDE, _records.RETRACTED])[standing],
+        **{"version": version, "codes": old["codes"], "attempts": attempts},
+        "told": told | {"remarks": remarks, "outputs": old["outputs"]},
+    }
+    aims = snapshot.keys() & {"direction", "limits", "formulas", "constraints", "since"}
+    identity = {name: snapshot[name] for name in (*aims, "population_size")} | snapshot["began_as"]
+    versions = _migrations.upgraded_versions(snapshot.get("models"))
+    return {
+        **{name: snapshot[name] for name in ("space", "revisions")},
+        "identity": _migrations.upgraded_identity(identity),
+        "options": {"max_evals": snapshot["default_budget"], "versions": versions},
+        "rows": rows,
+        "state": snapshot["breeder"],
+        "stops": (snapshot["started"], snapshot["called_off"]),
+        "forgotten": None if has_points else (old["best_codes"], old["seen"]),
+    }
+
+
+def _first_optimizer(state: dict[str, Any], optimizer: Any) -> dict[str, Any]:
+    """Return the attributes of an optimiser of 0.1.0 as 0.2.0 had them."""
     gone = ("_run", "_progress", "_began_as", "_stored_in")
     new = {name: value for name, value in state.items() if name not in gone}
     new["_packed_space"] = _space(new.pop("space"))
@@ -60,17 +156,14 @@ def upgrade(state: dict[str, Any], optimizer: Any) -> dict[str, Any]:
     return new
 
 
-def upgrade_command(state: dict[str, Any]) -> dict[str, Any]:
-    """Return a pickled command's attributes, with those that 0.1.0 or 0.2.0 lacked."""
+def _command(state: dict[str, Any]) -> dict[str, Any]:
     from pathlib import Path
 
     state = _first_command(state) if "_program" in state else state
-    lacking: dict[str, Any] = {
-        "_sources": {name: Path(name) for name in state["_templates"]},
-        "_constants": {},
-        **{name: [] for name in ("_scripts", "_own_files", "_require", "_fail_if")},
-    }
-    return lacking | state
+    lists = ("_scripts", "_own_files", "_own_scripts", "_roots", "_require", "_fail_if")
+    lacking: dict[str, Any] = {name: [] for name in lists} | {"_constants": {}}
+    lacking["_sources"] = {name: Path(name) for name in state["_templates"]}
+    return lacking | state | {"_needed": state.get("_needed") or []}
 
 
 def _first_command(state: dict[str, Any]) -> dict[str, Any]:
@@ -83,7 +176,7 @@ def _first_command(state: dict[str, Any]) -> dict[str, Any]:
         "_steps": [[state["_program"], *state["_args"]]],
         "_outputs": value or {},
         "_constraints": [pattern.pattern for pattern in state["_constraints"]],
-        **{"_case": None, "_stdin": None, "_needed": None, "_named": False},
+        **{"_case": None, "_stdin": None, "_named": False},
         **{"_keep": "all", "_exit_codes": [0]},
     }
 

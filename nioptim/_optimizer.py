@@ -10,19 +10,12 @@ from sklearn.utils.metadata_routing import UNUSED
 from ._estimator import Estimator
 from ._public import public
 from .core._checks import check_number, check_option
-from .core._curve import with_arrays
 from .core._told import read_one, read_tell, read_trials
 from .core._trial import Trial
-from .run._importing import add_table, enqueue
-from .run.records._choosing import choose, front_volume
-from .run.records._history import (
-    best_outputs,
-    convergence,
-    generation_ends,
-    history,
-    in_order,
-    read_curves,
-)
+from .run import _amending, _history
+from .run._attempts import pending
+from .run._importing import add, add_table, enqueue
+from .run._question import Wish
 from .tables._sheets import Dialect
 
 
@@ -160,7 +153,8 @@ class Optimizer(Estimator):
     def add(self, x: Any, value: Any) -> None:
         """Record a result from elsewhere. It costs no budget, and the search learns from it.
 
-        The optimiser's first `fit` goes on from what was added.
+        The next `fit` goes on from what was added, unless it has another objective than the last.
+        A result that the run's file held when it was opened is not added a second time.
 
         Parameters
         ----------
@@ -169,8 +163,8 @@ class Optimizer(Estimator):
         value : float, sequence, mapping, Outcome or None
             Its result.
         """
-        self._current().add(x, read_one(value))
-        self._amended |= not self._has_fitted
+        add(self._current(), x, read_one(value))
+        self._is_unfinished = True
 
     def add_table(
         self,
@@ -236,6 +230,7 @@ class Optimizer(Estimator):
         fill: Mapping[str, Any] | None = None,
         new_model: bool = False,
         same_model: bool = False,
+        accept: Any = (),
     ) -> Self:
         """Change the question, and keep every result. Each argument replaces the old one whole.
 
@@ -255,18 +250,20 @@ class Optimizer(Estimator):
             The value that each new variable had in the earlier trials.
         new_model : bool, default=False
             Whether the simulator has changed, as to a finer mesh. Earlier results then cannot be
-            best, and `Auto` uses them as an approximation. If a `Command` has been reported to
-            have changed, the new model begins with that change; otherwise, with the next trial.
+            best, and `Auto` uses them as an approximation. The next trial is the new model's.
         same_model : bool, default=False
-            Whether the changes of a `Command` that have been reported are harmless. It also takes
-            back a new model that has no trials yet.
+            Whether the change for which the run was refused, or the next one, is harmless. It also
+            takes back a new model that has no trials yet.
+        accept : Trial or int, or a sequence of them, default=()
+            Trials that have failed as diverged, but whose values are true. Any other result up to
+            their size then counts too.
 
         Returns
         -------
         self : Optimizer
             The optimiser, with these parameters. Its next `fit` goes on with this run.
         """
-        self._revise(space, direction, limits, fill, new_model, same_model)
+        self._revise(Wish(space, direction, limits), fill, new_model, same_model, accept)
         return self._after_amending()
 
     def retract(self, ids: Any) -> Self:
@@ -284,23 +281,25 @@ class Optimizer(Estimator):
         self : Optimizer
             The optimiser. Its next `fit` goes on with this run.
         """
-        self._fitted_run().retract(*read_trials(ids))
+        _amending.retract(self._fitted_run(), *read_trials(ids))
         return self._after_amending()
 
     def retry(self, ids: Any = None) -> Self:
         """Make failed trials pending again, at no cost in budget.
 
+        It also releases trials that ``nioptim ask`` has handed out, which `fit` otherwise leaves.
+
         Parameters
         ----------
         ids : Trial or int, or a sequence of them, optional
-            By default, every failed trial.
+            By default, every such trial.
 
         Returns
         -------
         self : Optimizer
             The optimiser. Its next `fit` goes on with this run, and evaluates them first.
         """
-        self._fitted_run().retry(*((None, {}) if ids is None else read_trials(ids)))
+        _amending.retry(self._fitted_run(), *((None, {}) if ids is None else read_trials(ids)))
         return self._after_amending()
 
     @property
@@ -311,7 +310,7 @@ class Optimizer(Estimator):
         """
         if not self.__sklearn_is_fitted__():
             return []
-        return self._current().pending()
+        return pending(self._current())
 
     @property
     def done(self) -> bool:
@@ -323,10 +322,11 @@ class Optimizer(Estimator):
         """The best point so far, or None while nothing has succeeded.
 
         With `noisy`, it is the point whose mean is best by a margin that luck cannot explain.
-        With several objectives, it is the front's knee.
+        With several objectives, it is the front's knee. It is None too while results of different
+        models are mixed, until `revise` says what the change was.
         """
-        with self._reading() as trials:
-            return trials.space.x(best.codes) if (best := trials.incumbent()) else None
+        with self._reading() as ranking:
+            return ranking.trials.space.x(best.codes) if (best := ranking.best()) else None
 
     @property
     def best_value_(self) -> Any:
@@ -334,40 +334,40 @@ class Optimizer(Estimator):
 
         With several objectives, it is an array of their values.
         """
-        with self._reading() as trials:
-            if best := trials.incumbent():
+        with self._reading() as ranking:
+            if best := ranking.best():
                 return best.value
-            return trials.goal.signs * math.nan if trials.goal.several else math.nan
+            return ranking.goal.signs * math.nan if ranking.goal.several else math.nan
 
     @property
     def best_outputs_(self) -> dict[str, Any]:
         """The named outputs at `best_x_`, or with `noisy` their means. Empty if there are none."""
-        with self._reading() as trials:
-            return best_outputs(trials)
+        with self._reading() as ranking:
+            return _history.best_outputs(ranking)
 
     @property
     def best_standard_error_(self) -> float:
         """The standard error of `best_value_`: 0 without `noisy`, NaN until a point is repeated."""
-        with self._reading() as trials:
-            return best.error if (best := trials.incumbent()) else math.nan
+        with self._reading() as ranking:
+            return best.error if (best := ranking.best()) else math.nan
 
     @property
     def feasible_(self) -> bool:
         """Whether `best_x_` meets every constraint."""
-        with self._reading() as trials:
-            return (best := trials.incumbent()) is not None and not best.violation
+        with self._reading() as ranking:
+            return (best := ranking.best()) is not None and not best.violation
 
     @property
     def n_evals_(self) -> int:
         """How many trials have been told, failures included and added results not."""
-        with self._reading() as trials:
-            return trials.n_told
+        with self._reading() as ranking:
+            return ranking.trials.n_told
 
     @property
     def n_iter_(self) -> int:
         """How many generations have results."""
-        with self._reading() as trials:
-            return len(generation_ends(trials))
+        with self._reading() as ranking:
+            return len(_history.generation_ends(ranking.trials))
 
     @property
     def stop_reason_(self) -> str | None:
@@ -382,8 +382,8 @@ class Optimizer(Estimator):
     @property
     def convergence_(self) -> np.ndarray:
         """The best value after each generation; with several objectives, the hypervolume."""
-        with self._reading() as trials:
-            return convergence(trials)
+        with self._reading() as ranking:
+            return _history.convergence(ranking)
 
     @property
     def history_(self) -> dict[str, np.ndarray]:
@@ -396,8 +396,9 @@ class Optimizer(Estimator):
         objectives are outputs, in place of ``value``: ``value_0``, ``value_1``, ... if they have no
         names. Once the simulator has changed, ``version_of_model`` says which made each trial.
         """
-        with self._reading() as trials:
-            return read_curves(history(trials, with_points=self.keep_points and trials.has_points))
+        with self._reading() as ranking:
+            with_points = self.keep_points and ranking.trials.has_points
+            return _history.read_curves(_history.history(ranking.trials, with_points=with_points))
 
     @property
     def pareto_(self) -> dict[str, np.ndarray]:
@@ -405,8 +406,11 @@ class Optimizer(Estimator):
 
         They are sorted by the first objective, best first.
         """
-        with self._reading() as trials:
-            return read_curves(history(trials, with_points=trials.has_points, ids=in_order(trials)))
+        with self._reading() as ranking:
+            trials, ids = ranking.trials, _history.in_order(ranking)
+            return _history.read_curves(
+                _history.history(trials, with_points=trials.has_points, ids=ids)
+            )
 
     def hypervolume(self, reference: Any = None) -> float:
         """Measure the region that `pareto_` dominates.
@@ -424,13 +428,13 @@ class Optimizer(Estimator):
             In the product of the objectives' units; 0 while nothing is feasible. With over four
             objectives, that of a large front is estimated.
         """
-        with self._reading() as trials:
-            return front_volume(trials, reference)
+        with self._reading() as ranking:
+            return _history.front_volume(ranking, reference)
 
     def choose(
         self, limits: Mapping[str, Any] | None = None, *, by: str | None = None
     ) -> dict[str, Any]:
-        """Pick the best feasible trial within further limits. The run is not changed.
+        """Pick the best feasible design within further limits. The run is not changed.
 
         Parameters
         ----------
@@ -445,16 +449,16 @@ class Optimizer(Estimator):
         trial : dict
             With ``id``, ``x``, ``value`` and ``outputs``.
         """
-        with self._reading() as trials:
-            best = choose(trials, limits, by)
-            x, outputs = trials.space.x(best.codes), with_arrays(trials.outputs.get(best.id, {}))
+        with self._reading() as ranking:
+            best, trials = _history.choose(ranking, limits, by), ranking.trials
+            x, outputs = trials.space.x(best.codes), _history.design_outputs(trials, best.trials)
             return {"id": best.id, "x": x, "value": best.value, "outputs": outputs}
 
     @property
     def notes_(self) -> dict[int, str]:
         """Each failure's reason, and any other `Outcome` note, by trial id."""
-        with self._reading() as trials:
-            return dict(sorted(trials.notes.items()))
+        with self._reading():
+            return _history.notes(self._run)
 
     @property
     def outside_(self) -> np.ndarray:
@@ -462,8 +466,8 @@ class Optimizer(Estimator):
 
         Those of an earlier model are among them.
         """
-        with self._reading() as trials:
-            return trials.outside()
+        with self._reading() as ranking:
+            return ranking.trials.outside()
 
     @property
     def revisions_(self) -> list[dict[str, Any]]:

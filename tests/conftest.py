@@ -106,7 +106,7 @@ def worker_context():
         return multiprocessing.get_context("spawn")
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(
-        ["distributed", "pandas", "nioptim.execution._evaluation", "nioptim.problems"]
+        ["distributed", "pandas", "nioptim.execution._loop", "nioptim.problems"]
     )
     (first := context.Process(target=int)).start()  # before Dask replaces that list with its own
     first.join()

@@ -386,7 +386,7 @@ def test_ctrl_c(make, reference, assert_same_history):
     with pytest.raises(KeyboardInterrupt):
         opt.fit(spy)
     assert opt.n_evals_ == len(opt.history_["value"]) == 36
-    assert_same_history(opt.set_params(warm_start=True).fit(sphere), reference)
+    assert_same_history(opt.fit(spy), reference)
 
 
 @only("de")

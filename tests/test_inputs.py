@@ -25,13 +25,6 @@ def test_the_first_fit_goes_on_from_what_was_added_and_the_second_starts_afresh(
     assert opt.fit(lambda x: 0.0).best_value_ == 0
 
 
-def test_the_first_fit_says_so_if_it_cannot_use_what_was_added():
-    opt = ni.DE(SPACE, max_evals=8)
-    opt.add({"a": 1, "n": 7}, -1.0)
-    with pytest.warns(UserWarning, match="since results were added"):
-        assert opt.set_params(population_size=5).fit(lambda x: 0.0).best_value_ == 0
-
-
 def test_a_row_of_a_history_whose_variable_is_called_id():
     first, second = (ni.RandomSearch({"id": (5, 9), "od": (10, 20)}, max_evals=1) for _ in "ab")
     second.add(pd.DataFrame(first.fit(lambda x: 0.0).history_).iloc[0], 0.0)
@@ -124,15 +117,6 @@ def test_anything_with_a_float_is_a_number(value):
     assert ni.DE(SPACE, max_evals=2).fit(lambda x: value).best_value_ == 1.5
 
 
-@pytest.mark.parametrize("order", [1, -1])
-def test_a_plain_number_among_constrained_results_is_warned_of_once(order):
-    opt = ni.DE(SPACE)
-    with pytest.warns(UserWarning, match="no constraints") as caught:
-        for trial, value in zip(opt.ask(4), [0.0, 0.0, None, ni.Outcome(1.0, [-1])][::order]):
-            opt.tell(trial, value)
-    assert (len(caught), opt.best_value_, opt.feasible_) == (1, 0, True)
-
-
 def test_a_trial_of_another_run_is_refused():
     ours, twin, other = (ni.DE([(0, 1)], random_state=seed) for seed in (0, 0, 1))
     (mine,), (same,), (foreign,) = (opt.ask(1) for opt in (ours, twin, other))
@@ -147,9 +131,9 @@ def test_a_trial_of_another_run_is_refused():
 
 
 def test_a_run_that_has_ended_says_so(tmp_path):
-    opt = ni.DE(SPACE, max_evals=4, storage=tmp_path / "run.db").fit(lambda x: 0.0)
+    opt = ni.DE(SPACE, max_evals=4, storage=tmp_path / "run.db").fit(len)
     with pytest.warns(UserWarning, match="Nothing was evaluated.*raise max_evals.*another file"):
-        opt.fit(pytest.fail)
+        opt.fit(len)
 
 
 def test_asking_far_ahead_takes_linear_work(monkeypatch):

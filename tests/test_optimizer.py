@@ -1,5 +1,6 @@
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -40,11 +41,11 @@ def test_ask_gives_the_rest_of_a_generation_or_exactly_n():
     assert [len(opt.ask(n)) for n in (3, None, None, 25, None, 99, 1)] == [3, 7, 10, 25, 5, 50, 0]
 
 
-@pytest.mark.filterwarnings("ignore:Trial .* has no constraints")
 def test_history():
     opt = alo({"value": ni.Integer(0, 99), "layers": [(1,), (2, 3)]}, max_evals=4)
-    opt.tell(opt.ask(), [1.0, None, ni.Outcome(0.0, [2, -1, 3], "bent"), 4])
-    opt.add({"value": 7, "layers": (2, 3)}, 0.5)
+    met = partial(ni.Outcome, constraints=[0, 0, 0])
+    opt.tell(opt.ask(), [met(1.0), None, ni.Outcome(0.0, [2, -1, 3], "bent"), met(4)])
+    opt.add({"value": 7, "layers": (2, 3)}, met(0.5))
     frame = pd.DataFrame(opt.history_)
     assert list(frame) == ["id", "generation", "status", "value", "violation", "x_value", "layers"]
     assert frame.status.tolist() == ["ok", "failed", "ok", "ok", "added"]
@@ -180,7 +181,9 @@ def test_progress_bar(is_terminal, capsys, monkeypatch):
 
 def test_a_long_run_writes_few_lines_to_a_log(capsys, monkeypatch):
     clock = iter(range(0, 10**9, 300))
-    monkeypatch.setattr("nioptim.execution._bars.time", SimpleNamespace(monotonic=clock.__next__))
+    monkeypatch.setattr(
+        "nioptim.execution._progress.time", SimpleNamespace(monotonic=clock.__next__)
+    )
     alo(verbose=1, max_evals=2000).fit(sphere)
     assert 20 < capsys.readouterr().err.count("\n") < 100
 
@@ -209,8 +212,7 @@ def test_a_bad_parameter_is_named(params):
 
 def test_set_params_on_a_run_in_progress(tmp_path):
     opt = alo({"c": ["a", "b"], "r": (-1, 1)}, warm_start=True).fit(lambda x: x["r"])
-    with pytest.warns(UserWarning, match="breaks the constraints"):
-        opt.set_params(max_evals=130, constraints=lambda x: -x["r"]).fit(lambda x: x["r"])
+    opt.set_params(max_evals=130, constraints=lambda x: -x["r"]).fit(lambda x: x["r"])
     assert opt.history_["r"][100:].min() >= 0
     with pytest.raises(ValueError, match="space has changed"):
         opt.set_params(space={"c": ["y", "z"], "r": (-1, 1)}).ask()

@@ -14,8 +14,8 @@ from .._public import public
 from ..algorithms._registry import make_optimizer
 from ..core._checks import check_number, check_option, make_generator
 from ..core._goal import make_goal
-from ..execution._bars import Bar, can_redraw
-from ..execution._pool import streaming_pool
+from ..execution._progress import Bar, can_redraw
+from ..execution._workers import streaming_pool
 from ..problems import Problem, get
 from ._comparison import Comparison
 from ._indicators import INDICATORS, measure_fronts

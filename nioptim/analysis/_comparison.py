@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._old_pickles import upgraded
 from .._public import public
 from ..core._checks import check_number, check_option
 from ..core._goal import WORST, is_feasible, loss_of, make_costs, make_goal, ranks
@@ -45,6 +46,9 @@ class Comparison:
     curves: np.ndarray
     indicators: dict[str, np.ndarray] = field(default_factory=dict)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(upgraded("Comparison", state))
+
     def __repr__(self) -> str:
         return repr(self.summary())
 
@@ -76,7 +80,7 @@ class Comparison:
                 "std": np.std(values / scale, ddof=1) * scale if len(values) > 1 else np.nan,
                 "feasible": feasible.mean(),
             }
-            for name, table in getattr(self, "indicators", {}).items():  # 0.1.0 pickled none
+            for name, table in self.indicators.items():
                 figures[name] = table[p, o][feasible].mean() if feasible.any() else np.nan
             rows.append(row | {name: float(figure) for name, figure in figures.items()})
         return Table._from_rows(rows)

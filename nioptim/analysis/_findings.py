@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._old_pickles import upgraded
 from .._public import public_in
 from ..space._axes import Numeric, Quantile
 from ..space._space import Box
@@ -41,7 +42,7 @@ class Findings:
     words : dict
         A few sentences each on the "progress", the "limits" and the "ranges".
     warnings : list of str
-        One for each output that has outliers, or that could not be read in trials that succeeded.
+        On a changed simulator, diverged trials, outliers, and outputs that could not be read.
     outliers : list of int
         The trials whose values are far outside all the others, as `Optimizer.retract` takes them.
     """
@@ -57,7 +58,7 @@ class Findings:
     outliers: list[int] = field(default_factory=list)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"warnings": [], "outliers": []} | state)  # which 0.2.0 did not pickle
+        vars(self).update(upgraded("Findings", state))
 
     def __repr__(self) -> str:
         return "\n".join(filter(None, [*self.warnings, *self.words.values(), self.revise]))
@@ -90,7 +91,7 @@ def make_findings(view: RunView, curve: np.ndarray) -> Findings:
         words = {"progress": progress} | dict.fromkeys(
             ("limits", "ranges"), "There is no design yet."
         )
-        return Findings(None, [], [], {}, {}, "", words)
+        return Findings(None, [], [], {}, {}, "", words, view.warnings)
     design = "the knee" if view.goal.several and len(view.front) else "the best design"
     margins = _margins(view)
     if design == "the knee" and view.has_points:
@@ -166,11 +167,13 @@ def _margins(view: RunView) -> dict[str, float]:
                 margin = sign * (float(view.best_outputs[output]) - end)
                 margins[f"{output} {relation} {end:g}"] = margin / (near or 1e-300)
     columns = {f"g{number}": g for number, g in enumerate(view.constraints.T, 1)}
+    at_best = dict(zip(columns, view.best_constraints))
     for rule in view.question.rules if view.has_points else ():
         columns[rule] = Region(None, view.space, [rule]).excess(view.codes).max(axis=1)
+        at_best[rule] = columns[rule][view.best]
     for name, column in columns.items():
         if len(sizes := np.abs(column[np.isfinite(column)])):
-            margins[name] = float(column[view.best]) / (
+            margins[name] = float(at_best[name]) / (
                 _NEAR * float(np.quantile(sizes, 0.9)) or 1e-300
             )
     return margins

@@ -7,7 +7,7 @@ import numpy as np
 from ..algorithms._constants import GLOBAL
 from ..algorithms.surrogate._gaussian_process import GaussianProcess
 from ..algorithms.surrogate._surrogate import is_one_hot, one_hot
-from ..run.records._history import output_column
+from ..run._history import output_column
 from ..tables._table import Table
 from ._view import RunView
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core._goal import WORST
 from ..core._match import Match
-from ..run.records._history import output_column
+from ..run._history import output_column
 from ._jacobian import informative_rows
 from ._view import RunView, spans_decades
 

@@ -10,7 +10,8 @@ import numpy as np
 from ..algorithms.papers._alo import ALO
 from ..core._checks import check_number
 from ..core._goal import ranks
-from ..core._told import read_one
+from ..core._told import read_many
+from ..run._ranking import verdicts
 from ._axes import labelled_axes, plain, pyplot, scale_values
 from ._diagnostics import diversity, interaction_network
 from ._labels import shortened
@@ -55,9 +56,9 @@ def search_history(
         cube = np.tile(view.space.encode(codes[[view.best]]), (_GRID**2, 1))
         cube[:, i], cube[:, j] = np.reshape(np.meshgrid(*[np.linspace(-1, 1, _GRID)] * 2), (2, -1))
         grid = view.space.decode(cube)
-        values = np.array(
-            [view.goal.read(read_one(objective(view.space.x(row)))).values[0] for row in grid]
-        )
+        told = read_many([objective(view.space.x(row)) for row in grid], len(grid))
+        view.goal.check(told := view.goal.with_misfits(told))
+        values = verdicts(view.goal, told)[1]
         heights = np.where(np.isnan(values), np.nan, ranks(view.goal.sign * values))
         mesh = np.reshape([grid[:, i], grid[:, j], heights], (3, _GRID, _GRID))
         ax.contourf(*mesh, 15, cmap="gray", alpha=0.5)

@@ -7,12 +7,12 @@ import numpy as np
 
 from ..core._fronts import volume_curve
 from ..core._goal import is_feasible
+from ..core._records import ADDED, COUNTED, OK
+from ..run import _warnings
+from ..run._history import best_outputs, column_name, constraint_columns, history, in_order, notes
 from ..run._run import Run
-from ..run.records._anomalies import describe_anomalies, find_outliers
-from ..run.records._history import best_outputs, column_name, constraint_columns, history, in_order
-from ..run.records._trials import NEEDS_POINTS
+from ..run._trials import NEEDS_POINTS
 from ..space._axes import Choice
-from ..storage._rows import COUNTED, OUTSIDE, TOLD
 from ..tables._table import Table, show
 
 
@@ -27,36 +27,38 @@ class RunView:
         self.name: str = run.began_as["algorithm"]["name"]
         self.has_constraint_functions = run.settings.constraints not in (None, [], ())
         with run.reading():
-            trials = run.trials
+            trials, ranking = run.trials, run.ranking
             self.question, self.space, self.goal = trials.question, trials.space, trials.goal
-            self.limit_sizes = list(trials.sizes)
+            self.limit_sizes = list(ranking.sizes)
             self.has_points = run.settings.keep_points and trials.has_points
             self.history = history(trials, with_points=self.has_points)
             self.ids = ids = self.history["id"]
-            self.cost, self.asked = trials.cost[ids], trials.stage[ids] == TOLD
+            self.cost, self.asked = trials.cost[ids], trials.origin[ids] != ADDED
             self.constraints = trials.constraints[ids]
             self._constraints = {} if self.goal.objectives else constraint_columns(trials, ids)
-            # First lines only: a search keeps its scores after that.
-            self.notes = {key: note.partition("\n")[0] for key, note in trials.notes.items()}
-            self.incumbent = incumbent = trials.incumbent()
-            self.best = int(np.searchsorted(ids, incumbent.id)) if incumbent else None
-            self.best_x = self.space.named(incumbent.codes) if incumbent else {}
-            self.best_outputs, self.revisions = best_outputs(trials), list(run.revisions)
-            self.standing, self.losses = trials.standing[ids], trials.losses(ids)
-            self.front = np.searchsorted(ids, in_order(trials))  # rows, best first
-            value = trials.value[ids]
-            outliers = find_outliers(trials)
-            self.warnings = run.model_warnings() + describe_anomalies(trials, outliers)
+            self.notes, self.revisions = notes(run), list(run.revisions)
+            self.reasons = {key: remarks.reason for key, remarks in trials.remarks.items()}
+            self.incumbent = best = ranking.best()
+            self.best = int(np.searchsorted(ids, best.id)) if best else None
+            self.best_x = self.space.named(best.codes) if best else {}
+            self.best_outputs = best_outputs(ranking)
+            self.best_constraints = trials.constraints[best.trials].mean(axis=0) if best else []
+            self.no_best = "" if best else _warnings.no_best(run)
+            self.outside, self.losses = np.isin(ids, trials.outside()), trials.losses(ids)
+            self.front = np.searchsorted(ids, in_order(ranking))  # rows, best first
+            self._leading = ranking.best_so_far()[ids]
+            counts = (trials.standing[ids] == COUNTED) & (trials.status[ids] == OK)
+            value, outliers = trials.value[ids], _warnings.find_outliers(ranking)
+            self.warnings = _warnings.of_run(run, outliers)
             self.n_pending, self.n_enqueued = trials.n_pending, len(trials.enqueued)
             self.superseded = np.isin(ids, trials.superseded())
             self.budget, self.stop_reason = max(run.stops.budget, trials.n_asked), run.stop_reason()
             self._codes = trials.codes(ids) if self.has_points else None
         self.failed = self.history["status"] == "failed"
-        self.is_outlier = np.isin(ids, [key for found in outliers for key in found.ids.tolist()])
+        self.is_outlier = np.isin(ids, list(outliers))
         # What is retracted, or outside the revised question, is not drawn or measured.
         self.value, self.violation = (
-            np.where(self.standing == COUNTED, column, np.nan)
-            for column in (value, self.history["violation"])
+            np.where(counts, column, np.nan) for column in (value, self.history["violation"])
         )
         self.generation = self.history["generation"]
 
@@ -70,11 +72,6 @@ class RunView:
     def best_point(self) -> np.ndarray:
         """The best trial's place in the cube."""
         return self.space.encode(self.codes[self.best][None])[0]
-
-    @property
-    def no_best(self) -> str:
-        """What to say while there is no best trial."""
-        return f"No trial{' of the new model' if self.superseded.any() else ''} has succeeded yet."
 
     @property
     def inlier_value(self) -> np.ndarray:
@@ -95,8 +92,7 @@ class RunView:
         if self.goal.several:
             span = np.vstack([view.losses[view.inlier_front] for view in (self, *others)])
             return volume_curve(self.cost, self.losses, np.arange(len(self.ids)), span)
-        best = np.minimum.accumulate(self.cost)
-        return np.where(is_feasible(best), self.goal.values(best), np.nan)
+        return np.where(is_feasible(self._leading), self.goal.values(self._leading), np.nan)
 
     def without_outliers(self, curve: np.ndarray) -> np.ndarray:
         """Return what `best_so_far` gave, with NaN wherever an outlier was the best."""
@@ -143,7 +139,7 @@ class RunView:
             "front": len(self.front) * goal.several,
             "added": int(np.sum(~self.asked)),
             "retracted": int(np.sum(self.history["status"] == "retracted")),
-            "outside": int(np.sum(self.standing == OUTSIDE) - self.superseded.sum()),
+            "outside": int(self.outside.sum() - self.superseded.sum()),
             "earlier_model": int(self.superseded.sum()),
             "enqueued": self.n_enqueued,
             "revisions": len(self.revisions),
@@ -167,8 +163,8 @@ class RunView:
         extra = dict(self._constraints)
         if self.goal.several:
             extra["front"] = np.isin(np.arange(len(self.ids)), self.front)
-        if (outside := self.standing == OUTSIDE).any():
-            extra["outside"] = outside
+        if self.outside.any():
+            extra["outside"] = self.outside
         table = Table(self.history)
         variables = dict.fromkeys(column_name(name, self.space) for name in self.space.names)
         if self.has_points and self.space.conditions:  # a search's history fills in absent values

@@ -8,13 +8,16 @@ from typing import Any
 import numpy as np
 
 from ..core._checks import prefixed
-from ..core._goal import Goal, numbers_of
-from ..core._match import MISFIT
+from ..core._goal import Goal
+from ..core._records import FAILED
 from ..core._text import parse_number
-from ..core._told import read_one
-from ..core._trial import Trial
+from ..core._told import MISFIT, read_one
+from ..core._trial import Outcome, Trial
+from ..programs._attempt import QUEUED
+from ..programs._folders import new_folder
 from ..programs._output import Reading
 from ..programs._readout import Readout
+from ..run._ranking import failure_reason, verdicts
 from ..space._space import Space
 from ..study._study import Study
 from ._exits import OK, NoSolution
@@ -32,14 +35,15 @@ def check(args: Namespace) -> int:
     x = _moved(x, {name: v for name, v in changes.items() if name in space.names}, space)
     command = study.command()._serving(study.goal, space)
     trial = Trial(0, x, tuple(name for name in space.names if name not in x))
-    attempt = partial(command._attempt, trial, "check")
-    folder, failure, readout = _on_cluster(study, attempt) if args.cluster else attempt()
-    outcome, success = command._judge(failure, readout)
-    extents = command._extents(folder, readout)
-    refusal = _check_curves(readout, study.goal)
+    attempt = partial(command._attempt, trial, new_folder(study.folder, "check"), QUEUED)
+    folder, _, failure, readout = ran = _on_cluster(study, attempt) if args.cluster else attempt()
+    extents, reason = (
+        command._extents(folder, readout),
+        _judge(command._outcome(ran), readout, study.goal),
+    )
     print_check(folder, x | study.constants, failure, readout, extents, study.goal)
-    if not success or refusal:
-        raise NoSolution(f"This trial would fail: {refusal if success else outcome.note}")
+    if reason:
+        raise NoSolution(f"This trial would fail: {reason}")
     print("This trial would succeed. It was not recorded.")
     return OK
 
@@ -62,7 +66,7 @@ def _design(study: Study, which: str) -> dict[str, Any]:
         if which != "best":
             run.trials.check_handed_out([int(which)])
             return run.space.named(run.trials.codes(np.array([int(which)]))[0])
-        if (best := run.trials.incumbent()) is None:
+        if (best := run.ranking.best()) is None:
             raise ValueError("No trial is best yet. Give --trial an id.")
         return run.space.named(best.codes)
 
@@ -96,17 +100,14 @@ def _moved(x: dict[str, Any], changes: dict[str, Any], space: Space) -> dict[str
     return moved
 
 
-def _check_curves(readout: Readout, goal: Goal) -> str:
-    """Add the fit's misfit to the readout. Return why a run would refuse its curves, or ""."""
-    values = {name: reading.value for name, reading in readout.found.items()}
-    if curves := [name for name in goal.names if isinstance(values.get(name), np.ndarray)]:
+def _judge(outcome: Outcome, readout: Readout, goal: Goal) -> str:
+    """Return why a run would fail or refuse this outcome, or "". Add any misfit to the readout."""
+    found = {name: reading.value for name, reading in readout.found.items()}
+    if curves := [name for name in goal.names if isinstance(found.get(name), np.ndarray)]:
         return f"{curves[0]} is a curve, and a goal, a min or a max needs one number"
-    if not goal.matches or any(isinstance(values.get(name, ""), str) for name in goal.matched):
-        return ""
-    judged = goal.with_misfits(read_one({name: values[name] for name in goal.matched}))
-    if reason := judged.notes.get(0, ""):
+    told = goal.with_misfits(read_one(outcome))
+    if reason := told.remarks[0].unread.get(MISFIT):
         readout.missing[MISFIT] = reason
-    else:
-        misfit = float(numbers_of(MISFIT, [judged.outputs[0]])[0])
+    elif goal.matches and isinstance(misfit := told.outputs.get(0, {}).get(MISFIT), float):
         readout.found[MISFIT] = Reading(misfit, f"the match of {', '.join(dict(goal.matches))}")
-    return reason
+    return failure_reason(goal, told) if verdicts(goal, told)[0][0] == FAILED else ""

@@ -13,15 +13,15 @@ import numpy as np
 from ..analysis._view import RunView
 from ..core._checks import prefixed
 from ..core._curve import with_arrays
+from ..core._records import FAILED
 from ..core._text import parse_number
 from ..core._told import read_ids
 from ..core._trial import Outcome
 from ..execution._progress import Progress
+from ..run import _amending, _warnings
+from ..run._history import NothingWithin, choose, column_name
 from ..run._importing import add_table, tell_entries, tell_table
 from ..run._importing import enqueue as enqueue_designs
-from ..run.records._anomalies import warn_of_anomalies
-from ..run.records._choosing import NothingWithin, choose
-from ..run.records._history import column_name
 from ..study._study import Study
 from ..tables._numbers import NumberReader
 from ..tables._results import Entry, ResultTable, curve_in
@@ -30,14 +30,19 @@ from ..tables._sizes import MOST_BYTES
 from ..tables._table import Table, save, save_bytes, show, some_of
 from ..tables._workbooks import write_workbook
 from ._exits import NOTHING_TO_ASK, OK, NoSolution
-from ._printing import describe_trial, print_best, print_fields, to_json
+from ._printing import describe_design, print_best, print_fields, to_json
 from ._targets import check_output, open_target, visit_target
 
 
 def ask(args: Namespace) -> int:
     optimizer = open_target(args.target)
-    trials = optimizer.pending[: args.n] if args.pending else optimizer.ask(args.n)
-    space = optimizer._current().space
+    run = optimizer._current()
+    trials = (
+        optimizer.pending[: args.n]
+        if args.pending
+        else run.as_trials(run.ask(args.n, by_hand=True))
+    )
+    space = run.space
     points = [t.x if isinstance(t.x, dict) else space.named(t.x) for t in trials]
     if args.format == "json":
         print(to_json([{"id": trial.id, "x": x} for trial, x in zip(trials, points)]))
@@ -74,8 +79,8 @@ def tell(args: Namespace) -> int:
                 run, *_table(args), value=args.value_column, constraints=args.constraint_column
             )
     if run.stop_reason():
-        Progress("", 0).conclude(run.trials)
-    failed = int(np.isnan(run.trials.value[read_ids(e.id for e in results.entries)]).sum())
+        Progress("", 0).conclude(run)
+    failed = np.sum(run.trials.status[read_ids(e.id for e in results.entries)] >= FAILED)
     print(f"Told {len(results.entries)} results, of which {failed} failed.{_left_out(results)}")
     return OK
 
@@ -107,7 +112,9 @@ def enqueue(args: Namespace) -> int:
     with prefixed(f"Nothing was enqueued from {args.source}"):
         ids, results = enqueue_designs(run, *_table(args))
     assert results is not None
-    print(f"Enqueued {_counted(len(ids), 'design')}: {some_of(ids.tolist())}.{_left_out(results)}")
+    listed, known = f": {some_of(ids.tolist())}" * (len(ids) > 0), len(results.entries) - len(ids)
+    repeats = f" The run had {known} already." * bool(known)
+    print(f"Enqueued {_counted(len(ids), 'design')}{listed}.{repeats}{_left_out(results)}")
     if (needed := run.trials.n_asked + len(run.trials.enqueued)) > run.stops.budget:
         print(f"To run them all, raise max_evals to {needed}.")
     return OK
@@ -129,9 +136,10 @@ def revise(args: Namespace) -> int:
         fill[name] = text if text in choices else spelt[0] if spelt else _number_or_text(text)
     model = "new" if args.new_model else "same" if args.same_model else None
     was_open = run.trials.pending()
-    if not (changes := run.revise(study.wish, fill, model)):
+    if not (changes := _amending.revise(run, study.wish, fill, model, read_ids(args.accept))):
         print(
-            f"The run has this question{' and model' * bool(model)} already.", *run.model_warnings()
+            f"The run has this question{' and model' * bool(model)} already.",
+            *_warnings.of_versions(run),
         )
         return OK
     status = RunView(run).status()
@@ -144,10 +152,10 @@ def revise(args: Namespace) -> int:
     if earlier:
         print(f"An earlier model gave {_counted(earlier, 'result')}, now only a guide.")
     if withdrawn := np.setdiff1d(was_open, run.trials.pending()).tolist():
-        print(f"Open trials that are withdrawn: {some_of(withdrawn)}.")
+        print(f"Open trials that are withdrawn: {some_of(withdrawn)}. Results that come are kept.")
     if args.new_model and not len(np.setdiff1d(run.trials.finished(), run.trials.superseded())):
         print("The new model has no trials yet. Until it has, --same-model takes it back.")
-    for message in run.model_warnings():
+    for message in _warnings.of_versions(run):
         print(message)
     if status["done"]:
         print("The run has ended. To go on, raise max_evals.")
@@ -155,14 +163,18 @@ def revise(args: Namespace) -> int:
 
 
 def retract(args: Namespace) -> int:
-    ids = visit_target(args.target).retract(read_ids(args.ids))
+    ids = _amending.retract(visit_target(args.target), read_ids(args.ids))
     print(f"Retracted {_counted(len(ids), 'result')}.")
     return OK
 
 
 def retry(args: Namespace) -> int:
-    ids = visit_target(args.target).retry(read_ids(args.ids) if args.ids else None)
-    print(f"Reopened {_counted(len(ids), 'failed trial')}.")
+    run = visit_target(args.target)
+    was_open = run.trials.pending()
+    ids = _amending.retry(run, read_ids(args.ids) if args.ids else None)
+    released = np.intersect1d(ids, was_open).tolist()
+    more = f" Released from `nioptim ask`: {some_of(released)}." * bool(released)
+    print(f"Reopened {_counted(len(ids) - len(released), 'failed trial')}.{more}")
     return OK
 
 
@@ -173,11 +185,11 @@ def status(args: Namespace) -> int:
 
 def best(args: Namespace) -> int:
     run = visit_target(args.target, with_model=True)
-    for message in run.model_warnings():
+    view = RunView(run)
+    for message in (message for message in view.warnings if message not in view.no_best):
         warnings.warn(message, stacklevel=1)
-    warn_of_anomalies(run.trials)
     if not (args.within or args.by):
-        return print_best(RunView(run), args.format)
+        return print_best(run, view, args.format)
     limits: dict[str, list[Any]] = {}
     for text in args.within:
         parts = re.fullmatch(r"\s*(.+?)\s*([<>])=?(.+)", text)
@@ -186,14 +198,10 @@ def best(args: Namespace) -> int:
         limits.setdefault(parts[1], [None, None])[parts[2] == "<"] = number
     with run.reading():
         try:
-            chosen = choose(run.trials, limits, args.by)
+            chosen = choose(run.ranking, limits, args.by)
         except NothingWithin as refusal:
             raise NoSolution(str(refusal)) from None
-        x, outputs = (
-            run.space.named(chosen.codes),
-            with_arrays(run.trials.outputs.get(chosen.id, {})),
-        )
-    print_fields(describe_trial(chosen, x, outputs, run.storage), args.format)
+    print_fields(describe_design(run, chosen), args.format)
     return OK
 
 

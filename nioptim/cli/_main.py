@@ -148,6 +148,7 @@ def _parser() -> argparse.ArgumentParser:
         "--new-model", action="store_true", help="earlier results only guide the search from now on"
     )
     add("--same-model", action="store_true", help="the change of the model is harmless")
+    add("--accept", nargs="+", type=int, default=[], metavar="ID", help="these have not diverged")
 
     add = command("enqueue", "make your own designs the next trials")
     add("source", metavar="file", help="CSV, JSON or xlsx with the variables; - is standard input")
@@ -156,7 +157,7 @@ def _parser() -> argparse.ArgumentParser:
     add = command("retract", "mark results as wrong, so that they count for nothing")
     add("ids", nargs="+", type=int, metavar="id")
 
-    add = command("retry", "open failed trials again, at no cost in budget")
+    add = command("retry", "open failed trials again, and release those that ask handed out")
     add("ids", nargs="*", type=int, metavar="id", help="default: all of them")
 
     form: dict[str, Any] = {"choices": ("text", "json"), "default": "text", "help": "default: text"}

@@ -20,10 +20,8 @@ def report(args: Namespace) -> int:
 
 
 def watch(args: Namespace) -> int:
-    if not is_study(args.target):
-        return _serve(LivePage(args.target).routes, args)
-    study = Study(args.target)
-    return _serve(LivePage(study.storage, study.folder).routes, args)
+    path = Study(args.target).storage if is_study(args.target) else args.target
+    return _serve(LivePage(path).routes, args)
 
 
 def toolbox(args: Namespace) -> int:

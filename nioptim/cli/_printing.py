@@ -2,7 +2,6 @@
 
 import json
 import operator
-import os
 import re
 from pathlib import Path
 from typing import Any
@@ -11,11 +10,11 @@ import numpy as np
 
 from ..analysis._view import RunView
 from ..core._goal import Goal
-from ..programs._folders import last_attempt, trial_name
+from ..programs._folders import own_folder
 from ..programs._readout import Readout
-from ..run._opening import FilePath, read_header
-from ..run.records._history import column_name, output_column
-from ..run.records._trials import Incumbent
+from ..run._history import column_name, design_outputs, output_column
+from ..run._ranking import Design
+from ..run._run import Run
 from ..space._literals import as_json
 from ..tables._table import Table, show
 from ._exits import NO_SOLUTION, OK, NoSolution
@@ -55,15 +54,12 @@ def print_check(
         print("Every output is there. If that exit code is harmless, list it in exit_codes.")
 
 
-def print_best(view: RunView, form: str) -> int:
+def print_best(run: Run, view: RunView, form: str) -> int:
     """Print the incumbent, with any Pareto front or standard errors. Return the exit code."""
     if (best := view.incumbent) is None:
-        raise NoSolution(
-            "No trial has succeeded yet"
-            + " within the question as it stands" * bool(view.revisions)
-            + "."
-        )
-    fields = describe_trial(best, view.best_x, view.best_outputs, view.storage)
+        advice = " To go on, raise max_evals." * bool(view.stop_reason and view.superseded.any())
+        raise NoSolution(view.no_best + advice)
+    fields = describe_design(run, best)
     if view.goal.several and len(view.front):
         front = _front_table(view)
         if form == "json":
@@ -91,25 +87,17 @@ def _uncertainty(view: RunView) -> Any:
     return estimate_uncertainty(view)
 
 
-def describe_trial(
-    trial: Incumbent, x: dict[str, Any], outputs: dict[str, Any], storage: FilePath | None
-) -> dict[str, Any]:
-    """Return the fields to print. With the run's `storage`, they include the trial's folder."""
-    value = np.asarray(trial.value).tolist()
-    fields = {"id": trial.id, "value": value, "feasible": not trial.violation}
-    fields |= {"standard_error": trial.error} if trial.error > 0 else {}
-    if storage is not None and (folder := _folder_of(trial.id, storage)):
-        fields["folder"] = folder
-    return fields | {"x": x} | ({"outputs": outputs} if outputs else {})
-
-
-def _folder_of(key: int, storage: FilePath) -> str | None:
-    """Return the path of a trial's folder, if it is still there."""
-    file, _, options = read_header(storage)
-    if options.get("folder") is None:
-        return None
-    folder = last_attempt(file.path.parent / str(options["folder"]), trial_name(key))
-    return os.path.normpath(folder) if folder else None
+def describe_design(run: Run, design: Design) -> dict[str, Any]:
+    """Return the fields to print, with the folder of one of its trials if any is still there."""
+    fields = {"id": design.id, "value": np.asarray(design.value).tolist()}
+    fields |= {"feasible": not design.violation}
+    fields |= {"standard_error": design.error} if design.error > 0 else {}
+    with run.reading():
+        attempts = (last for key in design.trials for last in run.trials.attempts[key][-1:])
+        if folder := next(filter(None, (own_folder(run.home, last) for last in attempts)), None):
+            fields["folder"] = str(folder)
+        outputs = design_outputs(run.trials, design.trials)
+    return fields | {"x": run.space.named(design.codes)} | ({"outputs": outputs} if outputs else {})
 
 
 def _front_table(view: RunView) -> Table:

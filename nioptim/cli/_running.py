@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager
 from typing import Any
 
 from ..analysis._view import RunView
-from ..execution._evaluation import ByGeneration
+from ..execution._workers import ByGeneration
 from ..execution.cluster._opening import open_cluster, say_aside
 from ..study._study import Study
 from ._exits import NoSolution
@@ -39,14 +39,15 @@ def run(args: Namespace) -> int:
         for stop in stops:
             signal.signal(stop, signal.SIG_DFL)
     view = RunView(optimizer)
-    if view.best is None and view.failed.any():
+    failed = optimizer._run.trials.failures()
+    if view.best is None and len(failed):
         raise NoSolution(
-            f"All {view.failed.sum()} trials failed. The last: "
-            f"{view.notes.get(view.ids[view.failed][-1], 'an output was NaN')}. Look closer with "
+            f"All {len(failed)} trials failed. The last: "
+            f"{view.notes[failed[-1]]}. Look closer with "
             f"`nioptim check {args.study}`. Once it is fixed, `nioptim retry {args.study}` opens "
             "them again."
         )
-    return print_best(view, "text")
+    return print_best(optimizer._run, view, "text")
 
 
 def _executor(study: Study, workers: int, quiet: bool) -> AbstractContextManager[Any]:

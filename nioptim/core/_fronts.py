@@ -7,14 +7,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ._goal import is_feasible, outliers, ranks, violation_of
+from ._goal import is_feasible, ranks, violation_of
 
 _MARGIN = 0.1  # of a front's range, by which the default reference lies beyond it
-# As shares of a front's range: a knee bulges by more than the first, and is below the second in
-# every objective.
-_BULGE, _END = 0.05, 0.7
 _CHECKPOINTS = 100
-_PENALTY = 100  # a value this many times the others' range beyond them is taken for a penalty
 _DIRECTIONS = 2**16  # from which a large front's hypervolume is estimated
 
 
@@ -46,22 +42,6 @@ def scaled(losses: np.ndarray, front: np.ndarray) -> np.ndarray:
     size = np.where(high > low, high - low, np.where(low == 0, 0.5, np.abs(low)))
     with np.errstate(over="ignore"):
         return ((losses / 2 - low) / size).clip(-1e6, 1e6)
-
-
-def knee(front: np.ndarray) -> int:
-    """Return the row that bulges most towards the ideal point (Das, 1999).
-
-    A flat or hollow front has no such row, and gives its most even compromise.
-    """
-    # A value such as 1e10, which stands for a failure, must not set the scales.
-    real = ~np.any([outliers(column, _PENALTY) for column in front.T], axis=0)
-    rows = np.flatnonzero(real) if real.any() else np.arange(len(front))
-    shares = scaled(front[rows], front[rows])
-    sums = shares.sum(axis=1)
-    bulge, worst = sums[shares.argmin(axis=0)].min() - sums, shares.max(axis=1)
-    if bulge[row := int(bulge.argmax())] > _BULGE and worst[row] < _END:
-        return int(rows[row])
-    return int(rows[np.lexsort([sums, worst])[0]])
 
 
 def default_reference(front: np.ndarray) -> np.ndarray:

@@ -7,7 +7,6 @@ With several objectives, a cost holds the first, and a table of *losses* holds t
 """
 
 import math
-import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,13 +16,12 @@ import numpy as np
 
 from ._checks import check_number, check_option
 from ._curve import Curve
-from ._match import MISFIT, Match, Mismatch
-from ._told import Numbered, Outputs, Told, value_name
+from ._match import Match, Mismatch
+from ._told import MISFIT, Numbered, Outputs, Remarks, Told, value_name
 
 WORST = np.complex128(complex(math.inf, math.inf))  # a failure, or a point not yet evaluated
 _EVALUATED = 1e100  # evaluated violations are capped here, so that rejected points rank behind
 _MOST_OBJECTIVES = 10
-_UNMATCHED = "does not fit its measurements: "  # begins the reason in a trial's note
 
 
 class Aim(NamedTuple):
@@ -123,65 +121,46 @@ class Goal:
             try:
                 parts.append(match._residuals(name, outputs))
             except Mismatch as error:
-                raise Mismatch(f"{name!r} {_UNMATCHED}{error}") from None
+                raise Mismatch(f"{name!r} does not fit its measurements: {error}") from None
         return np.concatenate(parts)
 
     def with_misfits(self, told: Told) -> Told:
-        """Return the results with the misfit as an output; NaN and a note if it has no value."""
+        """Return the results with the misfit as an output, which is unread if it has no value."""
         if not self.matches:
             return told
         told = without_misfits(told)
-        judged, notes = dict(told.outputs), dict(told.notes)
+        judged, remarks = dict(told.outputs), dict(told.remarks)
         for row, given in told.outputs.items():
             if all(isinstance(given.get(name), float | Curve) for name in self.matched):
                 try:
                     misfit = _root_mean_square(self.residuals(given))
                 except Mismatch as error:
-                    misfit, notes[row] = (
-                        math.nan,
-                        "; ".join(filter(None, (notes.get(row), str(error)))),
-                    )
+                    misfit, had = math.nan, remarks.get(row, Remarks())
+                    remarks[row] = had._replace(unread={**had.unread, MISFIT: str(error)})
                 judged[row] = given | {MISFIT: misfit}
-        return told._replace(outputs=judged, notes=notes)
+        return told._replace(outputs=judged, remarks=remarks)
 
-    def read(self, told: Told, excused: Collection[int] = ()) -> Told:
-        """Return the results with the first objective as their values. Raise for a wrong form.
-
-        The `excused` rows may lack an output.
-        """
+    def check(self, told: Told, excused: Collection[int] = ()) -> None:
+        """Raise unless each result has the form needed. The `excused` rows may lack an output."""
         if not self.objectives:
             for outputs in told.outputs.values():
                 self._check_form(outputs)
-            return told
-        notes = dict(told.notes)
+            return
         for row in np.flatnonzero(~np.isnan(told.violations)).tolist():
             self._check_form(told.outputs.get(row))
-            if note := self._check_outputs(told.outputs[row], row in excused):
-                notes.setdefault(row, note)
-        rows = [told.outputs.get(row, {}) for row in range(len(told.values))]
-        return told._replace(
-            values=self.table(rows)[:, 0] + 0 * np.sign(told.violations), notes=notes
-        )
+            self._check_outputs(told.outputs[row], row in excused)
 
-    def _check_outputs(self, outputs: Outputs, is_excused: bool) -> str:
-        """Return why a result has failed, or "". Raise if an output is missing or mistyped."""
-        reasons = []
+    def _check_outputs(self, outputs: Outputs, is_excused: bool) -> None:
         for name in dict.fromkeys([*self.needed, *self.names]):
-            if (value := outputs.get(name)) is None:
-                if not is_excused:
-                    raise ValueError(f"A result lacks the output {name!r}: it has {[*outputs]}.")
-                reasons.append(f"it lacks {name!r}, which a revision has asked for since")
-            elif isinstance(value, str):
+            if (value := outputs.get(name)) is None and not is_excused:
+                raise ValueError(f"A result lacks the output {name!r}: it has {[*outputs]}.")
+            if isinstance(value, str):
                 raise TypeError(f"The output {name!r} must be a number, not {value!r}.")
-            elif isinstance(value, Curve):
-                if name in self.names:
-                    raise TypeError(
-                        f"The output {name!r} is a curve, and a goal or a limit needs one number, "
-                        "such as its largest value. To fit it to data, use nioptim.Match."
-                    )
-            elif math.isnan(value) or (name in self.objectives and math.isinf(value)):
-                reasons.append(f"the output {name!r} was {value}")
-        return next(iter(reasons), "")
+            if isinstance(value, Curve) and name in self.names:
+                raise TypeError(
+                    f"The output {name!r} is a curve, and a goal or a limit needs one number, "
+                    "such as its largest value. To fit it to data, use nioptim.Match."
+                )
 
     def _check_form(self, outputs: Outputs | None) -> None:
         """Raise unless a result is of the kind needed: a number, a sequence or named outputs."""
@@ -206,32 +185,22 @@ class Goal:
             form = "a sequence" if is_sequence else "a plain number"
             raise TypeError(f"A result needs the outputs {self.needed}, not {form}.")
 
-    def can_judge(self, outputs: Outputs) -> bool:
-        """Return whether every objective and limited output is there as a number."""
-        return all(isinstance(outputs.get(name), float) for name in self.names)
+    def margins(self, numbers: np.ndarray, sizes: Sequence[float]) -> np.ndarray:
+        """Return a column for each bound, met at or below 0, as a share of its limit's size.
 
-    def table(self, rows: Sequence[Outputs]) -> np.ndarray:
-        """Return a column for each objective, with NaN in the rows of failed results."""
-        table = np.array([numbers_of(name, rows) for name in self.names])
-        values = table[: len(self.aims)]
-        return np.where(
-            np.isinf(values).any(axis=0) | np.isnan(table).any(axis=0), np.nan, values
-        ).T
-
-    def margins(self, rows: Sequence[Outputs], sizes: Sequence[float]) -> np.ndarray:
-        """Return a column for each bound, met at or below 0, as a share of its limit's size."""
-        columns = [np.empty((len(rows), 0))]
+        `numbers` has a column for each of `names`.
+        """
+        columns = [np.empty((len(numbers), 0))]
         for (output, low, high), size in zip(self.limits, sizes):
-            numbers = numbers_of(output, rows)[:, None]
+            column = numbers[:, self.names.index(output), None]
             with np.errstate(over="ignore"):
-                columns += [] if low is None else [(low - numbers) / size]
-                columns += [] if high is None else [(numbers - high) / size]
+                columns += [] if low is None else [(low - column) / size]
+                columns += [] if high is None else [(column - high) / size]
         return np.hstack(columns)
 
     def costs(self, values: np.ndarray, violations: np.ndarray) -> np.ndarray:
-        costs = make_costs(np.minimum(violations, _EVALUATED), self.sign * values)
-        costs[np.isnan(values)] = WORST
-        return costs
+        """Return the costs of results that have values."""
+        return make_costs(np.minimum(violations, _EVALUATED), -values if self.sign < 0 else values)
 
     def values(self, costs: np.ndarray) -> np.ndarray:
         """Return the values in the user's sign, with NaN where there is none."""
@@ -242,13 +211,16 @@ class Goal:
 
 
 def without_misfits(told: Told) -> Told:
-    """Return the results less their misfits, and less any note on why one had no value."""
+    """Return the results less their misfits, and less any remark on why one had no value."""
     outputs = {
         row: {name: v for name, v in given.items() if name != MISFIT} if MISFIT in given else given
         for row, given in told.outputs.items()
     }
-    notes = {row: re.sub(rf"(^|; )[^;]* {_UNMATCHED}.*", "", n) for row, n in told.notes.items()}
-    return told._replace(outputs=outputs, notes={row: n for row, n in notes.items() if n})
+    remarks = {
+        row: given._replace(unread={n: why for n, why in given.unread.items() if n != MISFIT})
+        for row, given in told.remarks.items()
+    }
+    return told._replace(outputs=outputs, remarks=remarks)
 
 
 def make_goal(direction: Any, limits: Any = None) -> Goal:
@@ -381,15 +353,6 @@ def is_feasible(costs: Any) -> Any:
 def half_gain(old: Any, new: Any) -> Any:
     """Return half of the fall in the value to minimise. The whole could overflow."""
     return old.imag / 2 - new.imag / 2
-
-
-def outliers(losses: np.ndarray, factor: float) -> np.ndarray:
-    """Mark the worst losses if they exceed the rest by `factor` times the range of the rest."""
-    levels = np.unique(losses[np.isfinite(losses)]) / 2
-    gaps, ranges = np.diff(levels)[2:], levels[2:-1] - levels[:1]
-    if len(gaps) and gaps[-1] / factor > ranges[-1]:
-        return losses / 2 == levels[-1]
-    return np.zeros(len(losses), dtype=bool)
 
 
 def ranks(costs: np.ndarray) -> np.ndarray:

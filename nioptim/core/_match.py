@@ -9,7 +9,6 @@ from .._public import public
 from ._checks import check_option
 from ._told import read_curve
 
-MISFIT = "rms_misfit"  # the output, and the objective, that all of a run's matches make
 # Of a squared residual, as in scipy's least_squares.
 _LOSSES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "linear": lambda z: z,

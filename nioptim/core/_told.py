@@ -13,6 +13,7 @@ from ._curve import LONGEST_CURVE, Curve
 from ._trial import Outcome, Trial
 
 Outputs = dict[str, float | str | Curve]
+MISFIT = "rms_misfit"  # the output, and the objective, that all of a run's matches make
 _LONGEST_TEXT = 1000
 
 
@@ -24,22 +25,53 @@ def value_name(index: int) -> str:
     return f"value_{index}"
 
 
-class Told(NamedTuple):
-    """Checked results. A failure has NaN for its value, violation and constraints.
+class Remarks(NamedTuple):
+    """What is known of a result beside its numbers."""
 
-    Where there are named outputs, the value is 0 until a goal has read it from them.
+    note: str = ""  # the user's
+    reason: str = ""  # why the trial failed
+    unread: Mapping[str, str] = {}  # by output, why it has no value
+    # A search's "fits", and "summed" if a table gave the total violation but no constraints.
+    details: Mapping[str, Any] = {}
+    folder: str = ""  # where a program made the result. The run keeps it with the attempt.
+
+    def explain_unread(self) -> str:
+        """Return why outputs have no value, with those that share a reason named together."""
+        names: dict[str, list[str]] = {}
+        for name, why in self.unread.items():
+            names.setdefault(why, []).append(name)
+        return "; ".join(
+            why if listed == [MISFIT] else f"{', '.join(listed)}: {why}"
+            for why, listed in names.items()
+        )
+
+    def as_text(self) -> str:
+        parts = dict.fromkeys(filter(None, (self.note, self.reason, self.explain_unread())))
+        return "; ".join(parts) + f" (see {self.folder})" * bool(self.reason and self.folder)
+
+    def on(self, value: Any, constraints: Any = ()) -> Outcome:
+        """Return an outcome that carries these remarks to `tell`, and has them as its note."""
+        outcome = Outcome(value, constraints, self.as_text())
+        vars(outcome)["_remarks"] = self._asdict()  # as plain data, since it may be pickled
+        return outcome
+
+
+class Told(NamedTuple):
+    """Checked results. One that was told as a failure has NaN for all its numbers, and a reason.
+
+    Where there are named outputs, the value is 0 until the run has read it from them.
     """
 
     values: np.ndarray
     violations: np.ndarray
     constraints: np.ndarray  # (n, m), padded with NaN
-    notes: dict[int, str]  # by row
+    remarks: Mapping[int, Remarks]  # by row
     outputs: Mapping[int, Outputs] = {}  # by row
 
     def take(self, rows: np.ndarray) -> "Told":
-        notes, outputs = (renumbered(items, rows) for items in (self.notes, self.outputs))
+        remarks, outputs = (renumbered(items, rows) for items in (self.remarks, self.outputs))
         return Told(
-            self.values[rows], self.violations[rows], self.constraints[rows], notes, outputs
+            self.values[rows], self.violations[rows], self.constraints[rows], remarks, outputs
         )
 
 
@@ -210,8 +242,13 @@ def _from_items(items: list[Any]) -> Told:
     values = np.fromiter(numbers, float, len(outcomes))
     rows = [[_constraint(g) for g in _listed(o.constraints)] for o in outcomes]
     broken = np.array([any(map(math.isnan, row)) for row in rows], dtype=bool)
-    notes = {row: _text(outcome.note) for row, outcome in enumerate(outcomes) if outcome.note}
-    return _from_arrays(values, (padded(rows), broken), notes)._replace(outputs=named)
+    remarks = {row: _remarks(o) for row, o in enumerate(outcomes) if o.note or o._remarks}
+    return _from_arrays(values, (padded(rows), broken), remarks)._replace(outputs=named)
+
+
+def _remarks(outcome: Outcome) -> Remarks:
+    given = Remarks(**outcome._remarks or {"note": outcome.note})
+    return given._replace(note=_text(given.note), reason=_text(given.reason))
 
 
 def _from_batch(batch: Outcome) -> Told:
@@ -231,9 +268,11 @@ def _from_batch(batch: Outcome) -> Told:
 
 
 def _from_arrays(
-    values: np.ndarray, constraints: tuple[np.ndarray, np.ndarray] | None, notes: dict[int, str]
+    values: np.ndarray,
+    constraints: tuple[np.ndarray, np.ndarray] | None,
+    remarks: dict[int, Remarks],
 ) -> Told:
-    """Return checked results, with each failure set to NaN in place and given a note.
+    """Return checked results, with each failure set to NaN in place and given a reason.
 
     `constraints` is their table, and a mask of the rows in which one was NaN.
     """
@@ -246,12 +285,12 @@ def _from_arrays(
                 violations += column
     if np.count_nonzero(usable) < len(values):
         for row in np.flatnonzero(~usable).tolist():
-            bad_value = not math.isfinite(values[row])
-            notes.setdefault(
-                row, f"the value was {values[row]}" if bad_value else "a constraint was NaN"
-            )
+            given, value = remarks.get(row, Remarks()), values[row]
+            fault = "a constraint was NaN" if math.isfinite(value) else f"the value was {value}"
+            reason = given.reason or given.note or given.explain_unread() or fault
+            remarks[row] = given._replace(note="", reason=reason)
         values[~usable] = violations[~usable] = table[~usable] = math.nan
-    return Told(values, violations, table, notes)
+    return Told(values, violations, table, remarks)
 
 
 def _listed(constraints: Any) -> Any:

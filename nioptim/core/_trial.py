@@ -1,7 +1,7 @@
 """What passes between the user and a run: trials out, outcomes in."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 from .._public import public
 
@@ -49,3 +49,6 @@ class Outcome:
     value: Any
     constraints: Any = ()
     note: str = ""
+
+    # A `Command` or a search leaves here, as fields, what the note says in words.
+    _remarks: ClassVar[Any] = None

@@ -1,31 +1,31 @@
-"""One call of the objective, wherever it runs."""
+"""One call of the objective, wherever it runs, and the way home for its result or its exception."""
 
 import os
 import pickle
+import threading
 import time
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from pathlib import Path
+import traceback
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..programs._attempt import TICKET, Ticket
+from ..core._records import CRASHED, SUCCEEDED, UNSUCCESSFUL
 from ..programs._process import FIT_ID, Interrupted, is_interrupted
-from ..run.records._crashes import KILLER
-from ._errors import PortableError
+from ..versions._source import held_generators
 from ._subprocess import Died, call_in_subprocess
-
-_TRIES = 2  # in a subprocess, since the first crash may have had an outside cause
 
 
 class JobResult(NamedTuple):
     ids: np.ndarray
+    ending: str = ""  # how the attempt ended; empty if it is still open, as when it never began
     returned: Any = None
     error: Any = None  # the objective's exception
-    failure: str = ""  # why the trial failed, if by a timeout or by crashes
-    ran: bool = True  # if not, the trial stays open
-    folder: Path | None = None  # where a program has run
+    reason: str = ""  # why it has not returned
+    seconds: float | None = None
+    draws: Any = None  # the states from which a copy's generators drew, and its process and thread
 
     def __reduce__(self) -> tuple[Any, ...]:
         error = None if self.error is None else PortableError(self.error)
@@ -33,64 +33,72 @@ class JobResult(NamedTuple):
 
 
 class JobOptions(NamedTuple):
-    """The options that all jobs of a generation share."""
+    """The options that many jobs share."""
 
     fit_id: str
-    deadline: float | None  # after which no job starts, even if a pool has queued it
-    timeout: float | None
+    deadline: float | None = None  # after which no job starts, even if a pool has queued it
+    timeout: float | None = None
+    noisy_driver: int = 0  # the driver's process, if copies of the objective must draw new noise
 
 
 @dataclass
 class Job:
     """A call of the objective. It returns an exception as data, so that other jobs carry on."""
 
-    objective: Callable[[Any], Any]
+    objective: Any
     argument: Any
     ids: np.ndarray
     options: JobOptions
     in_subprocess: bool = False
-    ticket: Ticket | None = None  # under which a program's folders are recorded
 
     def is_called_off(self) -> bool:
-        fit_id, deadline, _ = self.options
+        fit_id, deadline = self.options[:2]
         return is_interrupted(fit_id) or (deadline is not None and time.time() >= deadline)
 
     def __call__(self) -> JobResult:
         if self.is_called_off():
-            return JobResult(self.ids, ran=False)
+            return JobResult(self.ids)
         if isinstance(self.argument, np.memmap):  # as joblib sends a large one
             self.argument = np.array(self.argument)
-        ticket = self.ticket and replace(self.ticket, folders=[])
-        fit_id, outer = FIT_ID.set(self.options.fit_id), TICKET.set(ticket)
+        outer = FIT_ID.set(self.options.fit_id)
         try:
-            result = self._in_subprocess() if self.in_subprocess else self._evaluate(Exception)
+            return self._in_subprocess() if self.in_subprocess else self._guarded(Exception)
         except Interrupted:
-            return JobResult(self.ids, ran=False)
+            return JobResult(self.ids)
         finally:
-            FIT_ID.reset(fit_id)
-            TICKET.reset(outer)
-        return result._replace(folder=ticket.folders[-1]) if ticket and ticket.folders else result
+            FIT_ID.reset(outer)
 
-    def _evaluate(self, caught: type[BaseException]) -> JobResult:
+    def _guarded(self, caught: type[BaseException]) -> JobResult:
         try:
-            return JobResult(self.ids, self.objective(self.argument))
+            return self._evaluate()
         except Interrupted:
             raise
         except caught as error:
             return JobResult(self.ids, error=error)
 
+    def _evaluate(self) -> JobResult:
+        is_copy = self.options.noisy_driver not in (0, os.getpid())
+        generators, draws = held_generators(self.objective) if is_copy else {}, None
+        started = time.perf_counter()
+        returned = self.objective(self.argument)
+        seconds = (time.perf_counter() - started) / len(self.ids)
+        if is_copy:
+            used = [state for state, each in generators.items() if pickle.dumps(each) != state]
+            draws = used, (os.getpid(), threading.get_ident())
+        return JobResult(self.ids, SUCCEEDED, returned, None, "", seconds, draws)
+
     def _in_subprocess(self) -> JobResult:
-        for _ in range(_TRIES):
-            try:
-                return call_in_subprocess(self._evaluate_in_subprocess, self.options.timeout)
-            except TimeoutError:
-                return JobResult(self.ids, failure=f"timeout after {self.options.timeout:g} s")
-            except Died as death:
-                ending = death
-        return JobResult(self.ids, failure=f"{KILLER} ({ending})")
+        timeout = self.options.timeout
+        try:
+            return call_in_subprocess(self._evaluate_in_subprocess, timeout)
+        except TimeoutError:
+            reason = f"timeout after {timeout:g} s"
+            return JobResult(self.ids, UNSUCCESSFUL, reason=reason, seconds=timeout)
+        except Died as death:
+            return JobResult(self.ids, CRASHED, reason=str(death))
 
     def _evaluate_in_subprocess(self) -> JobResult:
-        result = self._evaluate(BaseException)
+        result = self._guarded(BaseException)
         try:
             pickle.dumps(result.returned)
         except Exception as error:
@@ -103,3 +111,60 @@ class Job:
 
 def call(job: Job) -> JobResult:
     return job()
+
+
+class PortableError:
+    """A wrapper that unpickles as the exception, even if that cannot be pickled itself."""
+
+    def __init__(self, error: BaseException) -> None:
+        cls, trace = type(error), "".join(traceback.format_exception(error))
+        state = {name: _dumps(value) for name, value in vars(error).items()}
+        kind = cls.__module__, cls.__name__, id(cls)
+        self._contents = _dumps(error), kind, _dumps(error.args), state, str(error), trace
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unwrap, self._contents
+
+
+def _dumps(value: Any) -> bytes:
+    with suppress(Exception):
+        return pickle.dumps(value)
+    return b""
+
+
+def _loads(data: bytes) -> Any:
+    with suppress(Exception):
+        return pickle.loads(data)
+    return None
+
+
+def _unwrap(
+    whole: bytes,
+    kind: tuple[str, str, int],
+    args: bytes,
+    state: dict[str, bytes],
+    text: str,
+    trace: str,
+) -> BaseException:
+    error = _loads(whole)
+    # Pickle may not find a class defined in a script or function, or may misuse its __init__.
+    if error is None or str(error) != text:
+        module, name, address = kind
+        known = [
+            c for c in _subclasses(BaseException) if (c.__module__, c.__name__) == (module, name)
+        ]
+        error = RuntimeError(f"{name}: {text}")
+        with suppress(Exception):
+            cls = max(reversed(known), key=lambda cls: id(cls) == address)
+            rebuilt = cls.__new__(cls)
+            rebuilt.args = _loads(args) or (text,)
+            vars(rebuilt).update({key: _loads(value) for key, value in state.items()})
+            error = rebuilt
+    error.add_note(f"In the worker:\n{trace}")
+    return error
+
+
+def _subclasses(cls: type[BaseException]) -> Iterator[type[BaseException]]:
+    for subclass in cls.__subclasses__():
+        yield subclass
+        yield from _subclasses(subclass)

@@ -1,8 +1,58 @@
 """Tells the user how a run is going, and how it ended."""
 
+import sys
+import time
+from collections.abc import Callable
+
 from ..core._checks import warn
-from ..run.records._trials import Trials
-from ._bars import Bar
+from ..run._history import notes
+from ..run._run import Run
+from ..run._warnings import no_best, of_divergence
+
+_LEAST_SECONDS, _SHARE = 10, 0.1  # between lines: at least that long, and that share of the time
+
+
+def can_redraw() -> bool:
+    """Return whether stderr is a terminal or a notebook."""
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+
+
+class Bar:
+    """A bar or, in a log, a line now and then. A slow `remark` is called only when it is drawn."""
+
+    def __init__(
+        self, label: str, total: int, done: int, unit: str, remark: Callable[[], str] = str
+    ) -> None:
+        from tqdm.auto import tqdm
+
+        self._remark, self._started, self._written = remark, time.monotonic(), 0.0
+        self._format, self._done, self._shown = tqdm.format_meter, done, -1
+        self._options = {"total": total, "unit": unit, "initial": done}
+        self._label, self._bar = label, tqdm(desc=label, **self._options) if can_redraw() else None
+
+    def advance(self, done: int) -> None:
+        self._done = done
+        if self._bar is not None:
+            if self._bar.update(done - self._bar.n):
+                self._bar.set_postfix_str(self._remark())
+            return
+        elapsed = time.monotonic() - self._started
+        if elapsed - self._written >= max(_LEAST_SECONDS, _SHARE * elapsed):
+            self._write_line()
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.set_postfix_str(self._remark())
+            self._bar.close()
+        elif self._done != self._shown:
+            self._write_line()
+
+    def _write_line(self) -> None:
+        self._written, self._shown = time.monotonic() - self._started, self._done
+        words = {"prefix": self._label, "postfix": self._remark(), "ncols": 0}
+        line = self._format(self._done, elapsed=self._written, **self._options, **words)
+        if sys.stderr is not None:
+            print(line, file=sys.stderr, flush=True)
 
 
 class Progress:
@@ -12,18 +62,18 @@ class Progress:
         self._bar: Bar | None = None
         self._warned = False
 
-    def show(self, trials: Trials, budget: int, activity: str) -> None:
-        self._latest = trials, activity
+    def show(self, run: Run, activity: str) -> None:
+        self._latest = run, activity
         if self._bar is None:
-            self._bar = Bar(self.label, budget, trials.n_told, "eval", self._remark)
-        self._bar.advance(trials.n_told)
+            self._bar = Bar(self.label, run.stops.budget, run.trials.n_told, "eval", self._remark)
+        self._bar.advance(run.trials.n_told)
 
     def _remark(self) -> str:
-        trials, activity = self._latest
-        if not (best := trials.incumbent()):
+        run, activity = self._latest
+        if not (best := run.ranking.best()):
             return ""
         remarks = [
-            f"front={len(trials.front())}" if trials.goal.several else f"best={best.value:.7g}"
+            f"front={len(run.ranking.front())}" if run.goal.several else f"best={best.value:.7g}"
         ]
         return ", ".join(
             remarks + ["infeasible"] * bool(best.violation) + [activity] * bool(activity)
@@ -34,19 +84,19 @@ class Progress:
             self._bar.close()
             self._bar = None
 
-    def conclude(self, trials: Trials) -> None:
-        """Close the bar, and warn once if the run has no feasible result."""
+    def conclude(self, run: Run) -> None:
+        """Close the bar, and warn once if the run has no feasible result or some have diverged."""
         self.close()
-        if self._warned or not trials.n_told:
+        if self._warned or not run.trials.n_told:
             return
         self._warned = True
-        if (best := trials.incumbent()) is None:
-            message = "Every result is retracted, failed or outside the revised question."
-            if len(trials.superseded()):
-                message = "No trial of the new model has succeeded yet."
-            if len(failed := trials.failures()) >= trials.n_told:
-                reason = trials.notes.get(int(failed[0]), "an output was NaN")
-                message = f"All {trials.n_told} trials failed. The first reason: {reason}"
+        for message in of_divergence(run.ranking):
+            warn(message)
+        if (best := run.ranking.best()) is None:
+            message = no_best(run)
+            if len(failed := run.trials.failures()) >= run.trials.n_told:
+                reason = notes(run)[failed[0]]
+                message = f"All {run.trials.n_told} trials failed. The first reason: {reason}"
         elif violation := best.violation:
             message = (
                 "No feasible point was found. best_x_ is the least violating one "

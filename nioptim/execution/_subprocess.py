@@ -16,8 +16,7 @@ import numpy as np
 
 from ..programs._family import describe_exit, kill_family
 from ..programs._process import supervise
-from ._forking import Forked
-from ._libraries import ThreadSettings, clear_after_joblib
+from ._forking import Forked, ThreadSettings, clear_after_joblib
 
 FORKS = sys.platform == "linux"  # elsewhere a fork is unsafe, or there is none
 _SPAWNED = """

@@ -119,7 +119,7 @@ def _rolling_bearing(*columns: Array) -> ValueAndConstraints:
     ]
 
 
-class _Design(NamedTuple):
+class _DesignProblem(NamedTuple):
     function: Callable[..., ValueAndConstraints]
     space: Any
     best_known: float
@@ -129,46 +129,46 @@ class _Design(NamedTuple):
 
 _PLATE = Real(0.0625, 99 * 0.0625, step=0.0625)
 DESIGNS = {
-    "cantilever_beam": _Design(
+    "cantilever_beam": _DesignProblem(
         _cantilever_beam,
         [(0.01, 100)] * 5,
         1.33995636,
         [6.0160159, 5.30917386, 4.49432958, 3.50147498, 2.15266533],
     ),
-    "three_bar_truss": _Design(
+    "three_bar_truss": _DesignProblem(
         _three_bar_truss, [(0, 1)] * 2, 263.89584338, [0.78867514, 0.40824829]
     ),
-    "gear_train": _Design(
+    "gear_train": _DesignProblem(
         _gear_train,
         {f"n{gear}": Integer(12, 60) for gear in "ABCD"},
         2.700857e-12,
         [49, 19, 16, 43],
     ),
-    "welded_beam": _Design(
+    "welded_beam": _DesignProblem(
         _welded_beam,
         [(0.1, 2), (0.1, 10), (0.1, 10), (0.1, 2)],
         1.724852309,
         [0.20572964, 3.47048867, 9.03662391, 0.20572964],
     ),
-    "pressure_vessel": _Design(
+    "pressure_vessel": _DesignProblem(
         _pressure_vessel,
         [(0, 99), (0, 99), (10, 200), (10, 200)],
         5885.332773,
         [0.778168642, 0.384649163, 40.319618725, 200],
     ),
-    "pressure_vessel_discrete": _Design(
+    "pressure_vessel_discrete": _DesignProblem(
         _pressure_vessel,
         {"Ts": _PLATE, "Th": _PLATE, "R": Real(10, 200), "L": Real(10, 200)},
         6059.714335,
         [0.8125, 0.4375, 42.098445595, 176.63659586],
     ),
-    "tension_spring": _Design(
+    "tension_spring": _DesignProblem(
         _tension_spring,
         [(0.05, 2), (0.25, 1.3), (2, 15)],
         0.01266523,
         [0.0516890612, 0.356717736, 11.2889663],
     ),
-    "speed_reducer": _Design(
+    "speed_reducer": _DesignProblem(
         _speed_reducer,
         {
             "b": Real(2.6, 3.6),
@@ -182,7 +182,7 @@ DESIGNS = {
         2994.471066,
         [3.5, 0.7, 17, 7.3, 7.715319913, 3.350214667, 5.286654466],
     ),
-    "rolling_bearing": _Design(
+    "rolling_bearing": _DesignProblem(
         _rolling_bearing,
         {
             "Dm": Real(125, 150),

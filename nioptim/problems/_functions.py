@@ -139,7 +139,7 @@ _HARTMANN = {  # widths and centres, by dimension
 def hartmann(x: Array) -> Array:
     widths, centres = _HARTMANN[x.shape[1]]
     wells = np.exp(-np.sum(widths * (x[:, None] - centres / 1e4) ** 2, axis=2))
-    return -np.sum([1, 1.2, 3, 3.2] * wells, axis=1)
+    return -np.sum(np.array([1, 1.2, 3, 3.2]) * wells, axis=1)
 
 
 _WELLS = np.array([

@@ -1,5 +1,6 @@
 """A function with its space and what is known of it."""
 
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -93,6 +94,18 @@ class Problem:
             points = [space.x(space.codes(point, anywhere=True)) for point in points]
         results = [self._function(point) for point in points]
         return results[0] if single else _stack(results)
+
+    def _identity(self) -> dict[str, Any]:
+        """Return what makes it this problem and no other, for a stored run's fingerprint."""
+        home = getattr(getattr(self._function, "func", self._function), "__module__", "")
+        if str(home).partition(".")[0] != "nioptim":
+            return {"": self._function}
+        # Our own functions' names may change between releases, and the problem's does not.
+        bound = (*getattr(self._function, "args", ()), getattr(self, "blades", None))
+        options = [item for item in bound if isinstance(item, int | float | tuple)]
+        inner = next((item for item in bound if isinstance(item, Problem)), None)
+        known = {"its optimum": self.best_x, "its options": options, "the problem within": inner}
+        return {"": re.sub(r"[/\\]", "|", self.name)} | known  # or it would pass for a path
 
     @property
     def _named(self) -> bool:

@@ -3,31 +3,37 @@
 import copy as copying
 import json
 import os
-import shutil
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from .._old_pickles import upgrade_command
+from .._old_pickles import upgraded
 from .._public import public
 from ..core._checks import check_number, check_option, warn
 from ..core._goal import Goal
+from ..core._records import UNSUCCESSFUL, Attempt
+from ..core._told import Remarks
 from ..core._trial import Outcome, Trial
+from ..run._attempts import next_try
 from ..space._literals import as_json
 from ..space._space import Space
 from ..space.region._formula import check_formulas
 from ..space.region._region import numeric_names
-from . import _fingerprint
-from ._attempt import ExecutionPlan, run_plan
-from ._environment import check_scripts, environment, locate
+from ..versions import _files
+from ..versions._fingerprint import OBJECTIVE, Fingerprint
+from ._attempt import QUEUED, ExecutionPlan, failure_of, see_through
+from ._environment import check_scripts, environment, in_study, locate
 from ._folders import (
+    check_case,
+    inside_folder,
+    new_folder,
     place_templates,
     read_template,
+    remove_folder,
     remove_stale,
-    trial_name,
     unfilled_files,
 )
 from ._logs import check_markers, compile_pattern, failure_in_logs
@@ -38,14 +44,22 @@ from ._readout import (
     check_distinct,
     check_outputs,
     formulas_of,
-    inside_folder,
     numeric_constants,
     read_folder,
     read_numbers,
-    to_outcome,
-    to_plain_outcome,
+    to_result,
 )
+from ._supervisor import FORBIDDEN, SUCCESS, Status
 from ._template import check_placeholders, fill, misspelt_formulas, short_formats
+
+
+class Ran(NamedTuple):
+    """What one attempt has left."""
+
+    folder: Path
+    status: Status  # without an end if the attempt was cut short
+    failure: str  # why the program failed, whatever its outputs are
+    readout: Readout = Readout({}, {}, [])
 
 
 @public
@@ -117,7 +131,8 @@ class Command:
     require : list of str, default=()
         Regular expressions. A trial fails unless its programs print each of them.
     fail_if : list of str, default=()
-        Regular expressions. A trial fails if its programs print any, with that line as its note.
+        Regular expressions. A trial is stopped and fails if its programs print any, with that line
+        as its note.
     """
 
     _n_objectives = 1  # of the run that it serves
@@ -168,18 +183,16 @@ class Command:
         self._fail_if = check_markers("fail_if", fail_if)
         self._folder = Path(folder).expanduser().absolute()
         self._case = None if copy is None else Path(copy).expanduser().absolute()
-        if self._case is not None and not self._case.is_dir():
-            raise FileNotFoundError(f"copy must be a folder, which {self._case} is not.")
-        if self._case is not None and self._folder.resolve().is_relative_to(self._case.resolve()):
-            raise ValueError(f"copy may not hold the trials' own folder, {self._folder}.")
+        if self._case is not None:
+            check_case(self._case, self._folder)
         placed = place_templates(templates or {}, self._case)
         self._templates = {name: read_template(path) for name, path in placed.items()}
         self._sources = {name: path.absolute() for name, path in placed.items()}
-        self._steps, self._own_files = locate(
-            [args] if steps is None else steps,
-            self._brings,
-            environment(self._scripts, self._env).get("PATH"),
-        )
+        variables = environment(self._scripts, self._env)
+        typed = [args] if steps is None else steps
+        self._steps, self._own_files = locate(typed, self._brings, variables.get("PATH"))
+        self._own_scripts = in_study(self._scripts)
+        self._roots = in_study(variables.get("PYTHONPATH", "").split(os.pathsep))
         self._stdin = None if stdin is None else inside_folder(stdin)
         if stdin is not None and stdin != "parameters.json" and not self._brings(stdin):
             raise ValueError(f"stdin must be in the trial's folder: add {stdin!r} to templates.")
@@ -191,19 +204,15 @@ class Command:
         )
         check_distinct(self._constants, self._outputs, "an output")
         self._constraints = [compile_pattern(pattern).pattern for pattern in constraints]
-        self._needed: list[str] | None = None  # the outputs that a run's goal needs
+        self._needed: list[str] = []  # the outputs that a run's goal needs
         self._keep, self._exit_codes = keep, list(exit_codes)
         self._timeout, self._retries = timeout, retries
 
     def __repr__(self) -> str:
-        return (
-            f"Command({self._steps[0]!r})"
-            if len(self._steps) == 1
-            else f"Command(steps={self._steps!r})"
-        )
+        return f"Command({f'steps={self._steps}' if self._steps[1:] else self._steps[0]})"
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(upgrade_command(state))
+        vars(self).update(upgraded("Command", state))
 
     def __call__(self, x: Any) -> Outcome:
         """Run the program.
@@ -218,20 +227,18 @@ class Command:
         outcome : Outcome
             If every attempt failed, its value is None, or an output is NaN, and its note says why.
         """
-        for _ in range(self._retries + 1):
-            folder, failure, readout = self._attempt(
-                x, trial_name(x.id) if isinstance(x, Trial) else "point"
-            )
-            outcome, success = self._judge(failure, readout)
-            if success:
+        name, attempts = x.id if isinstance(x, Trial) else "point", [Attempt()]
+        while True:
+            ran = self._attempt(x, new_folder(self._folder, name), QUEUED)
+            value, constraints, remarks = self._result(ran)
+            # With no run to say which outputs matter, each must at least be there.
+            reason = remarks.reason or remarks.explain_unread()
+            if not (reason and next_try(attempts).may_fail_again(self._retries)):
                 break
-        if success and self._keep == "failed":
-            shutil.rmtree(folder, ignore_errors=True)
-        return (
-            outcome
-            if success
-            else Outcome(outcome.value, outcome.constraints, f"{outcome.note} (see {folder})")
-        )
+            attempts.insert(0, Attempt(ending=UNSUCCESSFUL))
+        if self._keep == "failed" and not reason:
+            remove_folder(ran.folder)
+        return remarks._replace(reason=reason).on(value, constraints)
 
     def _serving(self, goal: Goal, space: Space, timeout: float | None = None) -> Self:
         """Return a copy bound to one run's goal. Warn of values that would miss the program."""
@@ -264,8 +271,8 @@ class Command:
         serving._needed = goal.needed
         return serving
 
-    def _model(self) -> dict[str, str]:
-        """Return the simulator's fingerprint: short text or a digest for each labelled part."""
+    def _fingerprint(self) -> Fingerprint:
+        """Return what defines the simulator, as it is on disk now."""
         settings = {
             "the standard input": self._stdin,
             "the patterns of require": self._require,
@@ -273,14 +280,13 @@ class Command:
             "the patterns of the constraints": self._constraints,
             "the output file": self._output != "stdout.log" and self._output,
         }
-        return {
-            **_fingerprint.of_constants(self._constants),
-            **_fingerprint.of_templates(self._templates, self._sources),
-            **_fingerprint.of_case(self._case, self._sources),
-            **_fingerprint.of_steps(self._steps, self._own_files),
-            **_fingerprint.of_settings(settings),
-            **_fingerprint.of_outputs(self._outputs),
-        }
+        inputs = _files.of_templates(self._templates, self._sources) | _files.of_settings(settings)
+        inputs |= _files.of_case(self._case, self._sources)
+        inputs |= _files.of_steps(self._steps, self._own_files)
+        parts = _files.of_scripts(self._steps, self._own_files, self._own_scripts, self._roots)
+        parts |= {OBJECTIVE: "a program", "env": _files.of_env(self._env)}
+        constants = _files.of_constants(self._constants)
+        return Fingerprint(constants, _files.of_outputs(self._outputs), inputs, parts)
 
     def _brings(self, file: str) -> bool:
         """Tell whether `copy` or `templates` put this file in each trial's folder."""
@@ -289,8 +295,8 @@ class Command:
         )
         return in_case or os.path.normpath(file) in map(os.path.normpath, self._templates)
 
-    def _attempt(self, point: Any, name: str) -> tuple[Path, str | None, Readout]:
-        """Run every step in a new folder. Return the folder, any failure, and the outputs read."""
+    def _attempt(self, point: Any, folder: Path, status: Status) -> Ran:
+        """See through the attempt whose folder last had this status, and read its outputs."""
         x, absent = (point.x, point._absent) if isinstance(point, Trial) else (point, ())
         if not isinstance(x, Mapping):
             x = {f"x{index}": value for index, value in enumerate(np.ravel(x).tolist())}
@@ -298,28 +304,36 @@ class Command:
         values = {**x, **self._constants}
         check_formulas(formulas_of(self._outputs), [*values, *absent, *self._outputs])
         try:
-            steps = [[s[0], *(fill(arg, values, absent) for arg in s[1:])] for s in self._steps]
-            files = {file: fill(text, values, absent) for file, text in self._templates.items()}
+            plan = self._plan(x, values, absent)
         except ArithmeticError as error:
-            return self._folder, str(error), Readout({}, {}, [])
-        files.setdefault("parameters.json", json.dumps(dict(x), default=as_json) + "\n")
-        env = partial(environment, self._scripts, self._env)
-        plan = ExecutionPlan(
-            steps, files, self._case, self._stdin, self._timeout, self._exit_codes, env
-        )
-        folder, failure = run_plan(plan, self._folder, name)
+            return Ran(folder, {"end": ""}, str(error))
+        folder, status = see_through(plan, folder, status)
+        if "end" not in status:
+            return Ran(folder, status, "it was stopped from outside")
         # After a crash, a line of `require` is bound to be missing.
-        in_logs = failure_in_logs(folder, () if failure else self._require, self._fail_if)
-        failure = "; ".join(filter(None, (in_logs, failure))) or None
-        remove_stale(
-            folder, self._case, {self._output, *(o["file"] for o in self._outputs.values())}
-        )
+        has_crashed = status["end"] != SUCCESS
+        in_logs = failure_in_logs(folder, () if has_crashed else self._require, self._fail_if)
+        is_explained = not has_crashed or (in_logs and status["end"] == FORBIDDEN)
+        failures = in_logs, None if is_explained else failure_of(plan, folder, status)
+        files = {self._output, *(spec["file"] for spec in self._outputs.values())}
+        remove_stale(folder, self._case, files)
         find = partial(self._find, folder)
-        if not self._outputs:
-            return folder, failure, read_numbers(find(self._output), self._n_objectives)
-        values = dict.fromkeys(absent, 0) | values
-        readout = read_folder(find, self._output, self._outputs, self._constraints, values)
-        return folder, failure, readout
+        if self._outputs:
+            values = dict.fromkeys(absent, 0) | values
+            readout = read_folder(find, self._output, self._outputs, self._constraints, values)
+        else:
+            readout = read_numbers(find(self._output), self._n_objectives)
+        return Ran(folder, status, "; ".join(filter(None, failures)), readout)
+
+    def _plan(self, x: Mapping[str, Any], values: dict[str, Any], absent: Any) -> ExecutionPlan:
+        steps = [[s[0], *(fill(arg, values, absent) for arg in s[1:])] for s in self._steps]
+        files = {file: fill(text, values, absent) for file, text in self._templates.items()}
+        files.setdefault("parameters.json", json.dumps(dict(x), default=as_json) + "\n")
+        executable = [name for name, path in self._sources.items() if os.access(path, os.X_OK)]
+        executable += [step[0] for step in steps]
+        limits = self._timeout, self._exit_codes, self._fail_if
+        env = partial(environment, self._scripts, self._env)
+        return ExecutionPlan(steps, files, executable, self._case, self._stdin, *limits, env)
 
     def _find(self, folder: Path, file: str) -> Path:
         """Return the path of an output file, whose name may hold a wildcard."""
@@ -333,11 +347,13 @@ class Command:
             if name in readout.found and "formula" not in spec
         }
 
-    def _judge(self, failure: str | None, readout: Readout) -> tuple[Outcome, bool]:
-        """Return an attempt's outcome, and whether it succeeded."""
-        if failure:
-            return Outcome(None, note=failure), False
-        if not self._named:
-            return to_plain_outcome(readout)
-        # With no run to say which outputs matter, each must at least be there.
-        return to_outcome(readout, self._needed or list(readout.missing), self._n_objectives)
+    def _result(self, ran: Ran) -> tuple[Any, Any, Remarks]:
+        """Return an attempt's value, its constraints, and its folder and reasons."""
+        if ran.failure:
+            return None, (), Remarks(reason=ran.failure, folder=str(ran.folder))
+        value, constraints, remarks = to_result(ran.readout, self._needed if self._named else None)
+        return value, constraints, remarks._replace(folder=str(ran.folder))
+
+    def _outcome(self, ran: Ran) -> Outcome:
+        *numbers, remarks = self._result(ran)
+        return remarks.on(*numbers)

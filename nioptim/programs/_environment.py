@@ -7,14 +7,14 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from ..core._text import decode
+from ..versions._files import SCRIPTS
 
-_SCRIPTS = (".py", ".sh", ".jl", ".m", ".r", ".pl", ".rb", ".js", ".jar", ".ps1", ".bat")
 _SYSTEM = ("/usr", "/bin", "/sbin", "/opt", "/nix", "/snap", sys.prefix, sys.base_prefix)
 _SOURCING_SECONDS = 120  # that the scripts may take
 _SHELLS_OWN = {"_", "PWD", "OLDPWD", "SHLVL"}
@@ -59,12 +59,18 @@ def locate(
 
 
 def _is_script(arg: str) -> bool:
-    return os.path.splitext(arg)[1].lower() in _SCRIPTS and os.path.isfile(arg)
+    return os.path.splitext(arg)[1].lower() in SCRIPTS and os.path.isfile(arg)
 
 
 def _is_installed(path: str) -> bool:
     """Tell whether a path, as typed, leads to where a system keeps its programs."""
     return any(map(Path(path).is_relative_to, _SYSTEM))
+
+
+def in_study(paths: Iterable[str]) -> list[str]:
+    """Return the paths that lie in the current folder, and so are no installed solver's."""
+    own = (path for path in paths if not _is_installed(path) or _is_installed(os.getcwd()))
+    return [path for path in own if Path(path).is_relative_to(os.getcwd())]
 
 
 def check_scripts(source: Any) -> list[str]:
@@ -81,7 +87,7 @@ def environment(scripts: Sequence[str], env: Mapping[str, str], /, **more: str) 
     Each entry of `env` may name those before it.
     """
     with _guard:
-        changes = _changes(tuple(scripts)) if scripts else {}
+        changes = _changes(tuple(scripts), *map(_written, scripts)) if scripts else {}
     merged = {k: v for k, v in {**os.environ, **changes, **more}.items() if v is not None}
     for name, text in env.items():
         merged[name] = re.sub(
@@ -90,12 +96,15 @@ def environment(scripts: Sequence[str], env: Mapping[str, str], /, **more: str) 
     return merged
 
 
+def _written(script: str) -> int:
+    if not os.path.isfile(script):
+        raise FileNotFoundError(f"source must be a script, which {script} is not.")
+    return os.stat(script).st_mtime_ns
+
+
 @cache
-def _changes(scripts: tuple[str, ...]) -> dict[str, str | None]:
+def _changes(scripts: tuple[str, ...], *written: int) -> dict[str, str | None]:
     """Return the variables that sourcing the scripts sets, and None for those that it unsets."""
-    for script in scripts:
-        if not os.path.isfile(script):
-            raise FileNotFoundError(f"source must be a script, which {script} is not.")
     before = dict(os.environ)
     entries = (os.fsdecode(entry).partition("=") for entry in _source(scripts).split(b"\0"))
     after = {name: value for name, _, value in entries if name}

@@ -1,57 +1,86 @@
-"""The trials' folders."""
+"""The attempts' folders: making, filling, finding and removing them."""
 
 import codecs
+import filecmp
 import itertools
 import os
 import shutil
 import stat
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from ..core._checks import warn
+from ..core._records import Attempt
 from ..core._text import decode
-from ._readout import inside_folder
+from ._supervisor import LOGS, OWN_FILES, STATUS, read_status
 from ._template import names_in
 
 _LARGEST_INPUT = 2**20  # bytes; a larger file is a mesh or a field, and is not searched
+_COARSEST_CLOCK = 2  # seconds, by which a file system may round the time of a copied file
 
 
-def trial_name(key: int) -> str:
-    return f"trial-{key:06d}"
+def inside_folder(name: Any) -> str:
+    """Return a file's name as text, or raise if it leads out of the trial's folder."""
+    if Path(name).is_absolute() or ".." in Path(name).parts:
+        raise ValueError(f"{str(name)!r} must lie in the trial's folder, or trials would share it.")
+    return str(name)
 
 
-def new_folder(parent: Path, name: str) -> Path:
-    """Create and return an attempt's folder. An old one's output could pass for this attempt's."""
+def new_folder(parent: Path, name: int | str) -> Path:
+    """Create a folder for an attempt at that trial. An old one's output could pass for its own."""
     parent.mkdir(parents=True, exist_ok=True)
-    for folder in _attempts(parent, name):
-        try:
-            folder.mkdir()
-        except FileExistsError:
-            continue
-        return folder
+    name = f"trial-{name:06d}" if isinstance(name, int) else name
+    for number in itertools.count(1):
+        with suppress(FileExistsError):
+            (folder := parent / (f"{name}.{number}" if number > 1 else name)).mkdir()
+            return folder
     raise AssertionError("The names never end.")
 
 
-def all_attempts(parent: Path, name: str) -> list[Path]:
-    """Return the folders of a trial's attempts, in order."""
-    return list(itertools.takewhile(Path.is_dir, _attempts(parent, name)))
+def folder_of(home: Path, attempt: Attempt) -> Path:
+    return Path(os.path.normpath(home / attempt.folder))
 
 
-def last_attempt(parent: Path, name: str) -> Path | None:
-    return folders[-1] if (folders := all_attempts(parent, name)) else None
+def own_folder(home: Path, attempt: Attempt) -> Path | None:
+    """Return an attempt's folder, unless that is gone or another run has since taken its name."""
+    folder = folder_of(home, attempt)
+    is_own = attempt.folder and read_status(folder).get("ticket", "") == attempt.ticket
+    return folder if is_own and folder.is_dir() else None
 
 
-def _attempts(parent: Path, name: str) -> Any:
-    """Return the endless series of paths ``name``, ``name.2``, ``name.3`` and so on."""
-    return (parent / (f"{name}.{number}" if number > 1 else name) for number in itertools.count(1))
+def remove_folder(folder: Path) -> None:
+    """Remove a folder, and its status last, so that a half that a kill leaves is still known."""
+    with suppress(OSError):
+        for path in folder.iterdir():
+            if path.is_dir() and not path.is_symlink():
+                shutil.rmtree(path, ignore_errors=True)
+            elif path.name != STATUS:
+                path.unlink()
+    shutil.rmtree(folder, ignore_errors=True)
+
+
+def check_case(case: Path, folder: Path) -> None:
+    """Refuse a folder that cannot be copied into each trial's."""
+    if not case.is_dir():
+        raise FileNotFoundError(f"copy must be a folder, which {case} is not.")
+    if folder.resolve().is_relative_to(case.resolve()):
+        raise ValueError(f"copy may not hold the trials' own folder, {folder}.")
+    for link in case.rglob("*"):
+        if not (link.exists() or link.name.startswith(".#")):  # which is an editor's lock
+            raise FileNotFoundError(
+                f"copy holds the link {link}, which leads nowhere ({link.readlink()}). "
+                "Mend it or remove it."
+            )
 
 
 def prepare(folder: Path, case: Path | None, files: Mapping[str, str], programs: list[str]) -> None:
     """Copy the case in, and then write the filled templates over it."""
     if case is not None:
-        shutil.copytree(case, folder, dirs_exist_ok=True)  # follows links, so trials share no file
+        # It follows links, so that trials share no file. The case may be an earlier trial's folder.
+        left_out = shutil.ignore_patterns(*OWN_FILES, ".#*")
+        shutil.copytree(case, folder, ignore=left_out, dirs_exist_ok=True)
         for path in (folder, *folder.rglob("*")):  # the copy of a read-only case must be writable
             path.chmod(path.stat().st_mode | stat.S_IWUSR)
     for file, text in files.items():
@@ -62,12 +91,21 @@ def prepare(folder: Path, case: Path | None, files: Mapping[str, str], programs:
             path.chmod(path.stat().st_mode | stat.S_IXUSR)
 
 
-def remove_stale(folder: Path, case: Path | None, files: Iterable[str]) -> None:
-    """Delete outputs that came with the case and were never rewritten, lest they be read."""
-    for file in files:
-        with suppress(OSError):
-            if case and (folder / file).stat().st_mtime_ns == (case / file).stat().st_mtime_ns:
-                (folder / file).unlink()
+def is_stale(folder: Path, case: Path | None, name: str) -> bool:
+    """Tell whether a file came with the case and was never rewritten, and so is no output."""
+    with suppress(OSError):
+        if case and (copied := folder / name).is_file():
+            is_as_old = (
+                abs(copied.stat().st_mtime - (case / name).stat().st_mtime) <= _COARSEST_CLOCK
+            )
+            return is_as_old and filecmp.cmp(copied, case / name, shallow=False)
+    return False
+
+
+def remove_stale(folder: Path, case: Path | None, files: set[str]) -> None:
+    for file in files.difference(LOGS):
+        if is_stale(folder, case, file):
+            (folder / file).unlink()
 
 
 def place_templates(templates: Any, case: Path | None) -> dict[str, Path]:

@@ -10,7 +10,7 @@ from ..core._checks import prefixed
 from ..core._text import decode
 from ..tables._numbers import DIVERGED, NAN, printed_number
 from ..tables._rows import without_colours
-from ._status import LOGS
+from ._supervisor import LOGS
 
 _BLOCK = 2**24  # bytes that are read at a time
 LONGEST_LINE = 300  # characters that a note quotes

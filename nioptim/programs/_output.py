@@ -19,9 +19,11 @@ from ..space.region._formula import REDUCTIONS
 from ..tables._numbers import printed_number, read_last_line
 from ..tables._rows import without_colours
 from ..tables.printed._column import column_cells, last_cell
+from ._folders import is_stale
 from ._logs import blocks, captures, compile_marker, compile_pattern, from_last_match, last_line
 
 _LONGEST_TEXT = 200
+_DISK_BLOCK = 512  # bytes; a full disk cuts a file short at a multiple of this
 _NOUNS = {"column": ("row", "rows"), "pattern": ("match", "matches"), "key": ("item", "items")}
 
 Spec = Mapping[str, Any]  # how an output is read
@@ -37,7 +39,7 @@ class Reading(NamedTuple):
 def read(path: Path, spec: Spec) -> Reading:
     """Return the output that `spec` describes, or raise ValueError with the reason."""
     reduce, count = spec.get("reduce", "last"), spec.get("last")
-    with _reading_file(path):
+    with _reading_file(path, checks_end="key" not in spec):  # JSON shows for itself if it is cut
         if reduce == "last":
             if "column" in spec and "after" not in spec:
                 return _reading(*last_cell(_text(path, spec), spec["column"]))
@@ -80,13 +82,20 @@ def read_plain(path: Path, count: int) -> list[Reading]:
 
 
 @contextmanager
-def _reading_file(path: Path) -> Iterator[None]:
-    """Name the file in any ValueError, and raise one if it is not there."""
+def _reading_file(path: Path, checks_end: bool = True) -> Iterator[None]:
+    """Name the file in any ValueError, and raise one if it is not there, or not whole."""
     if not path.is_file():
         # A wildcard may stand for a folder, without which the name would say too little.
         start = next((n for n, part in enumerate(path.parts) if "*" in part), -1)
         raise ValueError(f"the program wrote no {'/'.join(path.parts[start:])}")
     try:
+        if checks_end and (size := path.stat().st_size) and not size % _DISK_BLOCK:
+            with path.open("rb") as file:
+                file.seek(-4, os.SEEK_END)
+                if not file.read().rstrip(b"\0").endswith((b"\n", b"\r")):
+                    raise ValueError(
+                        f"it ends within a line, at {size:,} bytes, as when the disk was full"
+                    )
         yield
     except ValueError as error:
         raise ValueError(f"unreadable {path.name}: {error}") from None
@@ -188,7 +197,7 @@ def newest_match(folder: Path, name: str, case: Path | None, inputs: Collection[
         for match in glob.glob(pattern, root_dir=folder)
         if (time := _written(folder / match)) is not None
         and os.path.normpath(match) not in given
-        and not (case and time == _written(case / match))
+        and not is_stale(folder, case, match)
     }
     return folder / max(
         times, key=lambda match: (times[match], _natural_order(match)), default=name

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core._checks import check_keys, check_number, check_option, prefixed
-from ..core._told import value_name
-from ..core._trial import Outcome
+from ..core._told import Remarks, value_name
 from ..space.region._formula import REDUCTIONS, check_formulas, derive, inputs_of
+from ._folders import inside_folder
 from ._logs import compile_marker, compile_pattern
 from ._output import Reading, read, read_plain
 
@@ -126,13 +126,6 @@ class Readout(NamedTuple):
     constraints: list[str]
 
 
-def inside_folder(name: Any) -> str:
-    """Return a file's name as text, or raise if it leads out of the trial's folder."""
-    if Path(name).is_absolute() or ".." in Path(name).parts:
-        raise ValueError(f"{str(name)!r} must lie in the trial's folder, or trials would share it.")
-    return str(name)
-
-
 def formulas_of(outputs: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:
     """Return the formula of each output that has one."""
     return {name: spec["formula"] for name, spec in outputs.items() if "formula" in spec}
@@ -187,38 +180,22 @@ def _lacking_input(formula: str, values: Mapping[str, Any]) -> str:
     return ""
 
 
-def to_plain_outcome(readout: Readout) -> tuple[Outcome, bool]:
-    """Like `to_outcome`, for a command without named outputs."""
-    names = [name for name in readout.found | readout.missing if name not in readout.constraints]
-    values, constraints, problems = _numbers(readout, names, len(names))
-    if problems:
-        return Outcome(None, note=next(iter(problems.values()))), False
-    numbers = [values[name] for name in names]
-    return Outcome(numbers if len(numbers) > 1 else numbers[0], constraints), True
+def to_result(readout: Readout, needed: list[str] | None) -> tuple[Any, Any, Remarks]:
+    """Return a value, its constraints, and why any number is missing. The run judges the rest.
 
-
-def to_outcome(readout: Readout, needed: list[str], n_objectives: int) -> tuple[Outcome, bool]:
-    """Return the outcome, and whether the `needed` outputs and the constraints are all numbers."""
-    values, constraints, problems = _numbers(readout, needed, n_objectives)
-    reasons: dict[str, list[str]] = {}
-    for name, reason in problems.items():
-        reasons.setdefault(reason, []).append(name)
-    note = "; ".join(f"{', '.join(names)}: {reason}" for reason, names in reasons.items())
-    return Outcome(values, constraints, note), not problems.keys() & {*needed, *readout.constraints}
-
-
-def _numbers(
-    readout: Readout, needed: list[str], n_objectives: int
-) -> tuple[dict[str, Any], list[Any], dict[str, str]]:
-    """Return the outputs, the constraints, and what is wrong with any. Objectives lead `needed`."""
-    problems = dict(readout.missing)
-    values = dict.fromkeys(problems, math.nan) | {k: r.value for k, r in readout.found.items()}
-    for name in [*needed, *readout.constraints]:
+    The value is a dict if outputs have names, of which those `needed` must be numbers.
+    """
+    unread = dict(readout.missing)
+    values = dict.fromkeys(unread, math.nan) | {k: r.value for k, r in readout.found.items()}
+    for name in values if needed is None else [*needed, *readout.constraints]:
         if isinstance(value := values[name], str):
-            problems[name], values[name] = f"{value!r} is not a number", math.nan
-        elif isinstance(value, np.ndarray):
-            continue  # the run compares a curve with its measurements
-        elif math.isnan(value) or (math.isinf(value) and name in needed[:n_objectives]):
-            problems.setdefault(name, f"the program reported {[value]}")
+            unread[name], values[name] = f"{value!r} is not a number", math.nan
+        elif isinstance(value, float) and math.isnan(value):
+            unread.setdefault(name, f"the program reported {[value]}")
     constraints = [values.pop(name) for name in readout.constraints]
-    return values, constraints, problems
+    if needed is not None:
+        return values, constraints, Remarks(unread=unread)
+    if unread:
+        return None, (), Remarks(reason=next(iter(unread.values())))
+    numbers = list(values.values())
+    return numbers if numbers[1:] else numbers[0], constraints, Remarks()

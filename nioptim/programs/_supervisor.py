@@ -1,9 +1,27 @@
-"""The process that runs a trial's steps and writes their status, even if the driver has died.
+"""The process that runs an attempt's steps and writes their status, even if the driver has died.
 
 It leads a session, which the programs share. If it is stopped, it exits with 0 and writes no end.
 
 One starts for every trial. So it imports nothing from beyond this folder, and does without
 `subprocess`, `threading`, `signal` and `json`, which would make it twice as slow to start.
+
+The status is a file in the attempt's folder, which is only ever replaced whole. Each line is a key
+and its text:
+
+ticket, run
+    The attempt's own name, and the path to the file of the run that made it.
+codes
+    The exit codes that count as success.
+queued
+    Present until the attempt is started.
+beat
+    A count that rises while the supervisor lives.
+end, seconds
+    Present once no step is left to run: `SUCCESS` or what went wrong, and how long it all took.
+step, logs
+    The index of the step that failed and, if it may have said why, where its part of each log is.
+
+A second file marks an attempt as cancelled: its supervisor has stopped, or is to.
 """
 
 import _signal as signal
@@ -14,25 +32,65 @@ import sys
 import time
 
 from ._family import descendants, describe_exit, kill_descendants, kill_family, send
-from ._status import (
-    LOGS,
-    NO_PROGRAM,
-    SUCCESS,
-    Status,
-    cancel,
-    is_cancelled,
-    remove_status,
-    write_status,
-)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+SUCCESS, NO_PROGRAM, FORBIDDEN = "success", "there is no program", "the program printed"
+LOGS = "stdout.log", "stderr.log"
+STATUS, _DRAFT, _CANCELLED = OWN_FILES = ".nioptim", ".nioptim-draft", ".nioptim-cancelled"
 _HEARTBEAT_SECONDS = 1.0
-_GRACE_SECONDS = 2.0  # for a SIGTERM to arrive, or to be acted on
+_GRACE_SECONDS = 2.0  # for a signal to arrive, or to be acted on
 _POLL_SECONDS = 0.01
-_TERMINATED = -15, 128 + 15, 128 + 9  # by SIGTERM, or as a shell or srun reports a kill
+_FULL_DISK_SECONDS = 600  # for which it tries to write the end
+_LARGEST_READ = 2**24  # bytes of a log that are searched between two beats
+_STOPS = [  # the signals with which schedulers end a job
+    getattr(signal, name)
+    for name in ("SIGTERM", "SIGINT", "SIGHUP", "SIGUSR1", "SIGUSR2", "SIGXCPU")
+    if hasattr(signal, name)
+]
+# The exit codes of a program that one of them has ended, and of a shell that reports a kill.
+_STOPPED = [128 + 9, *(code for number in _STOPS for code in (-number, 128 + number))]
+
+Folder = str | os.PathLike[str]
+Status = dict[str, str]
+
+
+def _read(folder: Folder, name: str) -> str | None:
+    try:
+        with open(os.path.join(folder, name), encoding="utf-8") as file:
+            return file.read()
+    except (OSError, ValueError):
+        return None
+
+
+def read_status(folder: Folder) -> Status:
+    """Return the status, which is empty if there is none or its last line is not whole."""
+    *lines, rest = (_read(folder, STATUS) or "").split("\n")
+    return {} if rest else dict(line.partition(" ")[::2] for line in lines)
+
+
+def write_status(folder: Folder, status: Status) -> None:
+    with open(
+        draft := os.path.join(folder, _DRAFT), "w", encoding="utf-8", errors="replace"
+    ) as file:
+        file.writelines(f"{key} {text}\n" for key, text in status.items())
+    os.replace(draft, os.path.join(folder, STATUS))
+
+
+def cancel(folder: Folder, why: str = "") -> None:
+    """Mark an attempt as cancelled, which stops its supervisor if that still runs."""
+    try:
+        with open(os.path.join(folder, _CANCELLED), "w", encoding="utf-8") as file:
+            file.write(why)
+    except OSError:  # then the missing heartbeat shows it
+        return
+
+
+def cancellation(folder: Folder) -> str | None:
+    """Return what `cancel` was given, or None if the attempt is not cancelled."""
+    return _read(folder, _CANCELLED)
 
 
 def main() -> None:
@@ -40,6 +98,8 @@ def main() -> None:
 
 
 class Supervisor:
+    """Works in the attempt's folder by relative paths, so that the folder may be renamed."""
+
     def __init__(
         self,
         folder: str,
@@ -49,33 +109,61 @@ class Supervisor:
         stdin: str,
         timeout: float,
         exit_codes: list[int],
+        fail_if: list[str],
     ) -> None:
         self.folder, self.status, self.steps, self.env = folder, status, steps, env
-        self.stdin, self.timeout, self.exit_codes = stdin, timeout, exit_codes
-        self.deadline = time.monotonic() + timeout
-        self.beats, self.signalled = 0, False
+        self.stdin, self.timeout, self.exit_codes, self.fail_if = (
+            stdin,
+            timeout,
+            exit_codes,
+            fail_if,
+        )
+        self.started, self.searched = time.monotonic(), dict.fromkeys(LOGS, 0)
+        self.beats, self.signalled, self.has_ended = 0, False, False
 
     def run(self) -> None:
-        for number in (signal.SIGTERM, signal.SIGINT):
-            signal.signal(number, self._on_signal)
+        os.chdir(self.folder)
+        for number in _STOPS:
+            if signal.getsignal(number) != signal.SIG_IGN or number in _STOPS[:2]:  # as by nohup
+                signal.signal(number, self._on_signal)
         if sys.platform != "win32":  # if the driver ignores it, no exit code would be kept
             signal.signal(signal.SIGCHLD, signal.SIG_DFL)
-        os.chdir(self.folder)
         end = {"end": SUCCESS}
         for index, step in enumerate(self.steps):
-            if failure := self._run_step(step):
+            if failure := self._run_step(step, index == len(self.steps) - 1):
                 end = failure | {"step": str(index)}
                 break
-        self._wait(_Task(_flush))
-        write_status(self.folder, self.status | end)
+        self.has_ended = True  # from here on, no signal may cost the result
+        end["seconds"] = f"{time.monotonic() - self.started:.3f}"
+        flush = _Task(_flush)
+        while not flush.wait(_HEARTBEAT_SECONDS):
+            self._write({"beat": self._beat()})
+        for _ in range(_FULL_DISK_SECONDS):
+            if self._write(end) or not os.path.exists(STATUS):
+                break
+            time.sleep(1)
+        if os.path.exists(STATUS):  # or else the folder has been deleted
+            os.write(1, os.fsencode(os.getcwd()))  # for a driver that is still there
 
     def _on_signal(self, *_: object) -> None:
-        self.signalled = True
-        cancel(self.folder)  # at once, since SIGKILL may follow
+        if not self.has_ended:
+            self.signalled = True
+            cancel(".")  # at once, since SIGKILL may follow
 
-    def _run_step(self, step: list[str]) -> Status | None:
+    def _beat(self) -> str:
+        self.beats += 1
+        return str(self.beats)
+
+    def _write(self, entries: Status) -> bool:
+        try:
+            write_status(".", self.status | entries)
+        except OSError:  # a moment's full disk must not cost the simulation
+            return False
+        return True
+
+    def _run_step(self, step: list[str], is_last: bool) -> Status | None:
         """Run one step. Return the status entries for its failure, or None if it succeeded."""
-        if not os.path.isfile(path := os.path.join(self.folder, step[0])):
+        if not os.path.isfile(path := os.path.join(os.getcwd(), step[0])):
             return {"end": NO_PROGRAM}
         with (
             open(self.stdin, "rb") as source,
@@ -85,32 +173,44 @@ class Supervisor:
             logs, streams = f"{out.tell()} {err.tell()}", [f.fileno() for f in (source, out, err)]
             program = _Program([path, *step[1:]], self.env, streams)
         try:
-            if not self._wait(program, self.deadline):
-                return {"end": f"timeout after {self.timeout:g} s"}
+            if stopped := self._wait(program, self.started + self.timeout):
+                return {"end": stopped}
+            self.has_ended = is_last and program.code not in _STOPPED
         finally:
             program.kill()
         if program.code in self.exit_codes:
-            return None
-        if program.code in _TERMINATED:  # a scheduler may signal the program first
-            self._wait(_Task(lambda: time.sleep(_GRACE_SECONDS)))
+            return {"end": FORBIDDEN} if not is_last and self._has_printed_failure() else None
+        if program.code in _STOPPED:  # a scheduler may signal the program first
+            self._wait(_Task(lambda: time.sleep(_GRACE_SECONDS)), float("inf"))
         return {"end": describe_exit(program.code), "logs": logs}
 
-    def _wait(self, task: "_Task", deadline: float = float("inf")) -> bool:
-        """Keep up the heartbeat, and return whether the task ended in time. Exit if stopped."""
+    def _wait(self, task: "_Task", deadline: float) -> str:
+        """Keep up the heartbeat until the task ends, or return why it must. Exit if stopped."""
         while True:
             ended = task.wait(min(_HEARTBEAT_SECONDS, max(deadline - time.monotonic(), 0)))
-            if self.signalled:
+            if self.signalled or cancellation(".") is not None:
                 sys.exit()
-            if is_cancelled(self.folder):  # by a driver, so it does not count as a crash
-                remove_status(self.folder)
-                sys.exit()
-            if ended or time.monotonic() >= deadline:
-                return ended
-            self.beats += 1
-            try:
-                write_status(self.folder, self.status | {"beat": str(self.beats)})
-            except OSError:  # a moment's full disk must not cost the simulation
-                continue
+            if ended:
+                return ""
+            if time.monotonic() >= deadline:
+                return f"timeout after {self.timeout:g} s"
+            if self._has_printed_failure():
+                return FORBIDDEN
+            self._write({"beat": self._beat()})
+
+    def _has_printed_failure(self) -> bool:
+        """Search the logs' new lines for the patterns of `fail_if`."""
+        for name in filter(os.path.isfile, LOGS if self.fail_if else ()):
+            import re
+
+            with open(name, "rb") as log:
+                log.seek(self.searched[name])
+                lines = log.read(_LARGEST_READ).rpartition(b"\n")[0]
+            self.searched[name] += len(lines)
+            text = re.sub(r"\x1b\[[0-9;]*m|\r(?=\n|\Z)", "", lines.decode(errors="replace"))
+            if any(re.search(pattern, text, re.MULTILINE) for pattern in self.fail_if):
+                return True
+        return False
 
 
 class _Task:

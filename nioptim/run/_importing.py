@@ -1,27 +1,67 @@
-"""Puts users' tables into a run."""
+"""Puts the user's own designs, results and tables into a run."""
 
-import math
 import os
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from ..core._checks import prefixed
-from ..core._told import Told, read_ids, read_many
+from ..core._checks import prefixed, warn
+from ..core._records import ADDED, COUNTED, GIVEN, OUTSIDE
+from ..core._told import Remarks, Told, read_ids, read_many
 from ..space._axes import Choice
-from ..space._description import retired_values
+from ..space._description import can_retire, retire, retired_values
 from ..space._packing import pack_space, unpack_space
 from ..space._space import Space
 from ..space.region._formula import inputs_of
+from ..space.region._region import Region
 from ..tables._columns import Layout
 from ..tables._results import Entry, ResultTable, read_results
 from ..tables._sheets import Dialect
+from ._amending import amending, listed
+from ._history import column_name, output_column, renamed_outputs
+from ._results import agree, completed, new_rows, read, read_added
 from ._run import Run
-from .records._history import column_name, output_column, renamed_outputs
-from .records._trials import Trials
 
 _KEEP_OUTSIDE = "keep_outside=True or --keep-outside"
+
+
+def add(run: Run, x: Any, told: Told) -> None:
+    with run.changing():
+        codes = run.space.codes(x)[None]
+        read = read_added(run.ranking, run.intended_versions(), codes, told)
+        if not _was_held(run, ADDED, codes[0], read):
+            _add_read(run, codes, read)
+
+
+def _add_read(run: Run, codes: np.ndarray, told: Told) -> None:
+    """Record results from elsewhere, which have been read and checked."""
+    standing = run.standings(run.question, codes, np.full(len(codes), OUTSIDE))
+    if run.needs_constraints and not run.proposer.region.has_code:
+        warn(
+            "This run has cheap constraints, which no file can hold. What is added is kept, "
+            "but cannot be best until the run is opened with constraints= to check it."
+        )
+    run.use()
+    trials = run.trials
+    ids = trials.append(codes, max(trials.n_generations - 1, 0), standing == COUNTED)
+    trials.origin[ids], trials.standing[ids] = ADDED, standing
+    trials.version[ids] = trials.versions.in_use
+    trials.enter(ids, told)
+    run.ranking.judge(ids)
+    run.note_endings(ids, told)
+
+
+def _was_held(run: Run, origin: int, point: np.ndarray, told: Told | None = None) -> bool:
+    """Tell whether the file held this design or result when it was opened. Each counts once."""
+    trials, ids = run.trials, run.held[run.held >= run.trials.first_kept]
+    ids = ids[(trials.origin[ids] == origin) & (trials.codes(ids) == point).all(axis=1)]
+    known, formulas = trials.told(ids), run.question.formulas
+    for row, key in enumerate(ids.tolist()):
+        if agree(known, row, told, 0, formulas) if told else not trials.standing[key]:
+            run.held = run.held[run.held != key]
+            return True
+    return False
 
 
 def tell_table(run: Run, table: Any, dialect: Dialect, **headings: Any) -> ResultTable:
@@ -36,7 +76,6 @@ def tell_entries(run: Run, entries: list[Entry]) -> None:
     with run.reading():
         run.trials.check_handed_out(ids.tolist())
         codes = run.trials.codes(ids)
-        _check_constraint_counts(run.trials, entries)
         for entry, row in zip(entries, codes):
             _check_design(entry, run.space.named(row))
     run.tell(ids, _told(run, entries, codes, ids))
@@ -61,32 +100,53 @@ def add_table(
             codes.append(_outside_codes(wider, entry, refusal))
             if not keep_outside:  # it is no fault if the run has it from before a revision
                 refusals[row] = ValueError(f"{refusal} To keep such rows, pass {_KEEP_OUTSIDE}.")
-    table = np.reshape(codes, (-1, space.dim))
-    told = _told(run, entries, table)
-    summed = [entry.violation for entry in entries]  # a plain run's history_ has only the sum
-    if not run.goal.objectives and not told.constraints.size and any(v is not None for v in summed):
-        told.violations[:] += [max(violation or 0, 0) for violation in summed]
-    else:
-        _check_constraint_counts(run.trials, entries)
-    retired = retired_values(wider) if keep_outside else {}
-    return results, *run.add_new(space, table, told, refusals, retired)
+    points = np.reshape(codes, (-1, space.dim))
+    told, retired = _told(run, entries, points), retired_values(wider) if keep_outside else {}
+    with amending(run) as known:
+        if space is not run.space or not can_retire(retired, space):
+            raise ValueError("the run was revised while the table was read. Try again.")
+        superseded, formulas = set(run.trials.superseded().tolist()), run.question.formulas
+        rows, duplicates = new_rows(known, points, told, run.trials.noisy, superseded, formulas)
+        for row in filter(refusals.__contains__, rows.tolist()):
+            raise refusals[row]
+        if len(rows):
+            run.use()  # which may refuse, and so comes before any change
+        retire(retired, space)
+        whole, ids = completed(known, told, duplicates, run.goal.names + run.goal.matched)
+        if len(ids):
+            run.rebuild(whole, ids)
+            run.log_revision("add_table", f"more columns for {listed(ids)}")
+        if len(rows):
+            _add_read(run, points[rows], told.take(rows))
+            run.log_revision("add_table", f"trials {len(known.ids)} to {run.trials.size - 1}")
+            if not run.proposer.has_proposed:  # so that the first generation builds on them
+                run.proposer.forget()
+    return results, len(rows), len(ids)
 
 
 def enqueue(run: Run, designs: Any, dialect: Dialect) -> tuple[np.ndarray, ResultTable | None]:
-    """Enqueue a point, several or a table: all, or none. Return their ids, and any table read."""
+    """Enqueue a point, several or a table: all, or none. Return new ids, and any table read."""
     space = run.space
     is_columns = isinstance(designs, Mapping) and any(
         isinstance(designs.get(name), list | tuple | np.ndarray)
         and not any(isinstance(c, list | tuple | np.ndarray) for c in getattr(axis, "choices", ()))
         for name, axis in zip(space.names, space.axes)
     )
-    if not (is_columns or isinstance(designs, str | bytes | os.PathLike)):
-        return run.enqueue(space, space.many_codes(designs)), None
-    results, codes = read_results(designs, _layout(run, by_id=False, value=None), dialect), []
-    for entry in results.entries:
-        with prefixed(entry.label):
-            codes.append(space.codes(entry.x))
-    return run.enqueue(space, np.reshape(codes, (-1, space.dim))), results
+    results, codes = None, []
+    if is_columns or isinstance(designs, str | bytes | os.PathLike):
+        results = read_results(designs, _layout(run, by_id=False, value=None), dialect)
+        for entry in results.entries:
+            with prefixed(entry.label):
+                codes.append(space.codes(entry.x))
+    points = np.reshape(codes, (-1, space.dim)) if results else space.many_codes(designs)
+    with run.changing():
+        if space is not run.space:
+            raise ValueError("The run was revised while the designs were read. Try again.")
+        region = Region(run.settings.constraints, space, run.question.rules)
+        for row in np.flatnonzero(region.violations(points) > 0).tolist():
+            raise ValueError(f"The design {space.named(points[row])} breaks a constraint.")
+        is_new = [not _was_held(run, GIVEN, point) for point in points]
+        return run.enqueue(points.compress(is_new, axis=0)), results
 
 
 def _outside_codes(space: Space, entry: Entry, refusal: ValueError) -> np.ndarray:
@@ -108,8 +168,8 @@ def _layout(run: Run, **options: Any) -> Layout:
     with run.reading():
         space, question = run.space, run.question
         stored = dict.fromkeys(name for row in run.trials.outputs.values() for name in row)
-        models = run.intended_models()
-    known = {*space.names, *models.constants(models.in_use)}
+        versions = run.intended_versions()
+    known = {*space.names, *versions.constants(versions.in_use)}
     inputs = [name for text in question.formulas.values() for name in sorted(inputs_of(text))]
     needed = list(dict.fromkeys(run.goal.needed + [n for n in inputs if n not in known]))
     needed = needed if options.get("value", True) else []
@@ -132,32 +192,31 @@ def _layout(run: Run, **options: Any) -> Layout:
 def _told(run: Run, entries: list[Entry], codes: np.ndarray, ids: np.ndarray | None = None) -> Told:
     """Return the entries' checked results. `ids` are their trials, or None for added points."""
 
-    def read(rows: slice) -> Told:
+    def checked(rows: slice) -> Told:
         told = read_many([entry.outcome for entry in entries[rows]], len(entries[rows]))
-        if ids is None:
-            return run.trials.read_added(codes[rows], told, run.intended_models())
-        return run.check(ids[rows], told)
+        if ids is not None:
+            return read(run.ranking, ids[rows], told)
+        if not (run.goal.objectives or told.constraints.size):
+            told = _with_totals(told, [entry.violation for entry in entries[rows]])
+        return read_added(run.ranking, run.intended_versions(), codes[rows], told)
 
     try:
-        return read(slice(None))
+        return checked(slice(None))
     except (TypeError, ValueError):
         for row, entry in enumerate(entries):  # again, to name the row at fault
             with prefixed(entry.label):
-                read(slice(row, row + 1))
+                checked(slice(row, row + 1))
         raise
 
 
-def _check_constraint_counts(trials: Trials, entries: list[Entry]) -> None:
-    """Refuse a row with another number of constraints: a missing one would count as met."""
-    expected = trials.constraints.shape[1]
-    for entry in entries:
-        value, count = entry.outcome.value, len(entry.outcome.constraints)
-        if (
-            isinstance(value, dict | list) or (value is not None and math.isfinite(value))
-        ) and expected not in (0, count):
-            raise ValueError(
-                f"{entry.label} has {count} constraints, and earlier ones have {expected}."
-            )
+def _with_totals(told: Told, totals: list[float | None]) -> Told:
+    """Return the results with these violations, which a plain run's `history_` has alone."""
+    remarks = dict(told.remarks)
+    for row, total in enumerate(totals):
+        if total is not None:
+            told.violations[row] += max(total, 0)
+            remarks[row] = remarks.get(row, Remarks())._replace(details={"summed": True})
+    return told._replace(remarks=remarks)
 
 
 def _check_design(entry: Entry, asked: dict[str, Any]) -> None:

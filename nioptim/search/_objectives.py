@@ -62,9 +62,16 @@ def mean_results(fits: Fits, names: Collection[str], scoring: Any) -> dict[str, 
     return {name: float(np.mean([result(fit, name) for fit in fits])) for name in names}
 
 
+def candidates(optimizer: Optimizer) -> dict[str, np.ndarray]:
+    """Return the rows of ``history_`` that ``cv_results_`` has: all but what counts for nothing."""
+    history = optimizer.history_
+    kept = (history["status"] != "retracted") & ~np.isin(history["id"], optimizer.outside_)
+    return {name: column[kept] for name, column in history.items()}
+
+
 def least_violating(optimizer: Optimizer) -> np.ndarray:
     """Return a mask of the feasible candidates or, if none is, of those that come nearest."""
-    history = optimizer.history_
+    history = candidates(optimizer)
     if not optimizer.limits:
         return np.ones(len(history["id"]), bool)
     violations = np.where(history["status"] == "failed", np.inf, history["violation"])
@@ -82,7 +89,7 @@ def check_choice(refit: Any, objectives: Mapping[str, str]) -> None:
 
 def choose_candidate(optimizer: Optimizer, refit: Any) -> tuple[int, dict[str, float]]:
     """Return the row in ``cv_results_`` of the candidate that `refit` chooses, and its outputs."""
-    ids, incumbent = optimizer.history_["id"], optimizer._run.trials.incumbent()
+    ids, incumbent = candidates(optimizer)["id"], optimizer._run.ranking.best()
     limits, by = (refit, None) if isinstance(refit, Mapping) else (None, refit)
     if (
         limits is None and incumbent and incumbent.violation

@@ -17,13 +17,15 @@ from .._public import public
 from ..algorithms._registry import make_optimizer
 from ..core._checks import check_number, check_option
 from ..core._goal import Goal, check_limits
+from ..core._records import WORKER_DIED
 from ..core._trial import Outcome
 from ..execution._workers import is_death
+from ..run._attempts import adopt, attending, end_attempts, next_try
 from ..run._run import Run
-from ..run.records._crashes import GIVEN_UP, HOPELESS
 from ..space._rows import field_names, table_rows
 from ._distributions import candidate_space
 from ._objectives import (
+    candidates,
     check_choice,
     check_outputs,
     choose_candidate,
@@ -32,7 +34,7 @@ from ._objectives import (
     objectives_of,
     primary_scorer,
 )
-from ._records import dump_fits, fingerprint, load_fits
+from ._records import code_of, facts_of, fits_of, remarks_on
 from ._sklearn import Evaluator, Fits, GenerationalSearchCV
 
 
@@ -70,7 +72,7 @@ class NatureSearchCV(GenerationalSearchCV):
         Make the estimator's current parameters the first candidate, even from outside the space.
     storage : path, optional
         A SQLite file from which a killed search resumes, without refitting its finished
-        generations. Other data, folds, scoring or estimator are refused.
+        generations. Other data, folds, scorers or estimators are refused, as is edited code.
 
     Attributes
     ----------
@@ -170,7 +172,6 @@ class NatureSearchCV(GenerationalSearchCV):
             self._driving_metric(list(self.scoring))
         evaluator = Evaluator(self, evaluate_candidates, callback_ctx)
         optimizer = self._make_optimizer(evaluator)
-        fits = {key: load_fits(note) for key, note in optimizer.notes_.items()}
         # The search is pickled into every task, so it must not carry an earlier fit along.
         for name in (
             "optimizer_",
@@ -183,25 +184,24 @@ class NatureSearchCV(GenerationalSearchCV):
             self.__dict__.pop(name, None)
 
         try:
-            with evaluator.searching(), optimizer._run.attending():
+            with evaluator.searching(), attending(optimizer._run):
                 for ids in _batches(optimizer._run, self.n_jobs):
                     new = self._evaluate(evaluator, optimizer._run, ids)
-                    fits.update(zip(ids.tolist(), new))
                     outcomes = [self._outcome(each, optimizer._run.goal) for each in new]
                     with warnings.catch_warnings(action="ignore"):  # scikit-learn reports failures
                         optimizer.tell(ids.tolist(), outcomes)
         except KeyboardInterrupt:
             if optimizer.n_evals_:
-                self._keep_partial(evaluator, optimizer, fits)
+                self._keep_partial(evaluator, optimizer)
             raise
         finally:
             optimizer._progress.close()
 
-        if not fits:
+        if not (fits := _fits(evaluator, optimizer)):
             raise ValueError(f"The search stopped ({optimizer.stop_reason_}) before any candidate.")
         if optimizer.stop_reason_ == "exhausted" and len(fits) < self.n_iter:
             self._warn_of_exhaustion(len(fits))
-        every_fit = [fit for candidate in fits.values() for fit in candidate]
+        every_fit = [fit for candidate in fits for fit in candidate]
         try:
             evaluator.report_failures(every_fit)
         except ValueError as error:
@@ -222,15 +222,15 @@ class NatureSearchCV(GenerationalSearchCV):
 
     def _evaluate(self, evaluator: Evaluator, run: Run, ids: np.ndarray) -> list[Fits]:
         """Return each trial's fits. Count a crash if a worker dies, and give up after too many."""
-        candidates = [self._candidate(trial.x) for trial in run.as_trials(ids)]
-        if run.trials.lost[ids[0]] >= HOPELESS:
-            return evaluator.failures(1, f"{candidates[0]} was given up, since {GIVEN_UP}.")
+        batch = [self._candidate(trial.x) for trial in run.as_trials(ids)]
+        if given_up := next_try(run.trials.attempts[ids[0]]).given_up:
+            return evaluator.failures(1, f"{batch[0]} was given up, since {given_up}.")
         try:
-            return evaluator.evaluate(candidates)
+            return evaluator.evaluate(batch)
         except Exception as error:
             if is_death(error):
-                run.count_crash(ids)
-                error.add_note(f"It was fitting one of these: {candidates}")
+                end_attempts(run, ids, WORKER_DIED)
+                error.add_note(f"It was fitting one of these: {batch}")
             raise
 
     def _make_optimizer(self, evaluator: Evaluator) -> Optimizer:
@@ -240,7 +240,7 @@ class NatureSearchCV(GenerationalSearchCV):
         space, x0 = self._space(optimizer, evaluator, rng)
         storage = optimizer.storage if self.storage is None else self.storage
         if storage is not None:
-            space.facts |= fingerprint(self, evaluator.data, evaluator.folds)
+            space.facts |= facts_of(self, evaluator.data, evaluator.folds)
         optimizer.set_params(
             space=space,
             max_evals=self.n_iter,
@@ -252,7 +252,9 @@ class NatureSearchCV(GenerationalSearchCV):
             verbose=max(optimizer.verbose, self.verbose),
             random_state=int.from_bytes(rng.bytes(4)),
         )
-        optimizer._current()
+        run = optimizer._current()
+        if storage is not None:
+            run.use(code_of(self))
         return optimizer
 
     def _direction(self, limits: Any) -> Any:
@@ -305,20 +307,20 @@ class NatureSearchCV(GenerationalSearchCV):
 
     def _outcome(self, fits: Fits, goal: Goal) -> Outcome:
         if goal.names:
-            return Outcome(mean_results(fits, goal.names, self.scoring), note=dump_fits(fits))
+            return remarks_on(fits).on(mean_results(fits, goal.names, self.scoring))
         scores: list[Any] = [None if fit["fit_error"] else fit["test_scores"] for fit in fits]
         scores = [s[self._driving_metric(list(s))] if isinstance(s, dict) else s for s in scores]
         value = None if None in scores else sum(map(float, scores)) / len(scores)
-        return Outcome(value, note=dump_fits(fits))
+        return remarks_on(fits).on(value)
 
     def _collect(
-        self, evaluator: Evaluator, optimizer: Optimizer, fits: dict[int, Fits]
+        self, evaluator: Evaluator, optimizer: Optimizer, fits: list[Fits]
     ) -> dict[str, Any]:
         """Return ``cv_results_`` for the finished trials, and set ``optimizer_``."""
-        history = optimizer.history_
+        history = candidates(optimizer)
         trials = optimizer._run.as_trials(history["id"])
         self.optimizer_ = optimizer
-        rows = [fit for trial in trials for fit in fits[trial.id]]
+        rows = [fit for candidate in fits for fit in candidate]
         more = {"generation": history["generation"]}
         if self._objectives():
             more["on_front"] = np.isin(history["id"], optimizer.pareto_["id"])
@@ -326,16 +328,20 @@ class NatureSearchCV(GenerationalSearchCV):
             more["feasible"] = (history["violation"] == 0) & (history["status"] != "failed")
         return evaluator.results([self._candidate(trial.x) for trial in trials], rows, more)
 
-    def _keep_partial(
-        self, evaluator: Evaluator, optimizer: Optimizer, fits: dict[int, Fits]
-    ) -> None:
+    def _keep_partial(self, evaluator: Evaluator, optimizer: Optimizer) -> None:
         """Set the fitted attributes from the finished trials, after Ctrl-C."""
-        self.cv_results_ = self._collect(evaluator, optimizer, fits)
+        self.cv_results_ = self._collect(evaluator, optimizer, _fits(evaluator, optimizer))
         if optimizer.best_x_ is not None:
             self.best_index_, outputs = choose_candidate(optimizer, True)
             self.best_params_ = optimizer.best_x_
             several = bool(self._objectives())
             self.best_score_ = outputs[self._primary_scorer()] if several else optimizer.best_value_
+
+
+def _fits(evaluator: Evaluator, optimizer: Optimizer) -> list[Fits]:
+    """Return the fits of each row of ``cv_results_``."""
+    keys = candidates(optimizer)["id"].tolist()
+    return [fits_of(optimizer._run.trials, key, evaluator) for key in keys]
 
 
 def _batches(run: Run, n_jobs: int | None) -> Iterator[np.ndarray]:
@@ -353,7 +359,7 @@ def _batches(run: Run, n_jobs: int | None) -> Iterator[np.ndarray]:
 
 def _generations(run: Run) -> Iterator[np.ndarray]:
     """Yield the open trials, one at a time if any has crashed, and then whole generations."""
-    if len(ids := run.adopt(1)):
-        yield from ids[:, None] if run.trials.lost[ids].any() else [ids]
+    if len(ids := adopt(run, 1)):
+        yield from ids[:, None] if next_try(run.trials.attempts[ids[0]]).deaths else [ids]
     while len(ids := run.ask(None)):
         yield ids

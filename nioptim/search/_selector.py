@@ -14,13 +14,14 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import _safe_indexing, get_tags
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
+from .._old_pickles import upgraded
 from .._optimizer import Optimizer
 from .._public import public
 from ..algorithms._subset_search import SubsetSearch
 from ..space._subsets import Subsets
 from ..tables._table import Table
 from ._groups import FeatureGroups
-from ._objectives import least_violating
+from ._objectives import candidates, least_violating
 from ._rankings import first_subsets, no_ranking, rank_features
 from ._search import NatureSearchCV
 from ._sklearn import Evaluator, outputs_frames
@@ -77,9 +78,6 @@ class NatureFeatureSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         The run behind it, whose points are masks, with one entry for each group.
     """
 
-    fixed_features: Any = None  # for pickles from 0.2.0
-    feature_groups: Any = None
-
     def __init__(
         self,
         estimator: Any,
@@ -114,6 +112,9 @@ class NatureFeatureSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         self.pre_dispatch = pre_dispatch
         self.error_score = error_score
         self.storage = storage
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(upgraded("NatureFeatureSelector", state))
 
     def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
         """Search the subsets.
@@ -205,7 +206,7 @@ class NatureFeatureSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         """Set the fitted attributes from a search, finished or not."""
         results, self.optimizer_ = search.cv_results_, search.optimizer_
         support = np.array([params["columns__mask"] for params in results["params"]])
-        sizes, scores = support.sum(axis=1), self.optimizer_.history_["value"]
+        sizes, scores = support.sum(axis=1), candidates(self.optimizer_)["value"]
         self.cv_results_ = {"support": support, "n_features": sizes} | {
             name: column for name, column in results.items() if not name.startswith("param")
         }

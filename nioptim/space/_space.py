@@ -29,7 +29,7 @@ class Space(ABC):
         self.size = math.prod(axis.levels for axis in self.axes)  # at most; 0 if uncountable
         # Algorithms see only the variables that can vary, or all if none can.
         self.free = np.flatnonzero((self.levels != 1) | (self.levels == 1).all())
-        self.facts: dict[str, str] = {}  # what else a stored run depends on, such as a data set
+        self.facts: dict[str, Any] = {}  # what else a stored run depends on, such as a data set
         self.conditions = Conditions(whens, axes)
         # The codes that inactive variables get, so that equal points have equal codes.
         self._pins = self._decode(np.zeros((1, self.dim)))[0] if self.conditions else None

@@ -1,81 +1,38 @@
-"""Trials on their way to or from a file."""
+"""Trials on their way to or from the tables of a file, or the plain data of a pickle."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ..core._curve import Curve
-from ..core._told import Told, padded
+from ..core._curve import Curve, with_arrays, with_curves
+from ..core._records import ORIGINS, STANDINGS, STATUSES, Attempt, Rows
+from ..core._told import Remarks, Told, padded
 
-# A withdrawn trial is one that a revision no longer wants. Its result is still welcome.
-# An enqueued one is the user's own design, and is handed out before those that are queued.
-ENQUEUED, WITHDRAWN, QUEUED, PENDING, TOLD, ADDED = range(-2, 4)
-_STAGES = {
-    ENQUEUED: "enqueued",
-    WITHDRAWN: "withdrawn",
-    QUEUED: "queued",
-    PENDING: "pending",
-    TOLD: "told",
-    ADDED: "added",
-}
-NOBODY = -1  # the owner of one that was withdrawn before it was handed out
-# A trial is outside if the revised question does not admit it, or needs an output that it lacks,
-# or if an earlier model made it.
-COUNTED, OUTSIDE, RETRACTED = range(3)
-_STANDINGS = ("counted", "outside", "retracted")
-COLUMNS = ["id", "generation", "stage", "x", "value", "violation", "constraints", "note", "owner"]
-# Those that came later, with the format that brought each and what it is in an older file.
-LATER = {"outputs": (2, "''"), "standing": (2, "'counted'"), "lost": (3, "0"), "version": (4, "0")}
-COLUMNS += LATER
-
-
-class Rows(NamedTuple):
-    """Some trials, as columns."""
-
-    ids: np.ndarray
-    generation: np.ndarray
-    stage: np.ndarray
-    owner: np.ndarray
-    standing: np.ndarray
-    lost: np.ndarray  # crashes: how often a process has died while it held the trial
-    version: np.ndarray  # of the simulator that it was, or is being, evaluated with
-    codes: np.ndarray
-    told: Told
-
-
-class Revision(NamedTuple):
-    """One change to a run other than an ask or a tell."""
-
-    time: str  # in UTC
-    trials: int  # how many had finished
-    kind: str  # "revise", "retract", "retry" or "add_table"
-    change: str
+COLUMNS = (
+    *("id", "design", "generation", "origin", "status", "standing", "version", "x", "value"),
+    *("violation", "constraints", "outputs", "note", "reason", "unread", "details"),
+)
+_WORDS = (ORIGINS, STATUSES, STANDINGS)
 
 
 def to_table(rows: Rows) -> Iterator[tuple[Any, ...]]:
-    """Return a tuple of `COLUMNS` for each trial, as SQLite takes them."""
-    told = rows.told
-    return zip(
-        rows.ids.tolist(),
-        rows.generation.tolist(),
-        [_STAGES[stage] for stage in rows.stage.tolist()],
-        [row.astype("<f8").tobytes() for row in rows.codes],
-        told.values.tolist(),  # SQLite stores NaN as NULL
-        told.violations.tolist(),
-        [row[~np.isnan(row)].astype("<f8").tobytes() for row in told.constraints],
-        [told.notes.get(row, "") for row in range(len(rows.ids))],
-        rows.owner.tolist(),
-        [
-            json.dumps(told.outputs[row], default=_reference) if row in told.outputs else ""
-            for row in range(len(rows.ids))
-        ],
-        [_STANDINGS[standing] for standing in rows.standing],
-        rows.lost.tolist(),
-        rows.version.tolist(),
-    )
+    """Yield a tuple of `COLUMNS` for each trial, as SQLite takes them."""
+    told, none = rows.told, Remarks()
+    numbers = zip(*(column.tolist() for column in rows[:7]))
+    for row, (key, design, generation, origin, status, standing, version) in enumerate(numbers):
+        margins, remarks = told.constraints[row], told.remarks.get(row, none)
+        yield (
+            *(key, design, generation, ORIGINS[origin], STATUSES[status], STANDINGS[standing]),
+            *(version, rows.codes[row].astype("<f8").tobytes()),
+            *(float(told.values[row]), float(told.violations[row])),  # SQLite stores NaN as NULL
+            margins[~np.isnan(margins)].astype("<f8").tobytes() if len(margins) else b"",
+            json.dumps(told.outputs[row], default=_reference) if row in told.outputs else "",
+            *(remarks.note, remarks.reason),
+            *(json.dumps(item, default=float) if item else "" for item in remarks[2:4]),
+        )
 
 
 def _reference(curve: Curve) -> list[Any]:
@@ -83,10 +40,17 @@ def _reference(curve: Curve) -> list[Any]:
     return [curve.digest, curve.size]
 
 
-def from_table(*columns: Any, dim: int, read_curve: Callable[[str, int], bytes]) -> Rows:
-    """Invert `to_table`. Curves are read only when they are needed, through `read_curve`."""
-    ids, generations, stages, xs, values, violations, constraints, notes, owners, *added = columns
-    outputs, standings, crashes, versions = added
+def from_table(
+    records: Sequence[tuple[Any, ...]],
+    attempts: Sequence[tuple[Any, ...]],
+    read_curve: Callable[[str, int], bytes],
+) -> Rows:
+    """Invert `to_table`. Each of `attempts` begins with its trial's id.
+
+    Curves are read only when they are needed, through `read_curve`.
+    """
+    ids, designs, generations, *words, versions, xs = zip(*(record[:8] for record in records))
+    values, violations, constraints, outputs = zip(*(record[8:12] for record in records))
     named = [row for row, text in enumerate(outputs) if text]
     parsed = json.loads(f"[{','.join(outputs[row] for row in named)}]", parse_int=float)
     if len(parsed) != len(named) or not all(isinstance(item, dict) for item in parsed):
@@ -96,22 +60,47 @@ def from_table(*columns: Any, dim: int, read_curve: Callable[[str, int], bytes])
             if isinstance(value, list):
                 digest, size = str(value[0]), int(value[1])
                 item[name] = Curve(digest, size, partial(read_curve, digest, size))
-    numbers = {name: number for number, name in _STAGES.items()}
     told = Told(
         np.array(values, dtype=float),
         np.array(violations, dtype=float),
         padded([np.frombuffer(blob, "<f8") if blob else () for blob in constraints]),
-        {row: note for row, note in enumerate(notes) if note},
+        {row: _remarks(*record[12:]) for row, record in enumerate(records) if any(record[12:])},
         dict(zip(named, parsed)),
     )
-    return Rows(
-        np.array(ids),
-        np.array(generations, dtype=np.int64),
-        np.array([numbers[stage] for stage in stages]),
-        np.array(owners, dtype=np.int64),
-        np.array([_STANDINGS.index(standing) for standing in standings]),
-        np.array(crashes, dtype=np.int64),
-        np.array(versions, dtype=np.int64),
-        np.frombuffer(b"".join(xs), "<f8").reshape(len(ids), dim),
-        told,
+    tried: dict[int, tuple[Attempt, ...]] = dict.fromkeys(ids, ())
+    for record in attempts:
+        tried[record[0]] += (Attempt._make(record[1:]),)
+    states = (list(map(known.index, column)) for known, column in zip(_WORDS, words))
+    columns = (np.array(c, np.int64) for c in (ids, designs, generations, *states, versions))
+    codes = np.frombuffer(b"".join(xs), "<f8").reshape(len(ids), -1)
+    return Rows._make([*columns, codes, told, list(tried.values())])
+
+
+def _remarks(note: str, reason: str, unread: str, details: str) -> Remarks:
+    why, more = (dict(json.loads(text or "{}")) for text in (unread, details))
+    return Remarks(str(note), str(reason), why, more)
+
+
+def to_plain(rows: Rows) -> dict[str, Any]:
+    """Return the trials as arrays and built-in types, which name no class that could move."""
+    told = rows.told
+    # The trials of a generation often share their attempts, and then so does the pickle.
+    attempts = {each: tuple(map(tuple, each)) for each in set(rows.attempts)}
+    return rows._asdict() | {
+        "told": told._asdict()
+        | {
+            "remarks": {row: remarks._asdict() for row, remarks in told.remarks.items()},
+            "outputs": {row: with_arrays(outputs) for row, outputs in told.outputs.items()},
+        },
+        "attempts": [attempts[each] for each in rows.attempts],
+    }
+
+
+def from_plain(data: dict[str, Any]) -> Rows:
+    told = Told(**data["told"])
+    told = told._replace(
+        remarks={row: Remarks(**fields) for row, fields in data["told"]["remarks"].items()},
+        outputs={row: with_curves(outputs) for row, outputs in told.outputs.items()},
     )
+    attempts = {each: tuple(Attempt(*a) for a in each) for each in set(data["attempts"])}
+    return Rows(**data)._replace(told=told, attempts=[attempts[each] for each in data["attempts"]])

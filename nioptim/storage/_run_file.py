@@ -7,25 +7,53 @@ import time
 import uuid
 import warnings
 import weakref
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path, PurePath
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._public import public
 from ..core._curve import Curve
+from ..core._records import Attempt, Revision, Rows
+from ._codec import dump_state, load_state
 from ._locks import lock_refusal
-from ._rows import COLUMNS, LATER, Revision, Rows, from_table, to_table
-from ._schema import APPLICATION_ID, FORMAT_VERSION, migrate
+from ._migrations import migrate
+from ._rows import COLUMNS, from_table, to_table
+from ._schema import APPLICATION_ID, FORMAT_VERSION
 
 _SILENT_SECONDS = 3
 _LOCK_ERRORS = ("SQLITE_IOERR_LOCK", "SQLITE_IOERR_RDLOCK", "SQLITE_IOERR_CHECKRESERVEDLOCK")
 _BUSY_SECONDS = 0.2  # that SQLite waits at a time, during which Ctrl-C goes unheard
+_UNREADABLE = (AttributeError, LookupError, OverflowError, TypeError, ValueError, RecursionError)
+
+# Each change has a serial number, which its rows hold in `revision`.
+_LATEST = """SELECT options, max(
+    coalesce((SELECT max(revision) FROM trials), 0), coalesce((SELECT max(revision) FROM state), 0)
+    ), (SELECT count(*) FROM revisions) FROM run WHERE uuid = ?"""
+_CHANGED = (
+    f"SELECT {', '.join(COLUMNS)} FROM trials WHERE revision > ?",
+    f"""SELECT trial, {", ".join(Attempt._fields)} FROM attempts
+    WHERE trial IN (SELECT id FROM trials WHERE revision > ?) ORDER BY trial, number""",
+    "SELECT data FROM state WHERE revision > ?",
+)
+_SAVE_TRIAL = f"""INSERT OR REPLACE INTO trials ({", ".join(COLUMNS)}, revision)
+    VALUES ({"?, " * len(COLUMNS)} ?)"""
+_SAVE_ATTEMPT = f"INSERT OR REPLACE INTO attempts VALUES (?, ?{', ?' * len(Attempt._fields)})"
 
 
 @public
 class StorageError(OSError, ValueError):
     """A run's file cannot be used: it is foreign, damaged, newer, another run's or unwritable."""
+
+
+class Contents(NamedTuple):
+    """All that a run has recorded, or the part of it that has changed."""
+
+    options: dict[str, Any]
+    identity: dict[str, Any] | None = None  # only with revisions, or with all of the run
+    revisions: Sequence[Revision] = ()
+    rows: Rows | None = None
+    state: Any = None  # of the proposer; False if it is damaged
 
 
 class RunFile:
@@ -38,11 +66,34 @@ class RunFile:
         self.patience = 600.0  # seconds to wait for another program
         self._connection: sqlite3.Connection | None = None
         self._connected_as: tuple[int, int, bool] | None = None
+        # The serial number of the last change that its run knows of; -1 if the run knows nothing.
+        self.serial = -1
+        self._n_revisions = 0
+        self._copy: tuple[Any, sqlite3.Connection, Callable[[], Any]] | None = None
+        self._options: tuple[str, dict[str, Any]] = ("", {})  # as text, and parsed
+
+    def read(self) -> Contents:
+        """Return what has changed since the run last read or wrote, or else all of it."""
+        with self._transaction(write=False) as db:
+            selected = self._select(self._up_to_date(db))
+        # Parsing a large run takes far longer than reading it, and no writer should wait for that.
+        return self._parse(*selected)
 
     @contextmanager
-    def transaction(self, *, write: bool) -> Iterator["Transaction"]:
-        with self._transaction(write=write) as db:
-            yield Transaction(self, db, write)
+    def changing(self) -> Iterator[tuple[Contents, Callable[[Contents], None]]]:
+        """Open a transaction. Yield what `read` would return, and a function that saves changes.
+
+        An older file is migrated in the same transaction, and so only if something is saved.
+        """
+        saved: list[Contents] = []
+        with self._transaction(write=True) as db:
+            if (version := self._version(db)) < FORMAT_VERSION:
+                self._migrate(db, version)
+            yield self._parse(*self._select(db)), saved.append
+            for changes in saved:
+                self._save(db, changes)
+            if not saved:
+                db.rollback()
 
     @contextmanager
     def _transaction(self, *, write: bool, create: bool = False) -> Iterator[sqlite3.Connection]:
@@ -139,14 +190,6 @@ class RunFile:
     def damaged(self, cause: object) -> StorageError:
         return StorageError(f"{self.path} is damaged ({cause}). Nothing in it was changed.")
 
-    def parse(self, records: list[tuple[Any, ...]], dim: int) -> Rows | None:
-        """Return the trials in rows from `Transaction.records`, or None if there are none."""
-        try:
-            columns = list(zip(*sorted(records)))
-            return from_table(*columns, dim=dim, read_curve=self._curve) if records else None
-        except (LookupError, OverflowError, TypeError, ValueError, RecursionError) as error:
-            raise self.damaged("a trial is unreadable") from error
-
     def _curve(self, digest: str, size: int) -> bytes:
         """Return a curve's bytes, inside a transaction or not: a stored curve never changes."""
 
@@ -167,7 +210,7 @@ class RunFile:
         """Turn any error in reading the stored settings into one that says the file is damaged."""
         try:
             yield
-        except (AttributeError, KeyError, TypeError, ValueError) as error:
+        except (AttributeError, LookupError, TypeError, ValueError) as error:
             raise self.damaged(f"its settings are unreadable: {error}") from error
 
     def header(self) -> tuple[dict[str, Any], dict[str, Any]] | None:
@@ -179,14 +222,12 @@ class RunFile:
                 return None
             if _scalar(db, "PRAGMA application_id") != APPLICATION_ID:
                 raise StorageError(f"{self.path} is not a nioptim run. Nothing in it was changed.")
-            stored = Transaction(self, db)
             if (verdict := _scalar(db, "PRAGMA quick_check(1)")) != "ok":
                 raise self.damaged(" ".join(verdict.split()))
-            try:
-                self.uuid = _scalar(db, "SELECT uuid FROM run")
-                return stored.identity(), stored.options()
-            except (TypeError, json.JSONDecodeError) as error:
-                raise self.damaged("its settings are unreadable") from error
+            current = self._up_to_date(db)
+            with self.reading_settings():
+                self.uuid, identity, options = current.execute("SELECT * FROM run").fetchone()
+                return json.loads(identity), json.loads(options)
 
     def _is_empty(self, db: sqlite3.Connection) -> bool:
         # The query first rolls back a creation that was cut short.
@@ -194,110 +235,102 @@ class RunFile:
             not _scalar(db, "SELECT count(*) FROM sqlite_master") and not self.path.stat().st_size
         )
 
-    def create(self, identity: dict[str, Any], options: dict[str, Any], state: bytes) -> None:
+    def create(self, first: Contents) -> None:
         """Begin a run, unless another process just has."""
         with self._transaction(write=True, create=True) as db:
             if self._is_empty(db):
-                migrate(db, 0)
-                row = (uuid.uuid4().hex, json.dumps(identity), json.dumps(options))
+                self._migrate(db, 0)
+                row = (uuid.uuid4().hex, json.dumps(first.identity), json.dumps(first.options))
                 db.execute("INSERT INTO run VALUES (?, ?, ?)", row)
-                db.execute("INSERT INTO state VALUES (1, ?)", (state,))
+                db.execute("INSERT INTO state VALUES (1, ?)", (dump_state(first.state),))
 
-
-class Transaction:
-    """What can be read and written in one go. Each change has a serial number, in `revision`."""
-
-    def __init__(self, file: RunFile, db: sqlite3.Connection, write: bool = False) -> None:
-        self._file, self._db, self._writes = file, db, write
-        self._version = _scalar(db, "PRAGMA user_version")
-        if self._version > FORMAT_VERSION:
+    def _version(self, db: sqlite3.Connection) -> int:
+        if (version := _scalar(db, "PRAGMA user_version")) > FORMAT_VERSION:
             raise StorageError(
-                f"{file.path} has format {self._version}, from a newer nioptim; this one reads up "
+                f"{self.path} has format {version}, from a newer nioptim; this one reads up "
                 f"to format {FORMAT_VERSION}. Upgrade nioptim. Nothing in it was changed."
             )
+        return version
 
-    def _write(self, statement: str, *rows: tuple[Any, ...]) -> None:
-        """Run a statement for each row. An older file is migrated first, in this transaction."""
-        if self._version < FORMAT_VERSION:
-            migrate(self._db, self._version)
-            self._version = FORMAT_VERSION
-        self._db.executemany(statement, rows)
+    def _migrate(self, db: sqlite3.Connection, version: int) -> None:
+        try:
+            migrate(db, version, self.path.parent)
+        except _UNREADABLE as error:
+            raise self.damaged(f"it is unreadable: {error}") from error
 
-    def let_go(self) -> None:
-        """End a read transaction early, since no writer can commit until then."""
-        if not self._writes:
-            self._db.rollback()
+    def _up_to_date(self, db: sqlite3.Connection) -> sqlite3.Connection:
+        """Return `db` or, since reading must leave an older file as it is, a migrated copy."""
+        if (version := self._version(db)) == FORMAT_VERSION:
+            return db
+        stamp = db, _scalar(db, "PRAGMA data_version")  # which another process's write changes
+        if self._copy is None or self._copy[0] != stamp:
+            copy = sqlite3.connect(":memory:", isolation_level=None, check_same_thread=False)
+            close = weakref.finalize(self, copy.close)
+            copy.execute("PRAGMA trusted_schema = OFF")
+            db.backup(copy)
+            self._migrate(copy, version)
+            if self._copy:
+                self._copy[2]()
+            self._copy = stamp, copy, close
+        return self._copy[1]
 
-    def times(self) -> dict[int, float]:
-        """Return when each open trial was taken, and when each of the latest was told."""
-        query = """SELECT id, time FROM trials WHERE time IS NOT NULL AND stage = ?
-            AND id > (SELECT max(id) FROM trials) - 20000 ORDER BY id DESC LIMIT ?"""
-        stages = (("pending", 1000), ("told", 100)) if self._version >= 3 else ()
-        return {key: when for stage in stages for key, when in self._db.execute(query, stage)}
+    def _select(self, db: sqlite3.Connection) -> tuple[Any, ...]:
+        """Fetch what `_parse` takes: the changes since `serial`, or after a revision everything."""
+        if (row := db.execute(_LATEST, (self.uuid,)).fetchone()) is None:
+            raise StorageError(f"{self.path} has been replaced by another run.")
+        options, latest, n_revisions = row
+        if latest == self.serial:
+            return options, latest
+        known, identity, revisions = self.serial, None, []
+        if not 0 <= known < latest or n_revisions != self._n_revisions:
+            known, identity = 0, _scalar(db, "SELECT identity FROM run")
+            revisions = db.execute("SELECT * FROM revisions ORDER BY rowid").fetchall()
+        found = (db.execute(query, (known,)).fetchall() for query in _CHANGED)
+        return options, latest, (identity, revisions, *found)
 
-    def identity(self) -> dict[str, Any]:
-        return json.loads(_scalar(self._db, "SELECT identity FROM run"))
+    def _parse(self, options: str, latest: int, changed: Any = None) -> Contents:
+        if options != self._options[0]:
+            with self.reading_settings():
+                self._options = options, json.loads(options)
+        if changed is None:
+            return Contents(self._options[1])
+        identity, revisions, records, attempts, states = changed
+        try:
+            rows = from_table(sorted(records), attempts, self._curve) if records else None
+        except _UNREADABLE as error:
+            raise self.damaged("a trial is unreadable") from error
+        state: Any = False if states or identity else None
+        with suppress(Exception):  # whatever is wrong with the state, the trials are still good
+            state = load_state(states[0][0])
+        if identity:
+            with self.reading_settings():
+                identity, self._n_revisions = dict(json.loads(identity)), len(revisions)
+        self.serial = latest
+        return Contents(self._options[1], identity, [Revision(*r) for r in revisions], rows, state)
 
-    def save_identity(self, identity: dict[str, Any]) -> None:
-        self._write("UPDATE run SET identity = ?", (json.dumps(identity),))
-
-    def revisions(self, after: int) -> list[Revision]:
-        if self._version < 2:
-            return []
-        query = "SELECT time, trials, kind, change FROM revisions WHERE rowid > ? ORDER BY rowid"
-        return [Revision(*row) for row in self._db.execute(query, (after,))]
-
-    def save_revisions(self, revisions: list[Revision]) -> None:
-        self._write("INSERT INTO revisions VALUES (?, ?, ?, ?)", *revisions)
-
-    def options(self) -> dict[str, Any]:
-        row = self._db.execute(
-            "SELECT options FROM run WHERE uuid = ?", (self._file.uuid,)
-        ).fetchone()
-        if row is None:
-            raise StorageError(f"{self._file.path} has been replaced by another run.")
-        return json.loads(row[0])
-
-    def save_options(self, options: dict[str, Any]) -> None:
-        self._write("UPDATE run SET options = ?", (json.dumps(options),))
-
-    def serial(self) -> int:
-        """Return the serial number of the latest change."""
-        trials = _scalar(self._db, "SELECT max(revision) FROM trials") or 0
-        return max(trials, _scalar(self._db, "SELECT max(revision) FROM state") or 0)
-
-    def state(self, after: int) -> bytes | None:
-        """Return the algorithm's state, if it has changed since the serial number `after`."""
-        row = self._db.execute("SELECT data FROM state WHERE revision > ?", (after,)).fetchone()
-        return row and row[0]
-
-    def save_state(self, state: bytes, serial: int) -> None:
-        statement = "INSERT OR REPLACE INTO state (rowid, revision, data) VALUES (1, ?, ?)"
-        self._write(statement, (serial, state))
-
-    def records(self, after: int) -> list[tuple[Any, ...]]:
-        """Return the rows of the trials that have changed since the serial number `after`."""
-        absent = {name: blank for name, (since, blank) in LATER.items() if self._version < since}
-        columns = [absent.get(name, name) for name in COLUMNS]
-        query = f"SELECT {', '.join(columns)} FROM trials WHERE revision > ?"
-        return self._db.execute(query, (after,)).fetchall()
-
-    def save_rows(self, rows: Rows, serial: int) -> None:
-        now = time.time()
-        self._write(_SAVE, *((*row, serial, now) for row in to_table(rows)))
+    def _save(self, db: sqlite3.Connection, changes: Contents) -> None:
+        """Write what has changed, under the next serial number."""
+        options, identity, revisions, rows, state = changes
+        self.serial += rows is not None or state is not None
+        if options != self._options[1]:
+            db.execute("UPDATE run SET options = ?", (json.dumps(options),))
+        if identity is not None:
+            identity = json.loads(_scalar(db, "SELECT identity FROM run")) | identity
+            db.execute("UPDATE run SET identity = ?", (json.dumps(identity),))
+            db.executemany("INSERT INTO revisions VALUES (?, ?, ?, ?)", revisions)
+            self._n_revisions += len(revisions)
+        if state is not None:
+            statement = "INSERT OR REPLACE INTO state (rowid, revision, data) VALUES (1, ?, ?)"
+            db.execute(statement, (self.serial, dump_state(state)))
+        if rows is None:
+            return
+        db.executemany(_SAVE_TRIAL, ((*row, self.serial) for row in to_table(rows)))
+        tried = zip(rows.ids.tolist(), rows.attempts)
+        db.executemany(_SAVE_ATTEMPT, ((k, n, *a) for k, each in tried for n, a in enumerate(each)))
         outputs = (value for row in rows.told.outputs.values() for value in row.values())
         for curve in dict.fromkeys(value for value in outputs if isinstance(value, Curve)):
-            query = "SELECT 1 FROM curves WHERE digest = ?"
-            if not self._db.execute(query, (curve.digest,)).fetchall():
-                self._write("INSERT INTO curves VALUES (?, ?)", (curve.digest, curve.read()))
-
-
-_NAMES = [*COLUMNS, "revision"]
-_SAVE = f"""
-    INSERT INTO trials ({", ".join(_NAMES)}, time) VALUES ({", ".join("?" * len(_NAMES))}, ?)
-    ON CONFLICT (id) DO UPDATE SET {", ".join(f"{name} = excluded.{name}" for name in _NAMES[1:])},
-    time = CASE WHEN stage = excluded.stage AND owner = excluded.owner THEN time
-    ELSE excluded.time END"""
+            if not db.execute("SELECT 1 FROM curves WHERE digest = ?", (curve.digest,)).fetchall():
+                db.execute("INSERT INTO curves VALUES (?, ?)", (curve.digest, curve.read()))
 
 
 def _uri(path: PurePath) -> str:

@@ -1,10 +1,8 @@
 """The tables of each format. docs/storage.md describes them."""
 
-import sqlite3
-
 APPLICATION_ID = 0x6E696F70  # "niop"
 # What turns each format into the next, beginning with an empty file. Never change a released step.
-_STEPS = (
+STEPS = (
     (
         f"PRAGMA application_id = {APPLICATION_ID}",
         "CREATE TABLE run (uuid TEXT NOT NULL, identity TEXT NOT NULL, options TEXT NOT NULL)",
@@ -29,13 +27,22 @@ _STEPS = (
         "ALTER TABLE trials ADD COLUMN version INTEGER NOT NULL DEFAULT 0",
         "CREATE TABLE curves (digest TEXT NOT NULL UNIQUE, data BLOB NOT NULL)",
     ),
+    (  # `_migrations` then fills the new tables from the old one, and drops that.
+        "DROP INDEX trials_by_revision",
+        "ALTER TABLE trials RENAME TO old_trials",
+        """CREATE TABLE trials (
+        id INTEGER PRIMARY KEY, design INTEGER NOT NULL, generation INTEGER NOT NULL,
+        origin TEXT NOT NULL, status TEXT NOT NULL, standing TEXT NOT NULL,
+        version INTEGER NOT NULL, x BLOB NOT NULL, value REAL, violation REAL,
+        constraints BLOB NOT NULL, outputs TEXT NOT NULL, note TEXT NOT NULL, reason TEXT NOT NULL,
+        unread TEXT NOT NULL, details TEXT NOT NULL, revision INTEGER NOT NULL,
+        case_name TEXT, reports BLOB)""",
+        "CREATE INDEX trials_by_revision ON trials (revision)",
+        """CREATE TABLE attempts (
+        trial INTEGER NOT NULL, number INTEGER NOT NULL, retry INTEGER NOT NULL,
+        owner INTEGER NOT NULL, version INTEGER NOT NULL, started REAL, seconds REAL,
+        ending TEXT NOT NULL, reason TEXT NOT NULL, folder TEXT NOT NULL, ticket TEXT NOT NULL,
+        discarded INTEGER NOT NULL, PRIMARY KEY (trial, number)) WITHOUT ROWID""",
+    ),
 )
-FORMAT_VERSION = len(_STEPS)
-
-
-def migrate(db: sqlite3.Connection, version: int) -> None:
-    """Upgrade a file from that format. Call it in a transaction, which a kill then undoes whole."""
-    for step in _STEPS[version:]:
-        for statement in step:
-            db.execute(statement)
-    db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+FORMAT_VERSION = len(STEPS)

@@ -12,7 +12,6 @@ from ..core._checks import check_keys, check_number, check_option, prefixed
 from ..core._goal import make_goal
 from ..execution.cluster._table import check_cluster
 from ..programs._command import Command
-from ..programs._fingerprint import of_constants
 from ..programs._readout import (
     check_constants,
     check_distinct,
@@ -20,7 +19,6 @@ from ..programs._readout import (
     formulas_of,
     numeric_constants,
 )
-from ..run._models import Parts
 from ..run._opening import visit_run
 from ..run._question import Wish
 from ..run._run import Run
@@ -29,6 +27,8 @@ from ..space._space import make_space
 from ..space._variables import Categorical, Integer, Real
 from ..space.region._formula import Formula, check_formulas
 from ..space.region._region import Region, numeric_names
+from ..versions._files import of_constants
+from ..versions._fingerprint import Fingerprint
 from ._command_section import check_command, check_templates, template_paths
 from ._outputs import read_outputs
 from ._toml import as_direction, as_number, parse
@@ -138,7 +138,7 @@ class Study:
             allowed = optimizer.get_params().keys() - {"space", "constraints", "n_jobs"}
             params = check_keys(self._params, allowed, "[optimizer]")
             optimizer._texts = (self.wish.formulas, self.wish.rules)
-            optimizer._study_parts = self.model()
+            optimizer._expected = self.fingerprint()
             return optimizer.set_params(space=self.space, storage=self.storage, **params)
 
     def visit(self, *, any_question: bool = False, with_model: bool = False) -> Run:
@@ -154,14 +154,14 @@ class Study:
         settings = Settings(**{name: self._params[name] for name in SETTINGS & set(self._params)})
         settings.check()
         run = visit_run(self.storage, settings, None if any_question else self.wish)
-        run.study_parts = self.model() if with_model else None
+        run.expected = self.fingerprint() if with_model else None
         return run
 
-    def model(self) -> Parts:
+    def fingerprint(self) -> Fingerprint:
         """Return the simulator's fingerprint; only the constants, if its program is not here."""
         with contextlib.suppress(OSError, ValueError), warnings.catch_warnings(action="ignore"):
-            return self.command()._model()
-        return of_constants(self.constants)
+            return self.command()._fingerprint()
+        return Fingerprint(of_constants(self.constants))
 
     @property
     def folder(self) -> Path:

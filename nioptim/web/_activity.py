@@ -2,52 +2,51 @@
 
 import time
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..analysis._view import RunView
+from ..core._records import BY_HAND
 from ..core._text import decode
-from ..programs._folders import last_attempt, trial_name
-from ..programs._status import LOGS
-from ..run._stored_run import StoredRun
+from ..programs._folders import own_folder
+from ..programs._supervisor import LOGS
+from ..run._attempts import unattended
+from ..run._run import Run
 
 _MOST_RUNNING, _MOST_FAILED = 16, 5
+_PACED_BY = 100  # the latest results, from which the time left is estimated
 _TAIL_BYTES, _TAIL_LINES = 4000, 4
 
 
-def activity(run: StoredRun, view: RunView, folder: Path | None) -> dict[str, Any]:
+def activity(run: Run, view: RunView) -> dict[str, Any]:
     """Return the running and failed trials with the ends of their logs, and the time left."""
-    trials, now = run.trials, time.time()
-    with run.file.transaction(write=False) as stored:
-        times, recorded = stored.times(), stored.options().get("folder")
-    folder = folder if recorded is None else run.file.path.parent / str(recorded)
-    ids = trials.pending()
-    alive = {
-        token for token in set(trials.owner[ids].tolist()) if run.presence.held_elsewhere(token)
-    }
+    trials, now, ids = run.trials, time.time(), run.trials.pending()
+    alive = np.setdiff1d(ids, unattended(run, ids))
+    idle = {BY_HAND: "handed out by nioptim ask"}
     running = [
         {
             "id": key,
-            "state": "running" if trials.owner[key] in alive else "open, with no process",
-            "time": duration(now - times[key]) if key in times else "",
-            "log": log_tail(folder, key),
+            "state": "running" if key in alive else idle.get(last.owner, "open, with no process"),
+            "time": duration(now - last.started) if last.started else "",
+            "log": log_tail(run, key),
         }
         for key in ids[:_MOST_RUNNING].tolist()
+        for last in trials.attempts[key][-1:]
     ]
     failed = [
         {
             "id": key,
             "state": view.notes.get(key, "failed"),
             "time": "",
-            "log": log_tail(folder, key),
+            "log": log_tail(run, key),
         }
         for key in view.ids[view.failed][: -_MOST_FAILED - 1 : -1].tolist()
     ]
-    ends = sorted(times[key] for key in times.keys() - set(ids.tolist()))
+    latest = (trials.attempts[key][-1] for key in view.ids[view.asked][-_PACED_BY:].tolist())
+    ends = sorted(last.started + (last.seconds or 0) for last in latest if last.started)
     seconds = seconds_left(np.array(ends), view.budget - trials.n_told)
-    is_going = bool(alive) or (bool(ends) and now - ends[-1] < 60)
+    is_going = len(alive) > 0 or (bool(ends) and now - ends[-1] < 60)
     return {
         "left": duration(seconds) if seconds and is_going and not view.stop_reason else "",
         "idle": not (is_going or view.stop_reason),
@@ -73,15 +72,12 @@ def duration(seconds: float) -> str:
     return f"{max(seconds, 0):.0f} s"
 
 
-def log_tail(folder: Path | None, key: int) -> str:
+def log_tail(run: Run, key: int) -> str:
     """Return the last few lines of each of a trial's logs."""
-    lines = []
-    for name in LOGS:
+    folders, lines = (own_folder(run.home, last) for last in run.trials.attempts[key][-1:]), []
+    for path in (folder / name for folder in folders if folder for name in LOGS):
         with suppress(OSError, ValueError):
-            if folder is None or (attempt := last_attempt(folder, trial_name(key))) is None:
-                break
-            path = (attempt / name).resolve()
-            if path.is_relative_to(folder.resolve()) and path.is_file():  # a link may lead anywhere
+            if path.is_file() and not path.is_symlink():  # a link may lead anywhere
                 with path.open("rb") as file:
                     file.seek(max(path.stat().st_size - _TAIL_BYTES, 0) // 4 * 4)
                     text = decode(file.read(_TAIL_BYTES + 4))

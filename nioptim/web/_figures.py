@@ -8,7 +8,7 @@ import numpy as np
 from ..analysis._labels import shortened
 from ..analysis._matched import best_matched
 from ..analysis._view import RunView, spans_decades
-from ..run.records._history import column_name, output_column
+from ..run._history import column_name, output_column
 from ..space._axes import Axis, Numeric, Quantile
 from ..tables._table import Table, show
 
@@ -91,6 +91,7 @@ def describe_progress(view: RunView, curve: np.ndarray) -> dict[str, Any]:
     return {
         "name": view.progress[0],
         "best": view.incumbent and view.incumbent.id,
+        "leaders": view.incumbent.trials.tolist() if view.incumbent else [],
         "first": int(view.ids[view.superseded.argmin()]) if len(view.ids) else 0,  # of this model
         "steps": [view.ids[steps].tolist(), curve[steps].tolist()],
         "revisions": [

@@ -1,7 +1,6 @@
 """The words and tables of a run's page, by the names that its template gives them."""
 
 import math
-import re
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ from ..analysis._importance import (
 from ..analysis._matched import best_matched
 from ..analysis._uncertainty import estimate_uncertainty
 from ..analysis._view import RunView
-from ..run.records._history import output_column
+from ..run._history import output_column
 from ..tables._table import Table, some_of
 from ._pages import template
 
@@ -99,7 +98,7 @@ def _constraints(view: RunView) -> Table:
             "constraint (met at or below 0)": [
                 f"g{j + 1}" for j in range(view.constraints.shape[1])
             ],
-            "at the best design": view.constraints[view.best],
+            "at the best design": view.best_constraints,
             "trials that break it": np.sum(counted > 0, axis=0),
             "worst": np.fmax.reduce(counted, axis=0),
         }
@@ -124,8 +123,7 @@ def _failures(view: RunView) -> tuple[Table, int]:
     """Return the failed trials grouped by reason, and a count of the reasons left out."""
     reasons: dict[str, list[int]] = {}
     for key in view.ids[view.failed].tolist():
-        reason = re.sub(r" \(see .*\)$", "", view.notes.get(key, ""))  # each trial's own folder
-        reasons.setdefault(reason, []).append(key)
+        reasons.setdefault(view.reasons[key], []).append(key)
     rows = [
         {
             "reason": reason,

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..analysis._view import RunView
 from ..run._opening import visit_run
-from ..run._stored_run import StoredRun
+from ..run._run import Run
 from ._activity import activity
 from ._figures import describe_columns, describe_fit, describe_progress, packed, rows_that_fit
 from ._pages import to_json
@@ -55,14 +55,15 @@ class LivePage:
     counts say what a browser has. A revision, or a new column, begins another epoch.
     """
 
-    def __init__(self, path: Path, folder: Path | None = None) -> None:
-        self._path, self._folder, self._lock = path, folder, threading.Lock()
+    def __init__(self, path: Path) -> None:
+        self._path, self._lock = path, threading.Lock()
         self._slow = {
             "importance": _SlowSection(importance_section, 1.1),
             "uncertainty": _SlowSection(uncertainty_section, 1),
         }
-        self._run: StoredRun | None = None
+        self._run: Run | None = None
         self._kind: Any = None
+        self._serial: int | None = None
         self._refresh()
 
     @property
@@ -82,9 +83,7 @@ class LivePage:
         """Return what a browser lacks, given the cursor that it was last sent."""
         run, view = self._refresh(), self._view
         with run.reading():  # a slow section may be reading curves
-            parts = self._sections | {
-                "activity": render("activity", activity(run, view, self._folder))
-            }
+            parts = self._sections | {"activity": render("activity", activity(run, view))}
         parts |= {name: section.latest(view) for name, section in self._slow.items()}
         checksums = {name: _checksum(text) for name, text in parts.items()} | self._checksums
         counts = {"epoch": self._epoch, "rows": len(self._order), "left": len(self._left)}
@@ -106,19 +105,19 @@ class LivePage:
             changes["left"] = self._left[int(known.get("left", 0)) :].tolist()
         return changes
 
-    def _refresh(self) -> StoredRun:
+    def _refresh(self) -> Run:
         """Return the run, after rebuilding the page's data if its file has changed."""
         if (run := self._run) is None:
-            run, self._serial, self._kind = visit_run(self._path), -1, None
+            run, self._serial, self._kind = visit_run(self._path), None, None
             run.configure(replace(run.settings, max_evals=None))  # so that it follows the file's
         self._run = None  # if the file has been replaced, the next request opens the new one
         with run.reading():
-            if run.serial != self._serial:
+            if (serial := run.file.serial if run.file else None) != self._serial:
                 self._rebuild(run)
-            self._run, self._serial = run, run.serial
+            self._run, self._serial = run, serial
         return run
 
-    def _rebuild(self, run: StoredRun) -> None:
+    def _rebuild(self, run: Run) -> None:
         self._view = view = RunView(run)
         self._table, curve = view.table(), view.best_so_far()
         self._sections = sections(view, curve)

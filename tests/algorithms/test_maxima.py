@@ -50,7 +50,7 @@ def test_the_greatest_piece_is_the_loss_or_the_margin(study):
     """).fit(simulate)
     trials, ids = opt._run.trials, np.arange(4)
     columns = np.hstack([trials.losses(ids), trials.limits(ids)])
-    tables = {column: read(ids, 8) for column, read in piece_readers(trials).items()}
+    tables = {column: read(ids, 8) for column, read in piece_readers(opt._run.ranking).items()}
     widths = {column: [table.shape[1] for table in tables[column]] for column in tables}
     assert widths == {0: [1, 1, 1], 1: [8, 1], 6: [1, 1, 1], 7: [8, 8]}
     for column, pieces in tables.items():

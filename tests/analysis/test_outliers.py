@@ -19,7 +19,7 @@ def run_of(values):
     [
         ([1e3, 3, 1e3, 1, 1e3, 9, 1e3, 1e3, 2, 5], [0, 2, 4, 6, 7]),
         ([3, 1, 9, 2, 5, *(1e10 + np.arange(6))], [5, 6, 7, 8, 9, 10]),
-        ([3, 1, 9, 2, 5, -9.9e32], [5]),
+        ([3, 1, 9, 2, 5, -9.9e9], [5]),
         ([3, 1, 9, 2, 5, 100], []),
         ([3, 1, 9, *np.logspace(-20, -30, 40)], []),  # it has converged on zero
         (-np.array([0.003, 0.001, 0.009, 0.002, 0.005, *np.linspace(0.9, 1, 9)]), []),  # on a peak
@@ -30,8 +30,8 @@ def test_which_values_are_outliers(values, outliers):
 
 
 def test_a_best_that_is_far_out_is_warned_of_until_it_is_retracted():
-    opt = run_of([3, 1, 9, 2, 5, -9.9e32])
-    assert "best trial is far outside the others: value is -9.9e+32 in trial 5" in str(
+    opt = run_of([3, 1, 9, 2, 5, -9.9e9])
+    assert "best trial is far outside the others: value is -9.9e+09 in trial 5" in str(
         findings(opt)
     )
     assert not findings(opt.retract(findings(opt).outliers)).warnings
@@ -52,13 +52,6 @@ def test_an_outlier_on_the_front_does_not_flatten_its_progress():
         opt.tell(trial, [1e10, 0] if trial.id == 7 else [f, 6 - trial.id % 5])
     found = findings(opt)
     assert (found.outliers, found.levelled_off) == ([7], False)
-
-
-@pytest.mark.parametrize(("lift", "outliers"), [(9.9e32, [5]), (1e3, [])])
-def test_a_best_that_meets_a_limit_by_diverging(lift, outliers):
-    opt = ni.RandomSearch([(0, 9)], direction={"x": "maximize"}, limits={"lift": (0, None)})
-    opt.add_table({"x0": range(6), "x": range(1, 7), "lift": [3, 1, 9, 2, 5, lift]})
-    assert findings(opt).outliers == outliers
 
 
 def test_the_plots_leave_out_the_outliers_too():

@@ -78,7 +78,7 @@ def test_ask_tell_best_export(cli):
     assert "No trial has succeeded" in cli("best", "s.toml", code=1)
     cli("tell", "s.db", "0", "-1e-3", "-2")
     cli("tell", "s.db", "1", "nan", "--note", "=crash")
-    assert "earlier ones have 1" in cli("tell", "s.db", "2", "-5", code=2)
+    assert "other results have 1" in cli("tell", "s.db", "2", "-5", code=2)
     assert "contradicts" in cli("tell", "s.db", "0", "4", "-2", code=2)
     assert json.loads(cli("best", "s.db", "--format", "json")) == {
         **first,

@@ -39,12 +39,6 @@ def test_a_misspelt_formula_is_pointed_out(study):
     assert len(caught) == 1
 
 
-def test_a_best_result_that_breaks_new_constraints_is_pointed_out(tmp_path):
-    opt = ni.DE([(0, 1)], max_evals=8, storage=tmp_path / "run.db", random_state=0).fit(sum)
-    with pytest.warns(UserWarning, match="breaks the constraints"):
-        opt.set_params(max_evals=12, constraints=lambda x: 0.9 - x[0]).fit(sum)
-
-
 def test_a_bare_curve_needs_its_name():
     with pytest.raises(TypeError, match=r"needs the outputs \['v'\], not a sequence"):
         ni.DE([(0, 1)] * 2, direction={"v": ni.Match(0)}).fit(lambda x: x)

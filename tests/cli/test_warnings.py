@@ -25,7 +25,7 @@ name = "randomsearch"
 random_state = 0
 """
 MODEL = """
-case $PWD in *6) echo lift = 9.9e32;; *) echo lift = $1;; esac
+case $PWD in *6) echo lift = 9.9e9;; *) echo lift = $1;; esac
 echo drag = 0.00012, done
 """
 
@@ -51,7 +51,7 @@ def test_run_best_status_and_the_report_all_warn(cli, capsys):
     cli("report", "s.db")
     said += [cli("status", "s.db"), Path("s.html").read_text(encoding="utf-8")]
     for text in said:
-        assert "far outside the others: lift is 9.9e+32 in trial 6" in text
+        assert "far outside the others: lift is 9.9e+09 in trial 6" in text
         assert "moment has no value in 8 of 8 trials: unreadable stdout.log: nothing" in text
         assert "glide has no value in 8 of 8 trials: its formula needs drag" in text
     assert len(json.loads(cli("status", "s.db", "--format", "json"))["warnings"]) == 3

@@ -10,7 +10,7 @@ import pytest
 
 import nioptim as ni
 from nioptim.cli._main import main
-from nioptim.execution import _in_flight, _workers
+from nioptim.execution import _workers
 from nioptim.execution.cluster import _pool
 from nioptim.execution.cluster._opening import call_on_cluster
 from nioptim.execution.cluster._table import check_cluster, walltime_seconds
@@ -124,8 +124,7 @@ def test_an_executor_with_no_size_and_no_callbacks(monkeypatch):
             done=lambda: time.monotonic() > ready, result=lambda: function(*args)
         )
 
-    for module in (_in_flight, _workers):
-        monkeypatch.setattr(module, "POLL_SECONDS", 0.005)
+    monkeypatch.setattr(_workers, "POLL_SECONDS", 0.005)
     opt = ni.RandomSearch([(0, 1)], max_evals=4)
     with pytest.warns(match="cannot be read.*Set n_jobs") as said:
         opt.fit(sum, executor=SimpleNamespace(submit=submit))

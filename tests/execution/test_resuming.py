@@ -10,10 +10,11 @@ from pathlib import Path
 import pytest
 
 import nioptim as ni
-from nioptim.execution import _dispatch
-from nioptim.execution._evaluation import ByGeneration
+from nioptim.execution._program_trials import ProgramTrials
+from nioptim.execution._workers import ByGeneration
 from nioptim.programs import _attempt
-from nioptim.programs._status import cancel, read_status, write_status
+from nioptim.programs._supervisor import cancel, read_status, write_status
+from nioptim.run import _attempts
 
 pytestmark = [
     pytest.mark.skipif(sys.platform != "linux", reason="needs fork and a shell"),
@@ -65,7 +66,7 @@ def unheard(monkeypatch):
 
     def make(command):
         with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-            patch.setattr(_dispatch.Dispatcher, "tell", lambda *_: 1 / 0)
+            patch.setattr(ProgramTrials, "tell", lambda *_, **__: 1 / 0)
             search().fit(command)
 
     return make
@@ -81,7 +82,8 @@ def test_a_trial_that_still_runs_is_waited_for_before_any_other_starts(orphan):
     with ThreadPoolExecutor(1) as pool:
         opt.fit(program(GATE), executor=pool)
     assert opt.history_["value"].tolist() == [2, 1]
-    assert not opt._run.trials.lost.any()
+    endings = [[attempt.ending for attempt in each] for each in opt._run.trials.attempts]
+    assert endings == [["failed", "succeeded"], ["succeeded"]]
 
 
 def test_a_timeout_holds_without_the_driver(orphan, assert_ended):
@@ -128,7 +130,7 @@ def test_a_result_of_other_inputs_is_not_taken(unheard):
     unheard(command(size=2))
     Path("case/mesh").touch()
     unheard(command())
-    Path("model.sh").write_text(Path("model.sh").read_text() + "\n")
+    Path("model.sh").write_text(Path("model.sh").read_text() + "; true")
     assert search().fit(command()).best_value_ == 6
 
 
@@ -140,7 +142,7 @@ def test_retry_runs_the_program_again():
 
 
 def test_a_trial_whose_machine_went_silent_is_run_again(unheard, monkeypatch):
-    monkeypatch.setattr(_attempt, "SILENCE_SECONDS", 0.05)
+    monkeypatch.setattr(_attempt, "_SILENCE_SECONDS", 0.05)
     unheard(program())
     write_status(FIRST, {key: item for key, item in read_status(FIRST).items() if key != "end"})
     assert search().fit(program()).best_value_ == 2
@@ -155,7 +157,7 @@ def test_a_schedulers_sigterm_is_no_failure_even_if_the_program_exits_well(way):
 
 
 def test_a_trial_that_is_cut_short_every_time_is_given_up(monkeypatch):
-    monkeypatch.setattr(_attempt, "HOPELESS", 2)
+    monkeypatch.setattr(_attempts, "_HOPELESS", 2)
     with pytest.warns(match="never given the time to end"):
         search().fit(program("kill -9 $PPID"))
     assert len(list(Path("trials").iterdir())) == 2
@@ -171,4 +173,5 @@ def test_a_program_that_cannot_start_raises():
     Path("solver").write_text("no shebang")
     with pytest.raises(OSError, match=r"Exec format error.*solver"):
         search().fit(ni.Command(["./solver"], templates=["solver"]))
-    assert not read_status(FIRST)
+    Path("solver").write_text("#!/bin/sh\necho 1")
+    assert search().fit(ni.Command(["./solver"], templates=["solver"])).best_value_ == 1

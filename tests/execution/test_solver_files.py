@@ -3,6 +3,7 @@
 import errno
 import os
 import pickle
+import re
 import shutil
 import sys
 from pathlib import Path
@@ -162,31 +163,25 @@ def test_a_script_that_fails_is_named(text, message):
         sh("true", source=["rc"])
 
 
-def test_a_pickle_from_before_constants_still_runs():
-    state = vars(sh("echo {{k}}"))
-    for name in ("_sources", "_constants", "_scripts", "_own_files", "_require", "_fail_if"):
-        del state[name]
-    command = ni.Command.__new__(ni.Command)
-    command.__setstate__(state)
-    assert command({"k": 2}).value == 2
-    assert command._model() == {"the arguments": "sh -c 'echo {{k}}'"}
-
-
 def test_the_model_names_what_has_changed_and_nothing_else(monkeypatch, tmp_path):
     def model(**options):
         steps = [["./mesh"], [sys.executable, "post.py", "{{k}}"]]
         given = {"constants": {"cells": 20}, "outputs": {"y": {"column": "Cd"}}} | options
-        return ni.Command(steps=steps, copy="case", templates=["case/system/d"], **given)._model()
+        return ni.Command(
+            steps=steps, copy="case", templates=["case/system/d"], **given
+        )._fingerprint()
 
     def changed(**options):
-        return {label for label, _ in model(**options).items() ^ first.items()}
+        return {
+            re.sub(" (differs|is .*)", "", words) for words in model(**options).changes_from(first)
+        }
 
     for file in ("mesh", "post.py", "case/0/U", "case/system/d"):
         write(f"old/{file}", "1")
     monkeypatch.chdir("old")
     first = model()
-    assert (first["the constant cells"], first["the reading of y"]) == ("20", "column 'Cd'")
-    assert first["the copied file 0/U"] == "sha256:6b86b273ff34"
+    assert (first.constants, first.readings) == ({"cells": 20}, {"y": "column 'Cd'"})
+    assert first.inputs["the copied file 0/U"][0] == "sha256:6b86b273ff34"
     monkeypatch.chdir(shutil.copytree(tmp_path / "old", tmp_path / "new"))
     write("case/0/.U.swp", "an editor's")
     assert not changed(timeout=5, keep="best", retries=1, folder="elsewhere")

@@ -41,22 +41,27 @@ def nioptim(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     Path("case").mkdir()
 
-    def call(action, *words, budget=4, cells=10, program=True):
+    def call(action, *words, budget=4, cells=10, program=True, code=0):
         text = STUDY.format(budget=budget, cells=cells, source="pattern = '(.+)'" * program)
         Path("s.toml").write_text(text + PROGRAM * program)
-        assert main([action, "s.toml", *words]) == 0
+        assert main([action, "s.toml", *words]) == code
         return "".join(capsys.readouterr())
 
     return call
 
 
-def test_a_change_is_reported_until_it_is_declared_a_new_model(nioptim):
+def test_a_change_is_refused_until_it_is_declared_a_new_model(nioptim):
     assert "changed" not in nioptim("run", "-q")
     words = "the constant cells is 20, not 10"
     assert f"since the last result, {words}" in nioptim("status", cells=20)
     assert "changed" not in nioptim("status")  # looking has recorded nothing
-    assert f"since the last result, {words}" in nioptim("run", "-q", budget=6, cells=20)
-    assert f"from trial 4 on, {words}" in nioptim("best", budget=6, cells=20)
+    before = Path("s.db").read_bytes()
+    Path("more.csv").write_text("a,raw\n0.5,0.5\n")
+    for command in (["run", "-q"], ["ask"], ["add", "more.csv"]):
+        refusal = nioptim(*command, budget=6, cells=20, code=2)
+        assert words in refusal and "--same-model" in refusal and "--new-model" in refusal
+    assert Path("s.db").read_bytes() == before
+    assert words in nioptim("best", cells=20)
     nioptim("report", cells=20)
     assert words in Path("s.html").read_text(encoding="utf-8")
 
@@ -110,8 +115,12 @@ def test_a_harmless_change_and_a_later_one(nioptim):
 def test_a_case_that_is_edited_during_a_run(nioptim):
     nioptim("run", "-q")
     opt, command = ni.load_study("s.toml")
-    opt.set_params(max_evals=12).fit(command, callback=lambda _: not Path("case/m").write_text("1"))
-    assert "from trial 8 on, the copied file m is new" in nioptim("status")
+    with pytest.raises(ni.StorageError, match="the copied file m is new"):
+        opt.set_params(max_evals=12).fit(
+            command, callback=lambda _: not Path("case/m").write_text("1")
+        )
+    assert opt.n_evals_ == 8
+    assert opt.revise(same_model=True).fit(command).n_evals_ == 12
 
 
 def test_told_results_keep_the_constants_that_they_were_asked_with(nioptim):
@@ -203,18 +212,11 @@ def test_a_revised_formula_takes_a_new_constant_or_loses_its_value(nioptim):
 def test_constants_hold_where_the_program_is_missing(nioptim):
     nioptim("run", "-q")
     Path("case").rmdir()
+    assert "cells is 50, not 10. " in nioptim("ask", budget=5, cells=50, code=2)
+    nioptim("revise", "--same-model", cells=50)
     nioptim("ask", "-n", "1", budget=5, cells=50)
     nioptim("tell", "4", "raw=1", budget=5, cells=50)
-    assert "on, the constant cells is 50, not 10. " in nioptim("status", cells=50)
     assert ni.load("s.db").history_["cost"][4] == 51
-
-
-def test_one_more_output_does_not_part_a_model(nioptim):
-    nioptim("run", "-q")
-    nioptim("run", "-q", budget=6, cells=20)
-    text = Path("s.toml").read_text()
-    Path("s.toml").write_text(text.replace("[outputs]", "[outputs]\nmore = '(.)'"))
-    assert ni.load_study("s.toml")[0].revise(new_model=True).outside_.tolist() == [0, 1, 2, 3]
 
 
 def test_a_new_model_has_its_own_outputs_and_the_old_scales():

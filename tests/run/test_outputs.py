@@ -73,10 +73,14 @@ def test_columns_serve_for_a_batch(assert_same_history):
     assert opt.history_["mass"].tolist() == [beam(trial.x)["mass"] for trial in trials]
 
 
-@pytest.mark.filterwarnings("ignore:Trial .* has no constraints")
 def test_failures_constraints_and_repeats():
     opt, good = study(), {"mass": 1, "stress": 100, "ratio": 2}
-    results = [good | {"stress": np.nan}, None, ni.Outcome(good, [0.5]), good | {"extra": None}]
+    results = [
+        good | {"stress": np.nan},
+        None,
+        ni.Outcome(good, [0.5]),
+        ni.Outcome(good | {"extra": None}, [0]),
+    ]
     opt.tell(opt.ask(4), results)
     opt.tell(range(4), results)
     history = opt.history_
@@ -84,7 +88,7 @@ def test_failures_constraints_and_repeats():
     assert (history["mass"][0], history["violation"][2]) == (1, 0.5)
     assert opt.notes_[0] == "the output 'stress' was nan"
     with pytest.raises(ValueError, match="contradicts"):
-        opt.tell(3, good | {"ratio": 2.5})
+        opt.tell(3, ni.Outcome(good | {"ratio": 2.5}, [0]))
 
 
 @pytest.mark.parametrize(

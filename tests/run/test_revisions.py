@@ -105,7 +105,7 @@ def test_limits_and_the_goal_move_to_any_output(make):
 
 def test_a_result_without_a_needed_output_waits_outside(make):
     opt = make(max_evals=8).fit(model)
-    more(opt, 4, lambda x: model(x) | {"noise": 1})
+    more(opt.revise(same_model=True), 4, lambda x: model(x) | {"noise": 1})
     assert opt.revise(limits={"noise": (0, 2)}).best_value_ == opt.history_["cost"][8:].min()
     assert (set(opt.history_["status"]), opt.outside_.tolist()) == ({"ok"}, list(range(8)))
 
@@ -126,7 +126,7 @@ def test_a_result_that_was_under_way_is_kept_though_it_lacks_one(make):
 def test_old_stops_do_not_end_a_revised_run(make):
     opt = make(patience=4, max_evals=99).fit(lambda x: {"cost": 1, "size": 2})
     count = opt.n_evals_
-    opt.set_params(target=5).revise(direction={"size": "minimize"})
+    opt.set_params(target=5).revise(direction={"size": "minimize"}, same_model=True)
     assert reopened(opt).fit(model).n_evals_ > count
 
 
@@ -177,7 +177,7 @@ def test_failed_trials_are_retried_at_no_cost(make):
     assert [trial.id for trial in opt.retry(failed[0]).pending] == failed[:1]
     assert [trial.id for trial in reopened(opt.retry()).pending] == failed
     calls = []
-    opt.fit(lambda x: calls.append(x) or model(x))
+    opt.revise(same_model=True).fit(lambda x: calls.append(x) or model(x))
     assert (len(calls), opt.n_evals_, opt.notes_) == (len(failed), 12, {})
     assert set(opt.history_["status"]) == {"ok"}
 
@@ -272,7 +272,7 @@ import os, shutil, sys
 import nioptim as ni
 from nioptim.storage import _schema
 
-steps, _ = _schema._STEPS[1], ni.OPTIMIZERS  # imported once, and not in each child
+steps, _ = [_schema.STEPS[1][0], *_schema.STEPS[4][:3], "DROP TABLE old_trials"], ni.OPTIMIZERS  # imported once, and not in each child
 for cut in range(len(steps) + 1):
     path = shutil.copy(sys.argv[1], f"{sys.argv[2]}/{cut}.db")
     if os.fork() == 0:
@@ -288,7 +288,6 @@ for cut in range(len(steps) + 1):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs fork and SIGKILL")
-@pytest.mark.filterwarnings("ignore:Trial .* has no constraints")
 def test_a_kill_during_the_migration_loses_nothing(root, tmp_path, run_script, assert_same_history):
     fixture = root / "tests/storage/formats/v1.db"
     ran = run_script(MIGRATION, fixture, tmp_path)
@@ -298,6 +297,6 @@ def test_a_kill_during_the_migration_loses_nothing(root, tmp_path, run_script, a
     for path in tmp_path.glob("*.db"):
         opt = ni.load(path)
         assert_same_history(opt, ni.load(original))
-        assert opt.fit(lambda x: x["chord"]).n_evals_ == 30
+        assert opt.fit(lambda x: ni.Outcome(x["chord"], [0, 0])).n_evals_ == 30
     assert ni.report(ni.load(original))
     assert original.read_bytes() == fixture.read_bytes()  # only reading does not migrate it

@@ -22,7 +22,8 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs signals a
 OTHER = """
 import os, sys
 import numpy.ma  # now, since the other user may be unable to read the packages
-import nioptim.execution._evaluation
+import nioptim.execution._loop
+from nioptim.run._attempts import adopt, end_attempts, pending
 from nioptim.run._opening import visit_run
 if sys.argv[2:]:
     os.setuid(65534)
@@ -44,7 +45,7 @@ def other():
         process = subprocess.Popen([sys.executable, "-c", OTHER, path, *as_nobody], **pipes)
         processes.append(process)
 
-        def answer(question="[trial.id for trial in visit_run(path).pending()]"):
+        def answer(question="[trial.id for trial in pending(visit_run(path))]"):
             print(question, file=process.stdin, flush=True)
             return process.stdout.readline().strip()
 
@@ -85,7 +86,7 @@ def test_two_workers_do_not_share_a_dead_ones_trials(tmp_path, other):
     assert pending() == "[]"
     del second  # as one who only looked would
     assert pending() == "[1]"
-    assert pending("visit_run(path).adopt(1).tolist()") == "[0, 1]"  # nor does one hold up a fit
+    assert pending("adopt(visit_run(path), 1).tolist()") == "[0, 1]"  # nor does one hold up a fit
     assert first.id == 0
 
 
@@ -95,7 +96,7 @@ def test_a_fit_leaves_what_a_worker_has_claimed(tmp_path, other):
     dead._run.presence.release()
     worker.tell(worker.ask(1), [0.0])
     trials = worker.pending
-    assert (len(trials), other(tmp_path / "run.db")("len(visit_run(path).adopt(1))")) == (1, "0")
+    assert (len(trials), other(tmp_path / "run.db")("len(adopt(visit_run(path), 1))")) == (1, "0")
 
 
 @pytest.mark.skipif(not hasattr(os, "geteuid") or os.geteuid(), reason="needs to change user")
@@ -107,8 +108,7 @@ def test_a_second_user_is_told_which_file_to_open_up(other):
         for file, mode in ((path.parent, 0o755), (path, 0o666)):
             file.chmod(mode)
         assert answer() == "[]"
-        crash = "visit_run(path).count_crash(nioptim.run._run.np.array([0]))"
-        tell = f"visit_run(path).retry(None), {crash}"
+        tell = "end_attempts(visit_run(path), numpy.array([0]), 'interrupted')"
         assert "run.db-journal. Give it the permissions" in answer(tell)
         Path(name, "run.db-journal").chmod(0o666)
         assert "run.db-lock" in answer("visit_run(path).ask(1)")

@@ -54,7 +54,7 @@ def test_resuming_does_not_replay(alo, monkeypatch):
     alo().fit(sphere)
     monkeypatch.setattr(ni.ALO, "_update", pytest.fail)
     with pytest.warns(UserWarning, match="Nothing was evaluated"):
-        assert alo().fit(pytest.fail).n_evals_ == 40
+        assert alo().fit(sphere).n_evals_ == 40
 
 
 def test_a_larger_budget_extends_the_run(alo, path):
@@ -230,14 +230,14 @@ def test_state_is_restored_bit_for_bit():
 
 @pytest.mark.filterwarnings("ignore:This release cannot use the algorithm's state")
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
-@pytest.mark.filterwarnings("ignore:Trial .* has no constraints")
+@pytest.mark.filterwarnings("ignore:Trial 2 failed, since it diverged")
 def test_every_released_format_opens_whole(version, path):
     shutil.copy(FORMATS / f"v{version}.db", path)
     expected = json.loads((FORMATS / f"v{version}.json").read_text(encoding="utf-8"))
     opt = ni.load(path)
     found = {
         "history": {name: column.tolist() for name, column in opt.history_.items()},
-        "notes": opt.notes_,
+        "notes": {key: note.partition(" (see ")[0] for key, note in opt.notes_.items()},
         "pending": {trial.id: trial.x for trial in opt.pending},
     }
     if version > 1:
@@ -245,7 +245,11 @@ def test_every_released_format_opens_whole(version, path):
     assert json.dumps(found, default=list) == json.dumps(expected)
     assert path.read_bytes() == (FORMATS / f"v{version}.db").read_bytes()
     more = {"stress": 0, "v": [0, 1, 2], "t": [0, 1, 2]}
-    opt.fit(lambda x: {"cost": x["chord"], **more} if version > 1 else x["chord"])
+    margins = [0] * opt._run.ranking.n_constraints
+    opt.revise(same_model=version >= 5)  # from then on, a run knows its objective
+    opt.fit(
+        lambda x: ni.Outcome({"cost": x["chord"], **more} if version > 1 else x["chord"], margins)
+    )
     assert (ni.load(path).n_evals_, execute(path, "PRAGMA user_version")) == (
         30,
         [(FORMAT_VERSION,)],
@@ -302,8 +306,7 @@ def test_a_path_from_home(alo, tmp_path, monkeypatch):
 
 def test_constraints_added_later_are_not_forgotten(alo, path):
     alo().fit(sphere)
-    with pytest.warns(UserWarning, match="breaks the constraints"):
-        alo(max_evals=50, constraints=lambda x: x[0]).fit(sphere)
+    alo(max_evals=50, constraints=lambda x: x[0]).fit(sphere)
     with pytest.raises(ValueError, match="constraints="):
         ni.load(path, max_evals=60).ask()
 

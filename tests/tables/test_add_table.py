@@ -127,7 +127,7 @@ def test_so_does_one_with_named_outputs():
     source.fit(lambda x: ni.Outcome({"m": x[0], "G": 1, "T (K)": 2}, 0.5 - x))
     copy = clone(source).add_table(source.history_)
     assert (copy.best_outputs_, copy.feasible_) == (source.best_outputs_, True)
-    with pytest.raises(ValueError, match="row 0 has 0 constraints"):
+    with pytest.raises(ValueError, match="row 0: A result has 0 constraints"):
         copy.add_table({"x0": [0.1], "m": [0.1]})
 
 

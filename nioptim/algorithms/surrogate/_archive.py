@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ...core._goal import WORST, has_value, outliers
+from ...core._goal import WORST, has_value
 from ...core._hooks import Context, Record, Results
 from ...core._told import widened
 from .. import _constants as c
@@ -80,6 +80,14 @@ def spread_out(archive: Archive) -> Archive:
         kept.append(int(np.argmax(gaps > max(c.SPACING, gaps.max() / 3))))
         gaps = np.minimum(gaps, np.linalg.norm(points - points[kept[-1]], axis=1))
     return subset(archive, order[kept])
+
+
+def outliers(losses: np.ndarray, factor: float) -> np.ndarray:
+    levels = np.unique(losses[np.isfinite(losses)]) / 2
+    gaps, ranges = np.diff(levels)[2:], levels[2:-1] - levels[:1]
+    if len(gaps) and gaps[-1] / factor > ranges[-1]:
+        return losses / 2 == levels[-1]
+    return np.zeros(len(losses), dtype=bool)
 
 
 def without_penalties(archive: Archive, context: Context) -> Archive:

@@ -7,6 +7,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -14,7 +15,6 @@ from typing import Any
 
 from ...core._checks import require
 from .._workers import ClusterError
-from ._keys import write_keys
 from ._table import walltime_seconds
 
 # dask-jobqueue's class, and a command that begins a line with the id of each job in the queue.
@@ -128,3 +128,26 @@ def _options(table: dict[str, Any], configured: dict[str, Any], logs: Path) -> d
         options["job_directives_skip"] = [*skip, *given.get("job_directives_skip", ())]
         options["job_extra_directives"] = [*extra, *given.get("job_extra_directives", ())]
     return options
+
+
+def write_keys(folder: Path) -> tuple[Any, Any]:
+    """Make a key and its certificate in a private folder. Return Dask's `Security` for them twice.
+
+    The second has its paths quoted, since dask-jobqueue puts them in a job's script as they are.
+    Without TLS, anyone on a shared machine could run code as the user.
+    """
+    require("cryptography", "cluster")
+    cls = require("distributed", "cluster").Security
+    made, files = cls.temporary(), {"cert": folder / "cert.pem", "key": folder / "key.pem"}
+    files["cert"].write_text(made.tls_worker_cert)
+    files["key"].write_text(made.tls_worker_key)
+
+    def security(spell: Callable[[str], str]) -> Any:
+        paths = {
+            f"tls_{role}_{kind}": spell(str(file))
+            for role in ("client", "scheduler", "worker")
+            for kind, file in files.items()
+        }
+        return cls(require_encryption=True, tls_ca_file=paths["tls_worker_cert"], **paths)
+
+    return security(str), security(shlex.quote)

@@ -4,13 +4,13 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ...run.records._crashes import HOPELESS
+from ...core._records import SUCCEEDED, WORKER_DIED
 from .._job import Job, JobResult
+from .._program_trials import ProgramJob
 from .._workers import ClusterError
 from ._batch import BatchScheduler
 from ._pool import TICK_SECONDS, BatchJob, JobPool
@@ -23,7 +23,7 @@ Call = Callable[[Job], JobResult]
 
 
 class BatchExecutor:
-    """Runs each trial from a local thread, which gives it a new job if one ends under it."""
+    """Runs each trial from a local thread, which waits for a job to run it in."""
 
     def __init__(
         self, batch: BatchScheduler, client: Any, workers: int, say: Callable[[str], None]
@@ -40,36 +40,29 @@ class BatchExecutor:
         self._threads.shutdown(cancel_futures=True)
 
     def _serve(self, call: Call, trial: Job) -> JobResult:
-        """Return a trial's result, from an earlier driver's job or from as many as it takes."""
-        seconds = 0.0  # the longest that it has run without finishing
-        for _ in range(HOPELESS + 1 if trial.ticket else 1):
-            # What has run, or still runs in an earlier driver's job, needs no job of its own.
-            if trial.ticket:
-                ticket = replace(trial.ticket, may_start=False)
-                with self._pool.awaiting_earlier_job():
-                    if (earlier := call(replace(trial, ticket=ticket))).ran:
-                        return earlier
-            usual = float(np.quantile(self._durations[:] or [0.0], _QUANTILE))
-            if (job := self._pool.take(_MARGIN * max(usual, seconds), trial.is_called_off)) is None:
-                return JobResult(trial.ids, ran=False)
-            started, result = time.monotonic(), self._run(call, trial, job)
-            if result.ran:
-                self._durations.append(time.monotonic() - started)
-                return result
-            if trial.is_called_off():
-                return result
-            seconds = max(seconds, time.monotonic() - started)
-            if trial.ticket:
-                self._say(
-                    f"job {job.handle.job_id} ended in trial {trial.ids[0]}, which runs again"
-                )
-        assert job is not None
-        words = self._batch.log_excerpt(job.handle)
-        raise ClusterError(f"Job {job.handle.job_id} ended before its trial did. {words}")
+        """Return a trial's result, from an earlier driver's job or from one of this pool's."""
+        if isinstance(trial, ProgramJob) and trial.is_started:  # then it needs no job of its own
+            with self._pool.awaiting_earlier_job():
+                return call(trial)
+        usual = float(np.quantile(self._durations[:] or [0.0], _QUANTILE))
+        seconds = _MARGIN * max(usual, getattr(trial, "longest", 0))
+        if (job := self._pool.take(seconds, trial.is_called_off)) is None:
+            return JobResult(trial.ids)
+        started, result = time.monotonic(), self._run(call, trial, job)
+        if not job.gone.is_set():
+            self._durations.append(time.monotonic() - started)
+        elif not (_has_ended(result) or trial.is_called_off()):
+            name = job.handle.job_id
+            if not isinstance(trial, ProgramJob):
+                words = self._batch.log_excerpt(job.handle)
+                raise ClusterError(f"Job {name} ended before its trial did. {words}")
+            self._say(f"job {name} ended in trial {trial.ids[0]}, which runs again")
+            return result if result.ending else JobResult(trial.ids, WORKER_DIED)
+        return result
 
     def _run(self, call: Call, trial: Job, job: BatchJob) -> JobResult:
-        """Return a trial's result from one job, with `ran` false if the job ended first."""
-        result = JobResult(trial.ids, ran=False)
+        """Return a trial's result from one job, without an ending if the job ended first."""
+        result = JobResult(trial.ids)
         try:
             future = self._client.submit(_run_to_end, call, trial, workers=job.address, pure=False)
             while not (future.done() or job.gone.wait(TICK_SECONDS)):
@@ -79,11 +72,15 @@ class BatchExecutor:
                     result = future.result(_FETCH_SECONDS)
             future.release()
         finally:
-            if result.ran:
+            if _has_ended(result):
                 job.busy = False
             else:
                 job.gone.set()
         return result
+
+
+def _has_ended(result: JobResult) -> bool:
+    return result.ending == SUCCEEDED or result.error is not None
 
 
 def _run_to_end(call: Call, trial: Job) -> JobResult:

@@ -55,7 +55,7 @@ def open_cluster(
 
 def call_on_cluster(table: Any, folder: Path, function: Callable[[], T]) -> T:
     """Call a function in a batch job of its own. Return its result, or raise its error."""
-    options = JobOptions(os.urandom(8).hex(), None, None)
+    options = JobOptions(os.urandom(8).hex())
     job = Job(lambda _: function(), None, np.zeros(1, int), options)
     with open_cluster(table, 1, folder, say_aside) as executor:
         try:

@@ -53,9 +53,7 @@ class JobPool:
         self._batch, self._say = batch, say
         self._jobs: list[BatchJob] = []
         self._requests: deque[_Request] = deque()
-        self._earlier_waits: set[object] = (
-            set()
-        )  # trials that may be running in an earlier driver's jobs
+        self._earlier_waits: set[object] = set()  # for trials in an earlier driver's jobs
         self._submit_error: ClusterError | None = None
         self._round, self._shown = 0, 0
         self._retry_at = self._needed_at = self._polled_at = time.monotonic()
@@ -155,11 +153,8 @@ class JobPool:
             self._jobs.append(BatchJob(name, self._batch.submit(name), self._round))
         except ClusterError as refusal:
             return self._pause_submitting(refusal)
-        self._submit_error, self._polled_at, self._poll_seconds = (
-            None,
-            time.monotonic(),
-            _SHORTEST_POLL,
-        )
+        self._submit_error = None
+        self._polled_at, self._poll_seconds = time.monotonic(), _SHORTEST_POLL
 
     def _pause_submitting(self, error: ClusterError) -> None:
         """Submit nothing for a while. If no job is left to work with, the error is raised."""

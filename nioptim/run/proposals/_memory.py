@@ -1,16 +1,15 @@
 """Which trials came from which proposal, and what the algorithm has yet to learn of them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from ...core._goal import has_value, rejected_costs
+from ...core._goal import has_value
 from ...core._hooks import Record, Results
-from ...space.region._region import Region
-from ...storage._rows import COUNTED, TOLD
-from ..records._trials import Trials
+from ...core._records import COUNTED, INCOMPLETE, OK
+from .._trials import Trials
 
 
 @dataclass
@@ -36,7 +35,8 @@ class Memory(Record):
     next_id: int  # the first trial that has not been sorted into a batch or the strays
     strays: list[int]  # trials still to be learnt from that belong to no batch
     exhausted: bool
-    new_space: bool = False  # whether the space was revised after the algorithm started
+    new_space: bool = True  # whether the space was revised after the algorithm started
+    discounted: list[int] = field(default_factory=list)  # trials known not to count after all
 
 
 def note_strays(memory: Memory, trials: Trials) -> None:
@@ -45,7 +45,7 @@ def note_strays(memory: Memory, trials: Trials) -> None:
     memory.next_id = trials.size
 
 
-def new_results(memory: Memory, trials: Trials, region: Region, settled: int) -> Iterator[Results]:
+def new_results(memory: Memory, trials: Trials, settled: int) -> Iterator[Results]:
     """Yield the results that the algorithm has not seen, and remove them from `memory`.
 
     The first `settled` batches are known to have nothing new.
@@ -63,36 +63,43 @@ def new_results(memory: Memory, trials: Trials, region: Region, settled: int) ->
     if memory.strays:
         strays = np.array(memory.strays)
         late = _late(strays, trials)
-        if len(ids := strays[~late & (trials.standing[strays] == COUNTED)]):
-            codes = trials.codes(ids)
-            violations, slots = region.violations(codes), np.full(len(ids), -1)
-            points, rejected = trials.space.encode(codes), rejected_costs(violations)
-            yield _results(
-                Batch(np.where(violations > 0, -1, ids), slots, points, rejected, -1), trials
-            )
+        counts = (trials.standing[strays] == COUNTED) & (trials.status[strays] != INCOMPLETE)
+        if len(ids := strays[~late & counts]):
+            points, slots = trials.space.encode(trials.codes(ids)), np.full(len(ids), -1)
+            yield _results(Batch(ids, slots, points, None, -1), trials)
         memory.strays = strays[late].tolist()
+
+
+def is_mistaken(memory: Memory, discounted: list[int]) -> bool:
+    """Tell whether later results have overturned the verdict on one that the algorithm has learnt.
+
+    `discounted` are the trials that others now show to have diverged, or to lack a constraint.
+    """
+    unlearnt = {*memory.strays, *(key for batch in memory.batches for key in batch.ids.tolist())}
+    overturned, memory.discounted = {*discounted} ^ {*memory.discounted}, discounted
+    return any(key < memory.next_id for key in overturned - unlearnt)
 
 
 def approximation(trials: Trials) -> Results | None:
     """Return the results of the latest earlier model that has more successes than variables."""
     space, goal, ids = trials.space, trials.goal, trials.superseded()
     ids = ids[ids >= trials.first_kept]
-    ids = ids[trials.question.admits(trials.codes(ids))]
-    # Leave out trials that have no value only because a revision needs an output they lack.
-    ids = ids[~np.isnan(trials.value[ids]) | np.isin(ids, trials.failures())]
-    models, succeeded = trials.models.of(trials.version[ids]), ~np.isnan(trials.value[ids])
-    if not len(enough := np.flatnonzero(np.bincount(models[succeeded]) > len(space.free))):
+    # Of the failures, only those told as such are sure to be the simulator's and not the goal's.
+    is_usable = (trials.status[ids] == OK) | np.isnan(trials.breach[ids])
+    ids = ids[trials.question.admits(trials.codes(ids)) & is_usable]
+    majors, succeeded = trials.versions.majors(trials.version[ids]), trials.status[ids] == OK
+    if not len(enough := np.flatnonzero(np.bincount(majors[succeeded]) > len(space.free))):
         return None
-    ids = ids[models == enough[-1]]
+    ids = ids[majors == enough[-1]]
     points = space.without_fixed(space.encode(trials.codes(ids)))
-    costs, slots = goal.costs(trials.value[ids], trials.violation[ids]), np.full(len(ids), -1)
-    losses = np.nan_to_num(trials.losses(ids), nan=np.inf) if goal.several else None
+    costs, slots = trials.own_costs(ids), np.full(len(ids), -1)
+    losses = trials.losses(ids) if goal.several else None
     return Results(points, costs, slots, points, trials.limits(ids), -1, losses, ids)
 
 
 def _late(ids: np.ndarray, trials: Trials) -> np.ndarray:
     """Mark the ids whose results have not been told yet."""
-    return (ids >= 0) & (trials.stage[ids] < TOLD)
+    return (ids >= 0) & (trials.status[ids] < OK)
 
 
 def _results(batch: Batch, trials: Trials) -> Results:

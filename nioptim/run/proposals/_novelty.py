@@ -4,7 +4,7 @@ import numpy as np
 
 from ...space._space import Space
 from ...space.region._region import Region
-from ..records._trials import point_key
+from .._trials import point_key
 
 _ROUNDS = 25
 _GROWTH = 1.3

@@ -9,7 +9,8 @@ import numpy as np
 
 from ...core._hooks import PieceReader
 from ...space.region._formula import Formula, Term, Values
-from ..records._trials import Trials
+from .._ranking import Ranking
+from .._trials import Trials
 
 _LARGEST = 1e100  # of a piece that can be modelled
 
@@ -24,9 +25,9 @@ class Maximum(NamedTuple):
     limit: int | None  # its index in the goal; None for an objective
 
 
-def piece_readers(trials: Trials) -> dict[int, PieceReader]:
+def piece_readers(ranking: Ranking) -> dict[int, PieceReader]:
     """Return a reader for each column, of the losses and then the margins, that is a maximum."""
-    goal, texts = trials.goal, trials.question.formulas
+    goal, texts = ranking.goal, ranking.trials.question.formulas
     formulas = {name: Formula(text, curves=True) for name, text in texts.items()}
     columns: list[tuple[str | None, int, float, int | None]] = [
         (aim.output, int(sign), 0.0, None) for aim, sign in zip(goal.aims, goal.signs)
@@ -38,7 +39,7 @@ def piece_readers(trials: Trials) -> dict[int, PieceReader]:
     for column, (name, sign, bound, limit) in enumerate(columns):
         if name in formulas and (pieces := _split(sign, formulas[name].tree, formulas)):
             terms = [(factor, formulas[name].compile(node)) for factor, node in pieces]
-            readers[column] = partial(_tables, trials, Maximum(terms, bound, limit))
+            readers[column] = partial(_tables, ranking, Maximum(terms, bound, limit))
     return readers
 
 
@@ -65,10 +66,10 @@ def _split(
     return [piece for part in parts for piece in _split(*part, formulas, True) or [part]]
 
 
-def _tables(trials: Trials, maximum: Maximum, ids: np.ndarray, segments: int) -> list[np.ndarray]:
+def _tables(ranking: Ranking, maximum: Maximum, ids: np.ndarray, segments: int) -> list[np.ndarray]:
     """Return a table of each term, or none if a trial lacks one or its curves differ in length."""
-    size = 1.0 if maximum.limit is None else trials.sizes[maximum.limit]
-    known, tables = [_values(trials, key) for key in ids.tolist()], []
+    size = 1.0 if maximum.limit is None else ranking.sizes[maximum.limit]
+    known, tables = [_values(ranking.trials, key) for key in ids.tolist()], []
     for sign, term in maximum.terms:
         rows, lengths = [], set()
         with np.errstate(all="ignore"):
@@ -89,7 +90,7 @@ def _values(trials: Trials, key: int) -> Values:
     """Return what a trial's formulas were worked out from, as in `Question.with_formulas`."""
     space = trials.space
     x = dict.fromkeys(space.names, 0) | space.named(trials.codes(np.array(key)))
-    return trials.models.constants(trials.version[key]) | x | trials.outputs.get(key, {})
+    return trials.versions.constants(int(trials.version[key])) | x | trials.outputs.get(key, {})
 
 
 def _segment_maxima(curve: np.ndarray, segments: int) -> np.ndarray:

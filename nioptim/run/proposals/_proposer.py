@@ -13,9 +13,9 @@ from ...core._checks import make_generator, warn
 from ...core._goal import WORST, rejected_costs
 from ...core._hooks import Algorithm, Context, State
 from ...space.region._region import Region
+from .._ranking import Ranking
 from .._settings import Settings
-from ..records._trials import Trials
-from ._memory import Batch, Memory, approximation, new_results, note_strays
+from ._memory import Batch, Memory, approximation, is_mistaken, new_results, note_strays
 from ._novelty import replace_repeats
 from ._pieces import piece_readers
 from ._rechecks import rechecks_due, reserved
@@ -36,16 +36,31 @@ class Proposer:
     _learnt: tuple[Memory | None, int, int] = (None, 0, 0)
 
     def __init__(
-        self, algorithm: Algorithm, settings: Settings, trials: Trials, context: Context
+        self, algorithm: Algorithm, settings: Settings, ranking: Ranking, size: int, budget: int
     ) -> None:
-        self.algorithm = algorithm
-        self.settings = settings
-        self.trials = trials
-        self.context = context
-        context.repair, context._running = self._repair, self._running
+        self.algorithm, self.settings, self.ranking = algorithm, settings, ranking
+        self.trials = trials = ranking.trials
+        space = trials.space
+        self.context = context = Context(
+            rng=np.random.default_rng(0),  # a placeholder until it starts or loads
+            dim=len(space.free),
+            population_size=size,
+            max_evals=budget,
+            used=0,
+            generation=0,
+            noisy=trials.noisy,
+            levels=space.levels[space.free],
+            unordered=space.unordered[space.free],
+            low=space.span.low[space.free],
+            high=space.span.high[space.free],
+            snap=space.snap_free,
+            repair=self._repair,
+            n_objectives=len(trials.goal.aims),
+            _running=self._running,
+            _maxima=piece_readers(ranking),
+        )
         if trials.goal.matches and not trials.goal.several:
             context._residuals = trials.residuals
-        context._maxima = piece_readers(trials)
         self._versions = self._own_versions()  # of the release that made the memory
 
     @cached_property
@@ -97,6 +112,8 @@ class Proposer:
             next_id=self.trials.first_kept,
             strays=[],
             exhausted=False,
+            new_space=False,
+            discounted=self.ranking.discounted(),
         )
         self._versions = self._own_versions()
 
@@ -108,7 +125,7 @@ class Proposer:
     def load(self, saved: State) -> None:
         bits = {**vars(saved.generator), "state": vars(saved.generator.state)}
         self.context.rng.bit_generator.state = bits
-        self.memory, self._versions = saved.memory, saved.versions
+        self.memory, self._versions = Memory(**vars(saved.memory)), saved.versions
 
     def forget(self, *, damaged: bool = False) -> None:
         """Have the algorithm restart from the recorded trials when it is next asked."""
@@ -116,7 +133,9 @@ class Proposer:
 
     def next_generation(self) -> None:
         """Queue a new generation, or mark the space as exhausted."""
-        unusable = False
+        unusable, discounted = False, self.ranking.discounted()
+        if discounted != self.memory.discounted and is_mistaken(self.memory, discounted):
+            self._versions = self._versions if self.is_stale else []
         if self.is_stale:
             unusable = bool(self._versions)
             self._start_again()
@@ -133,11 +152,11 @@ class Proposer:
         context.rng = np.random.Generator(context.rng.bit_generator.jumped())  # type: ignore[attr-defined]
         context._earlier = self.memory.algorithm
         # If the state was lost, or is an earlier release's, assume that the space has changed.
-        new_space = bool(self._versions) or getattr(self.memory, "new_space", True)
+        new_space = bool(self._versions) or self.memory.new_space
         earlier = approximation(trials) if self.algorithm._uses_approximation else None
         context._approximation, count = earlier, 0 if earlier else context.population_size // 2
         has_begun = self.has_proposed or len(trials.superseded())
-        self._start(warm_start_points(trials, count, new_space) if has_begun else self._x0())
+        self._start(warm_start_points(self.ranking, count, new_space) if has_begun else self._x0())
         context._earlier = context._approximation = None
         has_enough = np.sum(trials.cost < WORST) >= context.population_size
         if earlier or (has_enough and not len(self.memory.x0)):
@@ -209,11 +228,11 @@ class Proposer:
         """
         context, trials, space = self.context, self.trials, self.trials.space
         due = rechecks_due(context.used, context.max_evals, context.population_size)
-        if not due or trials.best is None or not trials.has_points:
+        if not due or self.ranking.leader is None:
             return False
         predicted_best = self.algorithm._favourite(self.memory.algorithm, context)
         if predicted_best is None:
-            codes = trials.codes(trials.estimates().ids[: max(1, due // 4)])
+            codes = trials.codes(self.ranking.designs()[0][: max(1, due // 4)])
         else:
             codes = space.decode(space.with_fixed(predicted_best[None]))
         if not len(codes := codes[self.region.violations(codes) == 0]):
@@ -233,10 +252,10 @@ class Proposer:
         # Asking far ahead must not look through every open batch for each new one.
         seen, n_told, count = self._learnt
         settled = count if seen is memory and n_told == self.trials.n_told else 0
-        for results in new_results(memory, self.trials, self.region, settled):
+        for results in new_results(memory, self.trials, settled):
             self.algorithm._update(memory.algorithm, results, self.context)
         self._learnt = memory, self.trials.n_told, len(memory.batches)
-        if not settled:
+        if not (settled or self.settings.keep_points):
             self._forget_points()
         points = np.array(self.algorithm._propose(memory.algorithm, self.context), float, order="C")
         n_nans = np.count_nonzero(np.isnan(points))
@@ -248,18 +267,18 @@ class Proposer:
         return points
 
     def _forget_points(self) -> None:
-        """Drop the points that nothing needs any more, unless `keep_points` is set."""
+        """Drop the points that nothing needs any more."""
         trials = self.trials
         in_use = self.context.noisy or trials.goal.several or trials.question.formulas
-        if not (self.settings.keep_points or in_use):
+        if not (in_use or self.ranking.may_diverge):  # then any trial may yet prove the best
             needed = trials.pending().tolist() + self.memory.strays
             trials.forget_points(min(needed, default=trials.size))
 
     def _sample_around(self, nearest: np.ndarray | None) -> np.ndarray:
         """Return random points at every scale around the incumbent or, failing that, `nearest`."""
         trials, rng = self.trials, self.context.rng
-        if trials.best is not None and not self.region.violations(trials.best_codes[None])[0]:
-            nearest = trials.space.encode(trials.best_codes[None])[0]
+        if self.ranking.leader is not None:
+            nearest = trials.space.encode(self.ranking.leader_codes[None])[0]
         anywhere = rng.uniform(-1, 1, (self.context.population_size, trials.space.dim))
         if nearest is None:
             return anywhere

@@ -3,44 +3,43 @@
 import numpy as np
 
 from ...core._goal import WORST
-from ...storage._rows import OUTSIDE
-from ..records._trials import Trials
+from .._ranking import Ranking
+from .._trials import Trials
 
 _MOST = 12
 _UNTRIED = 0.4  # the least gap at a range's end that counts as untried; the cube is 2 wide
 _SHARES = (0.3, 0.65, 0.1, 1.0)  # how far into such a gap to go, in order
 
 
-def warm_start_points(trials: Trials, count: int, new_space: bool) -> np.ndarray:
+def warm_start_points(ranking: Ranking, count: int, new_space: bool) -> np.ndarray:
     """Return the codes of the points to try first.
 
     Up to `count` are good results that a revision has left outside, moved into the space. With
     `new_space`, more probe the parts of it that no trial has reached.
     """
-    points = _beside_best_outside(trials, count)
+    points = _beside_best_outside(ranking.trials, count)
     if new_space:
-        points = np.concatenate([points, _in_untried_ranges(trials)])
-    return trials.space.decode(points)
+        points = np.concatenate([points, _in_untried_ranges(ranking)])
+    return ranking.trials.space.decode(points)
 
 
 def _beside_best_outside(trials: Trials, count: int) -> np.ndarray:
     """Return the nearest cube points to up to `count` outside results that beat the incumbent."""
     ids = trials.outside()
     ids = ids[ids >= trials.first_kept]
-    costs = trials.goal.costs(trials.value[ids], trials.violation[ids])
+    costs = trials.own_costs(ids)
     order = costs.argsort(kind="stable")[:count]
     ids = ids[order[costs[order] < trials.cost.min(initial=WORST)]]
     with np.errstate(all="ignore"):  # such as the logarithm of a value below the range
         return np.nan_to_num(trials.space.encode(trials.codes(ids)), nan=-1.0)
 
 
-def _in_untried_ranges(trials: Trials) -> np.ndarray:
+def _in_untried_ranges(ranking: Ranking) -> np.ndarray:
     """Return copies of the incumbent, each with one variable moved to where no trial has been."""
-    space, moves = trials.space, []
-    if trials.best is None or not trials.has_points:
+    trials, space, moves = ranking.trials, ranking.trials.space, []
+    if ranking.leader is None or not trials.has_points:
         return np.empty((0, space.dim))
-    ids = trials.finished()
-    tried = space.encode(trials.codes(ids[trials.standing[ids] != OUTSIDE]))
+    tried = space.encode(trials.codes(np.setdiff1d(trials.finished(), trials.outside())))
     ends = space.snap(np.outer([-1.0, 1.0], np.ones(space.dim)))
     for index in space.free.tolist():
         column = tried[:, index]
@@ -53,7 +52,7 @@ def _in_untried_ranges(trials: Trials) -> np.ndarray:
                 moves += [
                     (rank, index, reached + s * (end - reached)) for rank, s in enumerate(_SHARES)
                 ]
-    points = np.tile(space.encode(trials.best_codes[None]), (min(len(moves), _MOST), 1))
+    points = np.tile(space.encode(ranking.leader_codes[None]), (min(len(moves), _MOST), 1))
     for point, (_, index, place) in zip(points, sorted(moves)):
         point[index] = place
     return points

@@ -13,6 +13,7 @@ from ._formula import Rule
 from ._projection import project
 
 _EQUAL = 1e-10  # how closely an equality must hold
+_ROUNDING = 1e-12  # as a share of a constraint's usual size
 _THIN = 0.1  # the share of the box below which trying at random wastes too much
 
 
@@ -23,6 +24,7 @@ class Region:
     """
 
     def __init__(self, constraints: Any, space: Space, rules: Sequence[str] = ()) -> None:
+        self.constraints = constraints
         if constraints is None:
             constraints = []
         self.items = list(constraints) if isinstance(constraints, list | tuple) else [constraints]
@@ -67,6 +69,13 @@ class Region:
         if not (self.items and len(codes)):
             return np.zeros(len(codes))
         return self.excess(codes).clip(0).sum(axis=1)
+
+    def allows(self, codes: np.ndarray) -> np.ndarray:
+        """Mark the rows inside. One on the boundary stays so, though another machine rounds it."""
+        if not (self.items and len(codes)):
+            return np.ones(len(codes), bool)
+        excess = self.excess(codes)
+        return (excess <= _ROUNDING * np.median(np.abs(excess).clip(max=1e100), axis=0)).all(axis=1)
 
     def repair(self, points: np.ndarray) -> np.ndarray:
         """Return the points of the cube, projected into the region where that succeeds."""

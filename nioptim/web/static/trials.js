@@ -38,8 +38,11 @@ function counted() {
 function bestFirst(rows) {
   const [{ column: place, sign }] = trials.about.objectives;
   const [values, violation, front] = [trials.columns[place], column("violation"), column("front")];
+  // With noise, the best design's trials lead, though a luckier draw may lie elsewhere.
+  const [ids, leaders] = [column("id"), new Set(front ? [] : progress.leaders)];
+  const lead = (a, b) => leaders.has(ids[b]) - leaders.has(ids[a]);
   return rows.sort(
-    (a, b) => (front ? front[b] - front[a] : 0) || violation[a] - violation[b] || sign * (values[a] - values[b]),
+    (a, b) => lead(a, b) || (front ? front[b] - front[a] : 0) || violation[a] - violation[b] || sign * (values[a] - values[b]),
   );
 }
 

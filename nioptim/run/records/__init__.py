@@ -1,1 +1,0 @@
-"""What a run has recorded, and what follows from that."""
