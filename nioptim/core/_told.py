@@ -190,7 +190,9 @@ def _outputs(given: Any) -> Outputs:
     for name, value in given.items():
         if not isinstance(name, str) or not name:
             raise TypeError(f"An output's name must be text, not {name!r}.")
-        outputs[_text(name)] = _output(value, f"The output {name!r}")
+        is_plain = type(value) is float and name.isascii()
+        name = name if is_plain else _text(name)
+        outputs[name] = value if is_plain else _output(value, f"The output {name!r}")
     return outputs
 
 
@@ -276,8 +278,10 @@ def _from_arrays(
 
     `constraints` is their table, and a mask of the rows in which one was NaN.
     """
-    usable = np.isfinite(values)
     table, violations = np.empty((len(values), 0)), np.zeros(len(values))
+    if constraints is None and math.isfinite(np.vdot(values, values)):  # the usual case, at once
+        return Told(values, violations, table, remarks)
+    usable = np.isfinite(values)
     if constraints is not None:
         table, usable = constraints[0], usable & ~constraints[1]
         with np.errstate(over="ignore"):

@@ -52,7 +52,7 @@ class Job:
     in_subprocess: bool = False
 
     def is_called_off(self) -> bool:
-        fit_id, deadline = self.options[:2]
+        fit_id, deadline, _, _ = self.options
         return is_interrupted(fit_id) or (deadline is not None and time.time() >= deadline)
 
     def __call__(self) -> JobResult:
@@ -77,7 +77,7 @@ class Job:
             return JobResult(self.ids, error=error)
 
     def _evaluate(self) -> JobResult:
-        is_copy = self.options.noisy_driver not in (0, os.getpid())
+        is_copy = self.options.noisy_driver and self.options.noisy_driver != os.getpid()
         generators, draws = held_generators(self.objective) if is_copy else {}, None
         started = time.perf_counter()
         returned = self.objective(self.argument)

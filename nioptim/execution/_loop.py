@@ -123,7 +123,8 @@ class Loop:
     def _fill(self) -> bool:
         """Start jobs while there is room, and return whether any is running."""
         waiting, running, workers = self.waiting, self.running, self.workers
-        while len(running) < workers.room() and not self.halted():
+        room = workers.room()
+        while len(running) < room and not self.halted():
             try:
                 if not waiting and ((running and workers.by_generation) or not self._ask()):
                     break

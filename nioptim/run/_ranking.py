@@ -17,7 +17,7 @@ from ..core._records import (
     OK,
     RETRACTED,
 )
-from ..core._told import Remarks, Told
+from ..core._told import Outputs, Remarks, Told
 from ..versions._versions import Evidence, Versions
 from ._trials import NO_IDS, Trials
 
@@ -43,11 +43,16 @@ def verdicts(goal: Goal, told: Told) -> tuple[np.ndarray, np.ndarray, np.ndarray
     if not goal.objectives:
         return status, told.values, np.empty((len(status), 0))
     rows = [told.outputs.get(row, {}) for row in range(len(status))]
-    numbers = np.array([numbers_of(name, rows) for name in goal.names]).T
+    numbers = _numbers(goal, rows)
     for row in np.flatnonzero(~np.isfinite(numbers).all(axis=1) & (status == OK)).tolist():
         is_whole = all(isinstance(rows[row].get(name), float) for name in goal.names)
         status[row] = FAILED if _faulty(goal, rows[row]) else OK if is_whole else INCOMPLETE
     return status, np.where(status == OK, numbers[:, 0], np.nan), numbers
+
+
+def _numbers(goal: Goal, rows: list[Outputs]) -> np.ndarray:
+    """Return a column for each output that the goal names, with NaN where there is no number."""
+    return np.array([numbers_of(name, rows) for name in goal.names]).T
 
 
 def _faulty(goal: Goal, outputs: Mapping[str, Any]) -> list[str]:
@@ -144,35 +149,50 @@ class Ranking:
     def judge(self, ids: np.ndarray) -> None:
         """Give these results, which are sorted by id, their status and cost."""
         trials, goal = self.trials, self.goal
-        values = trials.value[ids]
-        is_plain = not (goal.objectives or trials.constraints.shape[1] or self.may_diverge)
-        if is_plain and np.abs(values).max(initial=0) < DIVERGED_SIZE:  # and so none is NaN
+        if not len(ids):
+            return
+        if (values := self._ordinary_values(ids)) is not None:
             trials.status[ids] = OK
-            violations = trials.violation[ids] = trials.breach[ids]
-            costs = goal.costs(values, violations)
+            costs = goal.costs(values, self._enter_violations(ids))
         else:
             self._enter_verdicts(ids)
             if self._changes_earlier_verdicts(ids):
                 self._enter_verdicts(ids := trials.finished())
                 self.leader, self._front = None, NO_IDS
             self._enter_violations(ids)
+            self._enter_faults(ids)
             costs = trials.own_costs(ids)
         if np.count_nonzero(standing := trials.standing[ids]):
             costs[standing != COUNTED] = WORST
         trials.cost[ids] = costs
         if goal.several:
             self._unsorted.append(ids)
-        if len(ids):
-            self._follow_leader(int(ids[costs.argmin()]))
-
-    def _follow_leader(self, key: int) -> None:
-        trials = self.trials
-        cost, best = trials.cost[key], WORST if self.leader is None else trials.cost[self.leader]
+        row, best = costs.argmin(), WORST if self.leader is None else trials.cost[self.leader]
+        key, cost = int(ids[row]), costs[row]
         # A tie goes to the lower id, whatever the order of tells.
         if cost < best or (cost == best and key < (self.leader or 0)):
             self.leader = key
             if key >= trials.first_kept:
                 self.leader_codes = trials.codes(key)
+
+    def _ordinary_values(self, ids: np.ndarray) -> np.ndarray | None:
+        """Return these results' values if all their numbers are there and of no suspect size.
+
+        That is the usual case, in which each is OK and says nothing of any other result.
+        """
+        trials, width = self.trials, self.trials.constraints.shape[1]
+        if self.may_diverge or ids[0] <= self._sized_by or width != self.n_constraints:
+            return None
+        every = values = trials.value[ids]
+        if self.goal.objectives:
+            numbers = _numbers(self.goal, [trials.outputs.get(key, {}) for key in ids.tolist()])
+            values, every = numbers[:, 0], np.append(every, numbers)
+        every = np.append(every, trials.constraints[ids]) if width else every
+        if not np.vdot(every, every) < DIVERGED_SIZE**2:  # which NaN is not
+            return None
+        if self.goal.objectives:
+            trials.value[ids], trials.numbers[ids] = values, numbers
+        return values
 
     def _enter_verdicts(self, ids: np.ndarray) -> None:
         """Judge each of these results by itself."""
@@ -189,7 +209,7 @@ class Ranking:
         self.may_diverge |= any(could_win.any() for _, _, could_win in self._large(ids))
         if self.may_diverge:
             self.diverged = self._find_diverged()
-        if resizes := len(ids) > 0 and ids[0] <= self._sized_by:
+        if resizes := ids[0] <= self._sized_by:
             self._size_limits()
         return resizes or (self.n_constraints, self.diverged.keys()) != before
 
@@ -252,8 +272,18 @@ class Ranking:
                 last = ids[rows[-1]] if len(rows) == _SCALE_RESULTS else math.inf
                 self._sized_by = max(self._sized_by, last)
 
-    def _enter_violations(self, ids: np.ndarray) -> None:
-        """Apply what all the results decide together to these, and give each failure its reason."""
+    def _enter_violations(self, ids: np.ndarray) -> np.ndarray:
+        """Add the limits' violations to the constraints', and return the sums."""
+        trials, violations = self.trials, self.trials.breach[ids]
+        if self.goal.limits:
+            margins = trials.margins[ids] = self.goal.margins(trials.numbers[ids], self.sizes)
+            with np.errstate(over="ignore"):
+                violations = violations + sum(np.maximum(margins, 0).T)
+        trials.violation[ids] = violations
+        return violations
+
+    def _enter_faults(self, ids: np.ndarray) -> None:
+        """Mark the results that are short or have diverged, and give each failure its reason."""
         trials, goal, blank = self.trials, self.goal, Remarks()
         if count := self.n_constraints:
             is_short = np.isnan(trials.constraints[ids, count - 1]) & (trials.status[ids] == OK)
@@ -261,12 +291,7 @@ class Ranking:
                 if "summed" not in trials.remarks.get(key, blank).details:
                     trials.status[key] = INCOMPLETE
                     self._short.add(key)
-        violations = trials.breach[ids]
-        if goal.limits:
-            margins = trials.margins[ids] = goal.margins(trials.numbers[ids], self.sizes)
-            with np.errstate(over="ignore"):
-                violations = violations + sum(margins.clip(0).T)
-        trials.violation[ids] = np.where(np.isnan(trials.value[ids]), np.nan, violations)
+        trials.violation[ids[np.isnan(trials.value[ids])]] = math.nan
         for key, status in zip(ids.tolist(), trials.status[ids].tolist()):
             had, reason = trials.remarks.get(key, blank), self.diverged.get(key, "")
             if reason:

@@ -63,8 +63,10 @@ def first_results(ranking: Ranking, ids: np.ndarray, told: Told) -> tuple[np.nda
     Raise if one is malformed, or contradicts an earlier one.
     """
     trials, keys = ranking.trials, ids.tolist()
-    is_plain = keys and keys == sorted(set(keys)) and 0 <= keys[0] <= keys[-1] < trials.size
-    if is_plain and set(trials.status[ids].tolist()) == {PENDING}:
+    span = range(keys[0], keys[0] + len(keys)) if keys and keys[0] >= 0 else range(0)
+    # Most often the trials come in order, and all are pending.
+    statuses = trials.status[span.start : span.stop].tolist()
+    if keys and keys == [*span] and statuses.count(PENDING) == len(keys):
         return ids, read(ranking, ids, told), len(keys)
     trials.check_handed_out(keys)
     told, again = _valued(ranking, read(ranking, ids, told)), ids[trials.status[ids] >= OK]

@@ -152,7 +152,7 @@ class Run:
                 self._is_changing = False
 
     def _changes(self, revisions: Sequence[Revision]) -> Contents:
-        ids = np.unique(np.concatenate([NO_IDS, *self.trials.changed]))
+        ids = np.array(sorted({key for part in self.trials.changed for key in part.tolist()}), int)
         return Contents(
             self.options(),
             self.question.describe() if revisions else None,

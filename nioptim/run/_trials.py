@@ -29,6 +29,7 @@ from ._question import Question
 
 NO_IDS = np.empty(0, dtype=np.int64)
 NEEDS_POINTS = "This needs every point, so the run must have keep_points=True."
+_UNTRIED: tuple[Attempt, ...] = ()
 _FACTS = Rows._fields[1:7]  # the columns of whole numbers
 _RESULTS = ("value", "breach", "constraints", "violation", "numbers", "margins")
 _MOST_RESERVED = 2**22  # coordinates to allocate ahead of need, since a budget may be huge
@@ -159,13 +160,13 @@ class Trials:
         first = (Attempt(0, owner, self.versions.in_use, time.time()),)
         if len(self.enqueued):
             ids, self.enqueued = self.enqueued[:count], self.enqueued[count:]
-            for key in ids.tolist():
+            for key in (rows := ids.tolist()):
                 self.attempts[key] = first
         else:
             taken, self.queue = self.queue[:count], self.queue[count:]
             ids = np.arange(taken.start, taken.stop)
-            self.attempts[taken.start : taken.stop] = [first] * len(taken)
-        self.status[ids], self.version[ids] = PENDING, self.versions.in_use
+            self.attempts[rows := slice(taken.start, taken.stop)] = [first] * len(taken)
+        self.status[rows], self.version[rows] = PENDING, self.versions.in_use
         self.n_pending += len(ids)
         self.changed.append(ids)
         return ids
@@ -176,11 +177,10 @@ class Trials:
 
     def change_attempts(self, ids: np.ndarray, change: Callable[[Attempt], Attempt]) -> None:
         """Replace the last attempt at each of these trials."""
-        attempts, before, after = self.attempts, None, ()
+        attempts, before, after = self.attempts, None, _UNTRIED
         for key in ids.tolist():
-            if attempts[key] is not before:  # the trials of a generation share theirs
-                before = attempts[key]
-                after = (*before[:-1], change(before[-1]))  # type: ignore[assignment]
+            if (each := attempts[key]) is not before:  # the trials of a generation share theirs
+                before, after = each, (*each[:-1], change(each[-1]))
             attempts[key] = after
         self.changed.append(ids)
 
@@ -221,7 +221,8 @@ class Trials:
             self.constraints = widened(self.constraints, width)
             self.constraints[ids, :width] = told.constraints
         for row, remarks in told.remarks.items():
-            self.remarks[int(ids[row])] = remarks._replace(folder="")
+            reason = remarks.reason if math.isnan(told.violations[row]) else ""  # or it is judged
+            self.remarks[int(ids[row])] = remarks._replace(reason=reason, folder="")
         for row, outputs in told.outputs.items():
             self.outputs[int(ids[row])] = outputs
 
@@ -233,7 +234,7 @@ class Trials:
         if forgotten := len(rows.ids) - len(rows.codes):
             self._grow(forgotten)
             self.size = self.first_kept = forgotten
-            self.attempts += [()] * forgotten
+            self.attempts += [_UNTRIED] * forgotten
         new = rows.ids[forgotten:] >= self.size
         is_wanted = (rows.standing == COUNTED) & (rows.status >= QUEUED) | (rows.status == ENQUEUED)
         self.append(rows.codes[new], 0, is_wanted[forgotten:][new])
@@ -266,7 +267,7 @@ class Trials:
             reserved = min(self.expected_points, _MOST_RESERVED // self.space.dim)
             self._codes = _enlarged(self._codes, first, reserved if last <= reserved else 2 * last)
         self._codes[first:last], self.generation[start:end] = codes, generation
-        self.attempts += [()] * len(codes)
+        self.attempts += [_UNTRIED] * len(codes)
         if self.noisy:
             keys = enumerate(map(point_key, codes), start)
             self.design[start:end] = [self._designs.setdefault(key, own) for own, key in keys]

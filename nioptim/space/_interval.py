@@ -1,5 +1,6 @@
 """The linear map between the cube's [-1, 1] and a range."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,15 @@ class Interval:
         short = (self._middle - half > self.low) | (self._middle + half < self.high)
         self._half = np.where(short, np.nextafter(half, np.inf), half)
 
+    @cached_property
+    def _factors(self) -> list[Any]:
+        """The map's numbers. NumPy is quicker with one number than with a row of equal ones."""
+        rows = self._half, self._middle, self.low, self.high
+        return [row.flat[0] if len({*row.flat}) == 1 else row for row in rows]
+
     def from_cube(self, cube: np.ndarray) -> np.ndarray:
-        values = self._middle + self._half * cube
-        return np.minimum(np.maximum(values, self.low), self.high)
+        half, middle, low, high = self._factors
+        return np.minimum(np.maximum(middle + half * cube, low), high)
 
     def to_cube(self, values: np.ndarray) -> np.ndarray:
         return ((values - self._middle) / np.where(self._half > 0, self._half, 1)).clip(-1.0, 1.0)

@@ -36,8 +36,9 @@ _CHANGED = (
     WHERE trial IN (SELECT id FROM trials WHERE revision > ?) ORDER BY trial, number""",
     "SELECT data FROM state WHERE revision > ?",
 )
-_SAVE_TRIAL = f"""INSERT OR REPLACE INTO trials ({", ".join(COLUMNS)}, revision)
-    VALUES ({"?, " * len(COLUMNS)} ?)"""
+_SAVE_TRIAL = f"""INSERT INTO trials ({", ".join(COLUMNS)}, revision)
+    VALUES ({"?, " * len(COLUMNS)} ?) ON CONFLICT (id) DO UPDATE
+    SET {", ".join(f"{name} = excluded.{name}" for name in (*COLUMNS[1:], "revision"))}"""
 _SAVE_ATTEMPT = f"INSERT OR REPLACE INTO attempts VALUES (?, ?{', ?' * len(Attempt._fields)})"
 
 

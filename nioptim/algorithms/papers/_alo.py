@@ -73,7 +73,10 @@ class ALO(Published):
         ends = _CENTRED if self.unbiased else signs(rng, (2, 2, n, 1))
         traps = ends / self._ratio(progress, (2, n, 1), rng)  # Eqs. 2.10 and 2.11
         low, high = traps[0], traps[1]
-        around = state.points.take(chosen, axis=0) + low + walks * (high - low)  # Eqs. 2.7 to 2.9
+        around = state.points.take(chosen, axis=0)  # Eqs. 2.7 to 2.9, in place for speed
+        around += low
+        walks *= high - low
+        around += walks
         return self._combine(around[0], around[1], state, rng)
 
     def _choose(self, state: Antlions, context: Context) -> np.ndarray:
@@ -82,7 +85,7 @@ class ALO(Published):
         # chance in proportion to n - k - 1/2.
         n = len(state.points)
         chosen = np.zeros((2, n), dtype=np.intp)
-        chosen[0] = (n - 1e-9) * (1 - np.sqrt(context.rng.random(n)))
+        chosen[0] = (n - 1e-9) * (1.0 - np.sqrt(context.rng.random(n)))
         return chosen
 
     def _update(self, state: Antlions, results: Results, context: Context) -> None:
@@ -93,7 +96,7 @@ class ALO(Published):
 
     def _ratio(self, progress: float, shape: tuple[int, ...], rng: np.random.Generator) -> Any:
         """Return I, by which each walk's trap is smaller than the box."""
-        passed = sum(progress > stage for stage in self.stages)
+        passed = sum([progress > stage for stage in self.stages])
         if not passed:
             return 1.0
         return 1 + 10.0 ** (passed + 1) * progress * self._weight(progress, shape, rng)
@@ -104,7 +107,7 @@ class ALO(Published):
     def _combine(
         self, first: np.ndarray, second: np.ndarray, state: Antlions, rng: np.random.Generator
     ) -> np.ndarray:
-        return (first + second) / 2  # Eq. 2.13
+        return (first + second) * 0.5  # Eq. 2.13
 
 
 @public

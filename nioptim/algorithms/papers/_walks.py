@@ -37,9 +37,9 @@ def new_pool(size: int, steps: int, rng: np.random.Generator) -> Walks:
     position, low, high = (np.zeros(size, np.int16) for _ in range(3))
     for block in range(-(-steps // 8)):
         octets, taken = _block(seed, block, size).astype(np.intp), min(8, steps - 8 * block)
-        np.minimum(low, position + _LOWEST[taken][octets], out=low)
-        np.maximum(high, position + _HIGHEST[taken][octets], out=high)
-        position += _PATHS[taken][octets]
+        np.minimum(low, position + _LOWEST[taken].take(octets), out=low)
+        np.maximum(high, position + _HIGHEST[taken].take(octets), out=high)
+        position += _PATHS[taken].take(octets)
     return Walks(seed, steps, low, high - low, 0, np.zeros(size, np.int16), _block(seed, 0, size))
 
 
@@ -55,12 +55,14 @@ def deal(
         pool.base += _PATHS[8].take(pool.octets)
         pool.block += 1
         pool.octets = _block(pool.seed, pool.block, size)
-    scaled = (pool.base + _PATHS[taken].take(pool.octets) - pool.low) / pool.width
-    return _dealt(scaled, shape, rng)
+    heights = _PATHS[taken].take(pool.octets.astype(np.intp)) + pool.base - pool.low
+    return _dealt(heights / pool.width, shape, rng)
 
 
 def _dealt(pool: np.ndarray, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
-    return pool.take((rng.random(shape) * len(pool)).astype(np.intp))
+    draws = rng.random(shape)
+    draws *= float(len(pool))
+    return pool.take(draws.astype(np.intp))
 
 
 def _block(seed: int, block: int, size: int) -> np.ndarray:

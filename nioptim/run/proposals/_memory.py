@@ -41,8 +41,9 @@ class Memory(Record):
 
 def note_strays(memory: Memory, trials: Trials) -> None:
     """List as strays the trials recorded since the last proposal, such as added results."""
-    memory.strays += range(memory.next_id, trials.size)
-    memory.next_id = trials.size
+    if memory.next_id < trials.size:
+        memory.strays += range(memory.next_id, trials.size)
+        memory.next_id = trials.size
 
 
 def new_results(memory: Memory, trials: Trials, settled: int) -> Iterator[Results]:

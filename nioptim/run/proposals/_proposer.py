@@ -5,6 +5,7 @@ been told since, in the order of ids. So the order of tells changes nothing, a t
 never told blocks nothing, and the algorithm's state changes once a generation.
 """
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -165,7 +166,7 @@ class Proposer:
     def _next_generation(self) -> None:
         context, memory = self.context, self.memory
         context.used = self.trials.n_asked
-        context._excess = self._excess if self.region else None
+        context._excess = self._excess if self.region.items else None
         if context.noisy and self._queue_rechecks():
             return
         nearest, least = None, WORST
@@ -258,8 +259,8 @@ class Proposer:
         if not (settled or self.settings.keep_points):
             self._forget_points()
         points = np.array(self.algorithm._propose(memory.algorithm, self.context), float, order="C")
-        n_nans = np.count_nonzero(np.isnan(points))
-        if points.shape[1:] != (self.context.dim,) or not len(points) or n_nans:
+        has_nan = math.isnan(np.vdot(points, points))  # the quickest way to tell
+        if points.shape[1:] != (self.context.dim,) or not len(points) or has_nan:
             raise RuntimeError(
                 f"{type(self.algorithm).__name__}._propose must return an (n, {self.context.dim}) "
                 f"array without NaN; it returned one of shape {points.shape}."
@@ -291,18 +292,19 @@ class Proposer:
         codes = space.decode(points)
         if count := min(len(memory.x0), len(points)):
             codes[:count], points[:count] = memory.x0[:count], space.encode(memory.x0[:count])
+            memory.x0 = memory.x0[count:]
 
         remaining = self.context.max_evals - trials.n_asked
         if self.context.noisy and remaining > (kept := reserved(self.context.max_evals)):
             remaining -= kept
         note_strays(self.memory, trials)
-        if self.region or trials.seen is not None:
+        if self.region.items or trials.seen is not None:
             batch = self._admit_some(points, codes, remaining)
         else:
             ids = trials.propose(codes[:remaining])
             batch = Batch(ids, np.arange(len(ids)), points[:remaining], None, memory.proposals)
         memory.batches.append(batch)
-        memory.x0, memory.next_id = memory.x0[count:], trials.size
+        memory.next_id = trials.size
         memory.proposals += 1
         return batch
 
