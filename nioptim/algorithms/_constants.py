@@ -47,7 +47,6 @@ STRAIGHT_ODDS, STRAIGHT_OBJECTIVE = 1, 0.2  # for no warping; and more for each 
 CAPACITY, KEPT_OF_BEST = 400, 0.1  # results; and the share that are the best, not the latest
 PARETO_CAPACITY, KEPT_OF_FRONT = 200, 2 / 3  # the same, with several objectives
 TWINS, TWINS_AT_CENTRE = 0.05, 0.1  # twins are nearer than TWINS (distance + TWINS_AT_CENTRE)
-OUTLYING = 5  # times the range of the other values, beyond which the worst is taken for a failure
 OWN_MODELS = 5  # constraints with hyperparameters of their own; the rest share theirs
 FAR_INSIDE = 3  # a constraint that is met by this many of its ranges has no model
 MOST_OPTIONS, CHOICE_DISTANCE = 32, 0.5  # a choice with up to so many has an input for each

@@ -70,7 +70,7 @@ def _is_installed(path: str) -> bool:
 def in_study(paths: Iterable[str]) -> list[str]:
     """Return the paths that lie in the current folder, and so are no installed solver's."""
     own = (path for path in paths if not _is_installed(path) or _is_installed(os.getcwd()))
-    return [path for path in own if Path(path).is_relative_to(os.getcwd())]
+    return [path for path in own if Path(os.path.normpath(path)).is_relative_to(os.getcwd())]
 
 
 def check_scripts(source: Any) -> list[str]:

@@ -90,14 +90,13 @@ def outliers(losses: np.ndarray) -> np.ndarray:
 def _ordinary_size(values: np.ndarray, floor: float) -> float:
     """Return the size beyond which values have diverged, or infinity if none has.
 
-    Those are over `floor`, and a million times the rest. The gap must also be wider than the rest
-    span, since a steep function leaves gaps too. And a lone small value among many is the odd one.
+    Those are over `floor`, and a million times the rest. A steep function leaves such gaps too, so
+    this one must also dwarf the gaps among the rest. And a lone small value is the odd one.
     """
     sizes = np.unique(np.abs(values[np.isfinite(values) & (values != 0)]))
-    decades = np.log10(sizes)
-    spans = decades.clip(0) - decades[:1].clip(0)  # a search may converge on zero
-    is_wide = np.diff(decades) > np.maximum(spans[:-1], math.log10(_VAST))
-    below = np.arange(1, len(sizes))
+    decades, below = np.log10(sizes), np.arange(1, len(sizes))
+    spans = decades[:-1].clip(0) - decades[:1].clip(0)  # a search may converge on zero
+    is_wide = np.diff(decades) > np.maximum(spans * np.maximum(_FAR / below, 1), math.log10(_VAST))
     has_rest = below >= np.minimum(_ORDINARY, len(sizes) - below)
     return sizes[:-1][is_wide & has_rest & (sizes[1:] > floor)].min(initial=math.inf)
 

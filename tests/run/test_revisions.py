@@ -272,7 +272,8 @@ import os, shutil, sys
 import nioptim as ni
 from nioptim.storage import _schema
 
-steps, _ = [_schema.STEPS[1][0], *_schema.STEPS[4][:3], "DROP TABLE old_trials"], ni.OPTIMIZERS  # imported once, and not in each child
+steps = [_schema.STEPS[1][0], *_schema.STEPS[4][:3], "DROP TABLE old_trials"]
+ni.OPTIMIZERS  # imported once, and not in each child
 for cut in range(len(steps) + 1):
     path = shutil.copy(sys.argv[1], f"{sys.argv[2]}/{cut}.db")
     if os.fork() == 0:

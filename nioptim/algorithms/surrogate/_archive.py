@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 from ...core._goal import WORST, has_value
 from ...core._hooks import Context, Record, Results
 from ...core._told import widened
+from ...run._ranking import outliers
 from .. import _constants as c
 from ._hypervolume import survivors
 
@@ -82,18 +83,10 @@ def spread_out(archive: Archive) -> Archive:
     return subset(archive, order[kept])
 
 
-def outliers(losses: np.ndarray, factor: float) -> np.ndarray:
-    levels = np.unique(losses[np.isfinite(losses)]) / 2
-    gaps, ranges = np.diff(levels)[2:], levels[2:-1] - levels[:1]
-    if len(gaps) and gaps[-1] / factor > ranges[-1]:
-        return losses / 2 == levels[-1]
-    return np.zeros(len(losses), dtype=bool)
-
-
 def without_penalties(archive: Archive, context: Context) -> Archive:
     """Return the archive with penalty values, such as 1e10, marked as failures."""
     losses = archive.outputs.T[: context.n_objectives]
-    marks = np.array([outliers(column, c.OUTLYING) for column in losses])
+    marks = np.array([outliers(column) for column in losses])
     # With several objectives, a lone outlier may be the start of a new side of the front.
     made_up = marks[marks.sum(axis=1) >= min(context.n_objectives, 2)].any(axis=0)
     if not made_up.any() or made_up[has_value(archive.costs)].all():
