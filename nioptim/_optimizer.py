@@ -46,7 +46,7 @@ class Optimizer(Estimator):
         Cheap functions of ``x``, met when ``g(x) <= 0``. A point that breaks one is never handed
         out, and costs no budget. Thin regions and equalities are reached by projection.
     x0 : point, list of points or DataFrame, optional
-        Points to try first.
+        Points to try first. A run that goes on tries any that are new.
     noisy : bool, default=False
         Whether one point may give different values. If so, up to a tenth of the budget repeats
         the best points, and `best_x_` goes by their means. If not, a dict space never hands out
@@ -68,7 +68,8 @@ class Optimizer(Estimator):
     keep_points : bool, default=True
         Whether `history_` holds every ``x``.
     warm_start : bool, default=False
-        Whether `fit` continues the run in memory.
+        Whether `fit` continues the run in memory even if it has ended, or is of another objective.
+        The second is refused until `revise` has declared it.
     n_jobs : int, optional
         How many trials `fit` evaluates at once, as in scikit-learn.
     verbose : int, default=0
