@@ -31,7 +31,7 @@ from .run._warnings import find_outliers, of_results
 from .space._packing import as_argument, pack_space, unpack_space
 from .space._space import make_space
 from .versions._fingerprint import Fingerprint
-from .versions._source import reach_of
+from .versions._reach import Reach, reach_of
 
 _OPENING = threading.RLock()  # threads that ask at once must share one run
 
@@ -172,30 +172,42 @@ class Estimator(_Positional, _Declarative):
             raise TypeError(f"executor must have a submit method, which {executor!r} lacks.")
         check_number("timeout", timeout, positive=True, optional=True)
 
-        if isinstance(objective, Command):
-            seen, objects = objective._fingerprint(), []
-        else:
-            seen, objects = (reach := reach_of(objective)).fingerprint(), reach.objects
-        run = self._open_to_fit(objective, seen, objects)
+        reach = Reach({}) if isinstance(objective, Command) else reach_of(objective)
+        seen = objective._fingerprint() if isinstance(objective, Command) else reach.fingerprint()
+        run = self._open_to_fit(objective, seen, reach.objects)
+        unnoted = [reach] if run.file else []
+
+        def after_tell() -> None:
+            while unnoted:  # after the first result too, in case of a kill
+                self._note_state(unnoted.pop())
+            self._show_progress()
+
         loop = Loop(
             run,
             objective,
             vectorized,
             None if timeout is None or timeout > threading.TIMEOUT_MAX else float(timeout),
-            self._show_progress,
+            after_tell,
             callback and (lambda: callback(self)),
         )
         run.use(seen)
-        self._amended, self._is_unfinished, self._objects = False, True, objects
+        self._amended, self._is_unfinished, self._objects = False, True, reach.objects
         self._progress = Progress(type(self).__name__, self.verbose)
         try:
             loop.complete(executor, self.n_jobs)
         finally:
             self._progress.close()
+            self._note_state(reach)
         if isinstance(objective, Command):  # the user has not seen the numbers that were read
             for message in of_results(run.ranking, find_outliers(run.ranking)):
                 warn(message)
         self._conclude()
+
+    def _note_state(self, reach: Reach) -> None:
+        """Record which of the values that the objective names have changed while it ran."""
+        if any(state := reach.state()):
+            with suppress(OSError, ValueError):  # it must not hide what has ended the run
+                self._run.use(state)
 
     def _revise(
         self, wish: Wish, fill: Any, new_model: bool, same_model: bool, accept: Any

@@ -5,6 +5,7 @@ plain data, with some facts only in words. Importing nioptim runs this, so it im
 until such a pickle is opened.
 """
 
+import os
 import sys
 from types import ModuleType
 from typing import Any
@@ -80,43 +81,37 @@ def _records(snapshot: dict[str, Any], noisy: bool) -> dict[str, Any]:
     from .storage import _migrations
 
     old, retries = snapshot["ledger"], _migrations.retry_counts(snapshot["revisions"])
-    size, stages = (
-        len(old["stage"]),
-        ("enqueued", "withdrawn", "queued", "pending", "told", "added"),
-    )
-    blank = np.zeros(size, int)
-    standing, owner, lost, version = (
-        old.get(name, blank) for name in ("standing", "owner", "lost", "version")
+    size, notes = len(old["stage"]), old["notes"]
+    stages = np.array(["enqueued", "withdrawn", "queued", "pending", "told", "added"])
+    names = ("standing", "owner", "lost", "version")
+    standing, owner, lost, version = (old.get(name, np.zeros(size, int)) for name in names)
+    columns = (
+        stages[old["stage"] + 2],
+        owner,
+        lost,
+        version,
+        *np.isnan([old["value"], old["breach"]]),
     )
     origins, statuses, remarks, attempts = [], [], dict[int, Any](), []
-    for key in range(size):
-        trial = _migrations.OldTrial(
-            *(
-                key,
-                stages[old["stage"][key] + 2],
-                int(owner[key]),
-                int(lost[key]),
-                int(version[key]),
-            ),
-            *(None, old["notes"].get(key, ""), old["outputs"].get(key, {})),
-            *(bool(np.isnan(old[name][key])) for name in ("value", "breach")),
+    for key, (*facts, is_failure, was_none) in enumerate(zip(*(c.tolist() for c in columns))):
+        unread = _migrations.unread_in(old["outputs"].get(key, {})) if key in notes else ()
+        trial = _migrations.OldTrial._make(
+            [*facts, notes.get(key, ""), is_failure, was_none, unread]
         )
-        origin, status, said, tried = _migrations.upgraded_trial(trial, retries[key], [])
+        origin, status, said, tried = _migrations.upgraded_trial(trial, retries.get(key, 0))
         origins.append(_records.ORIGINS.index(origin))
         statuses.append(_records.STATUSES.index(status))
-        attempts.append(tuple(tried))
+        attempts.append(tried)
         remarks |= {key: said._asdict()} if any(said) else {}
     firsts, has_points = dict[bytes, int](), len(old["codes"]) == size
-    designs = [firsts.setdefault(x.tobytes(), key) for key, x in enumerate(old["codes"])]
+    designs = [firsts.setdefault(x.tobytes(), key) for key, x in enumerate(old["codes"]) if noisy]
     told = {"values": old["value"], "violations": old["breach"], "constraints": old["constraints"]}
     rows = {
         "ids": np.arange(size),
         "design": np.array(designs, int) if noisy and has_points else np.arange(size),
-        **{
-            "generation": old["generation"],
-            "origin": np.array(origins),
-            "status": np.array(statuses),
-        },
+        "generation": old["generation"],
+        "origin": np.array(origins),
+        "status": np.array(statuses),
         "standing": np.array([_records.COUNTED, _records.OUTSIDE, _records.RETRACTED])[standing],
         **{"version": version, "codes": old["codes"], "attempts": attempts},
         "told": told | {"remarks": remarks, "outputs": old["outputs"]},
@@ -160,8 +155,13 @@ def _command(state: dict[str, Any]) -> dict[str, Any]:
     from pathlib import Path
 
     state = _first_command(state) if "_program" in state else state
-    lists = ("_scripts", "_own_files", "_own_scripts", "_roots", "_require", "_fail_if")
-    lacking: dict[str, Any] = {name: [] for name in lists} | {"_constants": {}}
+    lacking: dict[str, Any] = {name: [] for name in ("_scripts", "_roots", "_require", "_fail_if")}
+    # The user's own files are those beside the trials' folder, other than an environment's.
+    home, words = Path(state["_folder"]).parent, [word for step in state["_steps"] for word in step]
+    for name, paths in (("_own_files", words), ("_own_scripts", state.get("_scripts", []))):
+        own = (path for path in paths if Path(path).is_relative_to(home) and os.path.isfile(path))
+        lacking[name] = [path for path in own if Path(path).parent.name != "bin"]
+    lacking["_constants"] = {}
     lacking["_sources"] = {name: Path(name) for name in state["_templates"]}
     return lacking | state | {"_needed": state.get("_needed") or []}
 

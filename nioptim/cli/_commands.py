@@ -22,6 +22,7 @@ from ..run import _amending, _warnings
 from ..run._history import NothingWithin, choose, column_name
 from ..run._importing import add_table, tell_entries, tell_table
 from ..run._importing import enqueue as enqueue_designs
+from ..run._question import Wish
 from ..study._study import Study
 from ..tables._numbers import NumberReader
 from ..tables._results import Entry, ResultTable, curve_in
@@ -31,7 +32,7 @@ from ..tables._table import Table, save, save_bytes, show, some_of
 from ..tables._workbooks import write_workbook
 from ._exits import NOTHING_TO_ASK, OK, NoSolution
 from ._printing import describe_design, print_best, print_fields, to_json
-from ._targets import check_output, open_target, visit_target
+from ._targets import check_output, is_study, open_target, visit_target
 
 
 def ask(args: Namespace) -> int:
@@ -123,20 +124,26 @@ def enqueue(args: Namespace) -> int:
 def revise(args: Namespace) -> int:
     if args.new_model and args.same_model:
         raise ValueError("Give --new-model or --same-model, not both.")
-    study = Study(args.study)
-    run, fill = study.visit(any_question=True, with_model=True), {}
-    if study.goal.several:
-        study.optimizer()._check_parameters()  # not every algorithm takes several
+    if is_study(args.target):
+        study = Study(args.target)
+        run, wish, space = study.visit(any_question=True, with_model=True), study.wish, study.space
+        if study.goal.several:
+            study.optimizer()._check_parameters()  # not every algorithm takes several
+    elif args.fill or not (args.new_model or args.same_model or args.accept):
+        raise ValueError("Only a study file can give a new question, and this is a database.")
+    else:
+        run, wish, space = visit_target(args.target), Wish(), {}
+    fill = {}
     for word in args.fill:
         name, equals, text = word.partition("=")
         if not equals:
             raise ValueError(f"--fill takes NAME=VALUE, not {word!r}.")
-        choices = getattr(study.space.get(name), "choices", ())
+        choices = getattr(space.get(name), "choices", ())
         spelt = [choice for choice in choices if str(choice).casefold() == text.casefold()]
         fill[name] = text if text in choices else spelt[0] if spelt else _number_or_text(text)
     model = "new" if args.new_model else "same" if args.same_model else None
     was_open = run.trials.pending()
-    if not (changes := _amending.revise(run, study.wish, fill, model, read_ids(args.accept))):
+    if not (changes := _amending.revise(run, wish, fill, model, read_ids(args.accept))):
         print(
             f"The run has this question{' and model' * bool(model)} already.",
             *_warnings.of_versions(run),

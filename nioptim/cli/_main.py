@@ -86,7 +86,7 @@ def _parser() -> argparse.ArgumentParser:
             action, help=summary, description=summary, epilog=epilog, **style
         )
         sub.set_defaults(action=action)
-        if action in ("run", "check", "revise"):
+        if action in ("run", "check"):
             sub.add_argument("study", type=Path, help="the study's .toml file")
         elif action not in ("init", "toolbox"):
             sub.add_argument("target", type=Path, help="a study's .toml file, or a run's database")
@@ -136,7 +136,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--keep-outside", action="store_true", help="keep points that the space leaves out")
     _table_options(add)
 
-    add = command("revise", "give a run its study file's new question, and keep every result")
+    add = command("revise", "give a run its study's new question or model, and keep every result")
     add(
         "--fill",
         action="append",

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..core._records import CRASHED, SUCCEEDED, UNSUCCESSFUL
 from ..programs._process import FIT_ID, Interrupted, is_interrupted
-from ..versions._source import held_generators
+from ..versions._reach import held_generators
 from ._subprocess import Died, call_in_subprocess
 
 
@@ -28,8 +28,10 @@ class JobResult(NamedTuple):
     draws: Any = None  # the states from which a copy's generators drew, and its process and thread
 
     def __reduce__(self) -> tuple[Any, ...]:
-        error = None if self.error is None else PortableError(self.error)
-        return JobResult, tuple(self._replace(error=error))
+        return _unpack, (
+            tuple(self._replace(error=None)),
+            self.error is not None and _packed(self.error),
+        )
 
 
 class JobOptions(NamedTuple):
@@ -113,17 +115,12 @@ def call(job: Job) -> JobResult:
     return job()
 
 
-class PortableError:
-    """A wrapper that unpickles as the exception, even if that cannot be pickled itself."""
-
-    def __init__(self, error: BaseException) -> None:
-        cls, trace = type(error), "".join(traceback.format_exception(error))
-        state = {name: _dumps(value) for name, value in vars(error).items()}
-        kind = cls.__module__, cls.__name__, id(cls)
-        self._contents = _dumps(error), kind, _dumps(error.args), state, str(error), trace
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _unwrap, self._contents
+def _packed(error: BaseException) -> tuple[Any, ...]:
+    """Return what `_unpack` needs to rebuild an exception, even one that cannot be pickled."""
+    cls, trace = type(error), "".join(traceback.format_exception(error))
+    state = {name: _dumps(value) for name, value in vars(error).items()}
+    kind = cls.__module__, cls.__name__, id(cls)
+    return _dumps(error), kind, _dumps(error.args), state, str(error), trace
 
 
 def _dumps(value: Any) -> bytes:
@@ -138,14 +135,10 @@ def _loads(data: bytes) -> Any:
     return None
 
 
-def _unwrap(
-    whole: bytes,
-    kind: tuple[str, str, int],
-    args: bytes,
-    state: dict[str, bytes],
-    text: str,
-    trace: str,
-) -> BaseException:
+def _unpack(fields: tuple[Any, ...], packed: Any) -> JobResult:
+    if not packed:
+        return JobResult(*fields)
+    whole, kind, args, state, text, trace = packed
     error = _loads(whole)
     # Pickle may not find a class defined in a script or function, or may misuse its __init__.
     if error is None or str(error) != text:
@@ -161,7 +154,7 @@ def _unwrap(
             vars(rebuilt).update({key: _loads(value) for key, value in state.items()})
             error = rebuilt
     error.add_note(f"In the worker:\n{trace}")
-    return error
+    return JobResult(*fields)._replace(error=error)
 
 
 def _subclasses(cls: type[BaseException]) -> Iterator[type[BaseException]]:

@@ -67,7 +67,7 @@ class Loop:
     def complete(self, executor: Any, n_jobs: int | None) -> None:
         run = self.run
         run.stops.restart()
-        self.workers = open_workers(executor, n_jobs, self.objective, self.halted, self.stop)
+        self.workers = open_workers(executor, n_jobs, self)
         with attending(run), self.workers:
             try:
                 self._evaluate_all()

@@ -1,10 +1,12 @@
 """What `fit` adds for a `Command`: a folder for each attempt, found again after a crash."""
 
 import copy
+import json
 import os
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,9 +16,10 @@ from ..programs._attempt import QUEUED
 from ..programs._command import Command
 from ..programs._folders import folder_of, new_folder, own_folder, remove_folder
 from ..programs._readout import numeric_constants
-from ..programs._supervisor import Status, cancel, cancellation, read_status, write_status
+from ..programs._supervisor import SUCCESS, Status, cancel, cancellation, read_status, write_status
 from ..run._attempts import end_attempts
-from ..run._run import Run
+from ..run._run import Run, path_from
+from ..space._literals import as_json
 from ._job import Job, JobOptions, JobResult
 
 
@@ -34,6 +37,8 @@ class ProgramJob(Job):
 
     def _evaluate(self) -> JobResult:
         ran = self.objective._attempt(self.argument, self.folder, self.status)
+        if "queued" not in self.status and not ran.folder.exists():
+            return JobResult(self.ids)  # it may have been renamed, and is sought again
         if "end" not in ran.status:
             # The supervisor's heart beats once a second.
             seconds = float(ran.status.get("beat", 0))
@@ -47,7 +52,6 @@ class ProgramTrials:
 
     def __init__(self, run: Run, command: Command, timeout: float | None) -> None:
         self.run, self.command = run, command._serving(run.goal, run.space, timeout)
-        self._codes = " ".join(map(str, sorted(command._exit_codes)))
 
     def review(self, ids: np.ndarray) -> np.ndarray:
         """End those of these trials' attempts that can give no result. Return the trials to run.
@@ -80,18 +84,23 @@ class ProgramTrials:
         """Tell whether an attempt was started, was not interrupted, and ran what is wanted."""
         status, trials = read_status(folder), self.run.trials
         is_alike = trials.versions.known[attempt.version].group == trials.versions.current.group
+        then, now = self._rules_of(status)["_exit_codes"], self.command._exit_codes
         return (
             "queued" not in status
             and ("end" in status or cancellation(folder) != INTERRUPTED)
-            and status.get("codes", self._codes) == self._codes
+            and ({*then} <= {*now} if status.get("end") == SUCCESS else then == now)
             and (is_alike or trials.standing[key] != COUNTED)
         )
+
+    def _rules_of(self, status: Status) -> dict[str, Any]:
+        rules, then = self.command._rules(), json.loads(status.get("rules", "{}"))
+        return {name: then.get(name, rule) for name, rule in rules.items()}
 
     def _may_touch(self, folder: Path) -> bool:
         """Tell whether a folder with this run's ticket is its own, and not its original's."""
         maker, file = read_status(folder).get("run"), self.run.file
         with suppress(OSError):  # a run that has been moved is no longer there
-            return not (maker and file) or (folder / maker).samefile(file.path)
+            return not file or (maker is not None and (folder / maker).samefile(file.path))
         return True
 
     def has_started(self, key: int) -> bool:
@@ -109,6 +118,9 @@ class ProgramTrials:
         now = command._constants
         command._constants = now | {n: then.get(n, now[n]) for n in numeric_constants(now)}
         folder, trial = folder_of(run.home, attempts[-1]), run.as_trials(ids)[0]
+        if run.trials.standing[key] != COUNTED:  # and an earlier model's is read as it was to be
+            rules = self._rules_of(read_status(folder))
+            vars(command).update(rules, _outputs=command._outputs | rules["_outputs"])
         longest = max(a.seconds or 0 if a.ending == CUT_SHORT else 0 for a in attempts)
         return ProgramJob(command, trial, ids, options, False, folder, read_status(folder), longest)
 
@@ -117,11 +129,10 @@ class ProgramTrials:
         with run.changing():
             run.use(seen)
             folder, ticket = new_folder(self.command._folder, key), os.urandom(12).hex()
-            status = {"ticket": ticket, "codes": self._codes} | QUEUED
-            with suppress(ValueError):  # it is on another drive
-                if run.file:
-                    status["run"] = os.path.relpath(run.file.path, folder.resolve())
-            write_status(folder, status)
+            status = {"ticket": ticket, "rules": json.dumps(self.command._rules(), default=as_json)}
+            if run.file:
+                status["run"] = path_from(folder, run.file.path)
+            write_status(folder, status | QUEUED)
             version, place = run.trials.versions.in_use, run.relative(folder)
             run.trials.amend_attempt(key, version=version, folder=place, ticket=ticket)
 
@@ -151,8 +162,8 @@ class ProgramTrials:
 
     def remove_discarded(self, keys: list[int]) -> None:
         for attempt in (a for key in keys for a in self.run.trials.attempts[key]):
-            if not (attempt.discarded and attempt.ticket):
-                continue
+            if not (attempt.discarded and Path(attempt.folder).name.startswith("trial-")):
+                continue  # whoever has renamed a folder wants to keep it
             if (folder := own_folder(self.run.home, attempt)) and self._may_touch(folder):
                 remove_folder(folder)
             with suppress(OSError):  # a kill may have left it empty, and so without its ticket

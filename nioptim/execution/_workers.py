@@ -80,14 +80,12 @@ class Workers(ExitStack):
         return ()
 
 
-def open_workers(
-    executor: Any, n_jobs: int | None, objective: Any, halted: Callable[[], bool], stop: Any
-) -> Workers:
-    """Return the workers of a `fit`. They call `stop` with any error that is no trial's fault."""
+def open_workers(executor: Any, n_jobs: int | None, loop: Any) -> Workers:
+    """Return the workers of a `Loop`, which they stop for any error that is no trial's fault."""
     if executor is not None:
-        return _Executor(executor, n_jobs, objective, halted, stop)
+        return _Executor(executor, n_jobs, loop)
     if n_jobs != 1 and (dask_client(None) or joblib.effective_n_jobs(n_jobs) > 1):
-        return _Joblib(n_jobs, halted)
+        return _Joblib(n_jobs, loop.halted)
     return Workers()
 
 
@@ -144,18 +142,11 @@ class _Joblib(Workers):
 class _Executor(Workers):
     """Keeps an executor's workers busy, however many it has just now."""
 
-    def __init__(
-        self,
-        executor: Any,
-        n_jobs: int | None,
-        objective: Any,
-        halted: Callable[[], bool],
-        stop: Any,
-    ) -> None:
+    def __init__(self, executor: Any, n_jobs: int | None, loop: Any) -> None:
         super().__init__()
         self.by_generation = isinstance(executor, ByGeneration)
         self._executor, n_jobs = executor if self.by_generation else (executor, n_jobs)
-        self._halted, self._stop = halted, stop
+        self._halted, self._stop = loop.halted, loop.stop
         self._running: dict[Any, np.ndarray] = {}  # the trials of each future
         self._ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._has_arrived = False  # whether a job has come back, so workers can load the objective
@@ -171,7 +162,7 @@ class _Executor(Workers):
             )
         try:  # if a process pool cannot import the objective, that would look like a crash later
             if hasattr(self._executor, "_processes"):
-                self._executor.submit(callable, objective).result()
+                self._executor.submit(callable, loop.objective).result()
         except Exception as error:
             error.add_note(_UNSENT)
             raise

@@ -17,15 +17,7 @@ from ..core._records import INTERRUPTED
 from ._folders import prepare
 from ._logs import explain_failure
 from ._process import Interrupted, check_interrupt, supervise
-from ._supervisor import (
-    LOGS,
-    NO_PROGRAM,
-    Status,
-    cancel,
-    cancellation,
-    read_status,
-    write_status,
-)
+from ._supervisor import LOGS, NO_PROGRAM, Status, cancel, cancellation, read_status, write_status
 
 # It is imported as a top-level package, since `import nioptim` would load NumPy, which is slow.
 _SUPERVISOR = (
@@ -82,7 +74,8 @@ def _await_end(folder: Path) -> None:
     while "end" not in (status := read_status(folder)):
         if status != last:
             last, changed = status, time.monotonic()
-        if cancellation(folder) is not None or time.monotonic() - changed > _SILENCE_SECONDS:
+        is_silent = time.monotonic() - changed > _SILENCE_SECONDS
+        if is_silent or cancellation(folder) is not None or not folder.exists():
             return
         check_interrupt()
         time.sleep(_POLL_SECONDS)
@@ -98,7 +91,7 @@ def _run(plan: ExecutionPlan, folder: Path, status: Status) -> Path:
         "env": plan.environment(PWD=str(folder)),
         "stdin": plan.stdin or os.devnull,
         "timeout": float(plan.timeout or math.inf),
-        "exit_codes": list(map(int, plan.exit_codes)),
+        "exit_codes": plan.exit_codes,
         "fail_if": plan.fail_if,
     }
     write_status(folder, status)

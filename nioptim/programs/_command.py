@@ -205,7 +205,7 @@ class Command:
         check_distinct(self._constants, self._outputs, "an output")
         self._constraints = [compile_pattern(pattern).pattern for pattern in constraints]
         self._needed: list[str] = []  # the outputs that a run's goal needs
-        self._keep, self._exit_codes = keep, list(exit_codes)
+        self._keep, self._exit_codes = keep, sorted(map(int, exit_codes))
         self._timeout, self._retries = timeout, retries
 
     def __repr__(self) -> str:
@@ -287,6 +287,11 @@ class Command:
         parts |= {OBJECTIVE: "a program", "env": _files.of_env(self._env)}
         constants = _files.of_constants(self._constants)
         return Fingerprint(constants, _files.of_outputs(self._outputs), inputs, parts)
+
+    def _rules(self) -> dict[str, Any]:
+        """Return, as JSON data, the attributes by which an attempt's folder is judged."""
+        names = ("_exit_codes", "_output", "_outputs", "_constraints", "_require", "_fail_if")
+        return {name: getattr(self, name) for name in names}
 
     def _brings(self, file: str) -> bool:
         """Tell whether `copy` or `templates` put this file in each trial's folder."""

@@ -6,7 +6,7 @@ import json
 import math
 import os
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -128,18 +128,17 @@ def _readings(path: Path, spec: Spec) -> Iterator[Reading]:
     return itertools.starmap(_reading, found)
 
 
-def _text(path: Path, spec: Spec, clean: Callable[[str], str] = without_colours) -> Iterable[str]:
+def _text(path: Path, spec: Spec) -> Iterable[str]:
     """Return the blocks of a file, from its end back to any `after`."""
-    text = map(clean, blocks(path))
+    text = map(without_colours, blocks(path))
     return from_last_match(text, compile_marker(spec["after"])) if "after" in spec else text
 
 
 def _search(path: Path, spec: Spec) -> Iterator[tuple[str, str]]:
-    """Return what each match captures, with its line. A pattern may spell out colour codes."""
-    for clean in (without_colours, str):
-        found = captures(_text(path, spec, clean), compile_pattern(spec["pattern"]))
-        if last := next(found, None):
-            return itertools.chain([last], found)
+    """Return what each match captures, with its line."""
+    found = captures(_text(path, spec), compile_pattern(spec["pattern"]))
+    if last := next(found, None):
+        return itertools.chain([last], found)
     where = f" after '{spec['after']}'" if "after" in spec else ""
     raise ValueError(f"nothing matches '{spec['pattern']}'{where}")
 
@@ -192,21 +191,10 @@ def newest_match(folder: Path, name: str, case: Path | None, inputs: Collection[
         return folder / name
     pattern = "*".join(map(glob.escape, re.split(r"\*+", name)))
     given = set(map(os.path.normpath, inputs))
-    times = {
-        match: time
-        for match in glob.glob(pattern, root_dir=folder)
-        if (time := _written(folder / match)) is not None
-        and os.path.normpath(match) not in given
-        and not is_stale(folder, case, match)
-    }
-    return folder / max(
-        times, key=lambda match: (times[match], _natural_order(match)), default=name
-    )
-
-
-def _written(path: Path) -> int | None:
-    """Return when a file was last written, or None if it is no file."""
-    return path.stat().st_mtime_ns if path.is_file() else None
+    found = (m for m in glob.glob(pattern, root_dir=folder) if os.path.normpath(m) not in given)
+    own = (m for m in found if (folder / m).is_file() and not is_stale(folder, case, m))
+    times = {match: ((folder / match).stat().st_mtime_ns, _natural_order(match)) for match in own}
+    return folder / max(times, key=times.__getitem__, default=name)
 
 
 def _natural_order(name: str) -> tuple[list[float], str]:

@@ -10,8 +10,8 @@ and its text:
 
 ticket, run
     The attempt's own name, and the path to the file of the run that made it.
-codes
-    The exit codes that count as success.
+rules
+    JSON: the exit codes that count as success, and how the outputs were to be read.
 queued
     Present until the attempt is started.
 beat
@@ -100,29 +100,22 @@ def main() -> None:
 class Supervisor:
     """Works in the attempt's folder by relative paths, so that the folder may be renamed."""
 
-    def __init__(
-        self,
-        folder: str,
-        status: Status,
-        steps: list[list[str]],
-        env: dict[str, str],
-        stdin: str,
-        timeout: float,
-        exit_codes: list[int],
-        fail_if: list[str],
-    ) -> None:
-        self.folder, self.status, self.steps, self.env = folder, status, steps, env
-        self.stdin, self.timeout, self.exit_codes, self.fail_if = (
-            stdin,
-            timeout,
-            exit_codes,
-            fail_if,
-        )
+    # These are its arguments.
+    status: Status
+    steps: list[list[str]]
+    env: dict[str, str]
+    stdin: str
+    timeout: float
+    exit_codes: list[int]
+    fail_if: list[str]
+
+    def __init__(self, folder: str, **arguments: object) -> None:
+        os.chdir(folder)
+        vars(self).update(arguments)
         self.started, self.searched = time.monotonic(), dict.fromkeys(LOGS, 0)
         self.beats, self.signalled, self.has_ended = 0, False, False
 
     def run(self) -> None:
-        os.chdir(self.folder)
         for number in _STOPS:
             if signal.getsignal(number) != signal.SIG_IGN or number in _STOPS[:2]:  # as by nohup
                 signal.signal(number, self._on_signal)

@@ -32,7 +32,7 @@ def history(
     retracted = trials.standing[ids] == RETRACTED
     columns = {
         "id": ids,
-        "generation": trials.generation[ids],
+        "generation": trials.generation[ids].astype(int),
         "status": np.where(retracted, "retracted", status),
         "value": trials.value[ids],
         "violation": trials.violation[ids],
@@ -164,7 +164,7 @@ def choose(ranking: Ranking, limits: Mapping[str, Any] | None, by: str | None) -
     if not trials.has_points:
         raise ValueError(NEEDS_POINTS)
     if ranking.is_mixed:
-        raise NothingWithin(advice_on(ranking.conflicts(trials.versions)))
+        raise NothingWithin(advice_on(ranking.conflicts(trials.versions), "TARGET"))
     ids, _, violations, _ = ranking.designs()
     if not len(ids := ids[violations == 0]):
         raise NothingWithin("No trial is feasible, so there is none to choose.")

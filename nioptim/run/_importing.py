@@ -16,7 +16,7 @@ from ..space._space import Space
 from ..space.region._formula import inputs_of
 from ..space.region._region import Region
 from ..tables._columns import Layout
-from ..tables._results import Entry, ResultTable, read_results
+from ..tables._results import Entry, ResultTable, check_design, read_results
 from ..tables._sheets import Dialect
 from ._amending import amending, listed
 from ._history import column_name, output_column, renamed_outputs
@@ -77,7 +77,7 @@ def tell_entries(run: Run, entries: list[Entry]) -> None:
         run.trials.check_handed_out(ids.tolist())
         codes = run.trials.codes(ids)
         for entry, row in zip(entries, codes):
-            _check_design(entry, run.space.named(row))
+            check_design(entry, run.space.named(row))
     run.tell(ids, _told(run, entries, codes, ids))
 
 
@@ -217,20 +217,3 @@ def _with_totals(told: Told, totals: list[float | None]) -> Told:
             told.violations[row] += max(total, 0)
             remarks[row] = remarks.get(row, Remarks())._replace(details={"summed": True})
     return told._replace(remarks=remarks)
-
-
-def _check_design(entry: Entry, asked: dict[str, Any]) -> None:
-    """Refuse a row whose variables differ from its trial's by more than rounding.
-
-    That catches a sheet from another study, or one column sorted alone.
-    """
-    for name, shown in entry.x.items():
-        true = asked.get(name)
-        if all(isinstance(n, int | float) and not isinstance(n, bool) for n in (true, shown)):
-            assert true is not None
-            digits = len(f"{shown:.12f}".rstrip("0").partition(".")[2])
-            if abs(shown - true) > max(0.6 * 10.0**-digits, 0.06 * abs(true)):
-                raise ValueError(
-                    f"the table has {name} = {shown:g} for trial {entry.id}, which was asked "
-                    f"with {true:g}. If so, drop the column."
-                )

@@ -30,6 +30,7 @@ _REVISE = (
     "To change the question and keep every result, use revise: the optimiser's method, "
     "or `nioptim revise` for a study file. "
 )
+_SHUFFLE = " (is a shuffle unseeded?)"
 
 FilePath = str | os.PathLike[str]
 
@@ -181,7 +182,7 @@ def _join(
     question = wish.over(stored)
     old, new = stored.space.facts, question.space.facts
     if changed := [name for name in old | new if not is_same(old.get(name), new.get(name))]:
-        found.append(f"there is a change of {', '.join(changed)} (is a shuffle unseeded?)")
+        found.append(f"there is a change of {', '.join(changed)}" + _SHUFFLE * ("folds" in changed))
     if changes := found + question_changes(stored, question):
         revisable = not (found or stored.space.facts)
         raise StorageError(

@@ -8,15 +8,7 @@ import numpy as np
 
 from ..core._fronts import nondominated, scaled
 from ..core._goal import WORST, Goal, is_feasible, make_costs, numbers_of
-from ..core._records import (
-    ADDED,
-    COUNTED,
-    DIVERGED,
-    FAILED,
-    INCOMPLETE,
-    OK,
-    RETRACTED,
-)
+from ..core._records import ADDED, COUNTED, DIVERGED, FAILED, INCOMPLETE, OK, RETRACTED
 from ..core._told import Outputs, Remarks, Told
 from ..versions._versions import Evidence, Versions
 from ._trials import NO_IDS, Trials
@@ -93,9 +85,9 @@ def _ordinary_size(values: np.ndarray, floor: float) -> float:
     Those are over `floor`, and a million times the rest. A steep function leaves such gaps too, so
     this one must also dwarf the gaps among the rest. And a lone small value is the odd one.
     """
-    sizes = np.unique(np.abs(values[np.isfinite(values) & (values != 0)]))
-    decades, below = np.log10(sizes), np.arange(1, len(sizes))
-    spans = decades[:-1].clip(0) - decades[:1].clip(0)  # a search may converge on zero
+    sizes = np.unique(np.abs(values[np.isfinite(values)]))
+    decades, below = np.log10(sizes.clip(1)), np.arange(1, len(sizes))  # 0 has no logarithm
+    spans = decades[:-1] - decades[:1]
     is_wide = np.diff(decades) > np.maximum(spans * np.maximum(_FAR / below, 1), math.log10(_VAST))
     has_rest = below >= np.minimum(_ORDINARY, len(sizes) - below)
     return sizes[:-1][is_wide & has_rest & (sizes[1:] > floor)].min(initial=math.inf)

@@ -1,6 +1,7 @@
 """One run: its question, its records and its proposer, in memory and perhaps in a file too."""
 
 import os
+import shlex
 import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
@@ -50,6 +51,12 @@ from .proposals._proposer import Proposer
 _NEW_MODEL = "it has a new model"
 
 
+def path_from(start: Path, path: str | Path) -> str:
+    with suppress(ValueError):  # it is on another drive
+        return os.path.relpath(os.path.realpath(path), os.path.realpath(start))
+    return str(path)
+
+
 class Run:
     """Hands out trials and takes in their results.
 
@@ -92,6 +99,11 @@ class Run:
     @property
     def goal(self) -> Goal:
         return self.question.goal
+
+    @property
+    def target(self) -> str:
+        """What the command calls this run, or "" if it is in memory."""
+        return "STUDY" if self.expected else shlex.quote(str(self.storage)) if self.file else ""
 
     def _clear(self, versions: Versions) -> None:
         """Replace the trials and the proposer with empty ones, for the current question."""
@@ -256,7 +268,7 @@ class Run:
                 self._check_followed()
             versions = self.intended_versions(seen)
             if conflicts := self.ranking.conflicts(versions):
-                raise (StorageError if self.file else ValueError)(advice_on(conflicts))
+                raise (StorageError if self.file else ValueError)(advice_on(conflicts, self.target))
             self.trials.versions = versions
 
     def _check_followed(self) -> None:
@@ -382,10 +394,7 @@ class Run:
 
     def relative(self, folder: str | Path) -> str:
         """Return a folder as an attempt records it, so that it can move with the run's file."""
-        with suppress(ValueError):  # it is on another drive
-            if self.file:
-                return os.path.relpath(os.path.realpath(folder), self.home)
-        return str(folder)
+        return path_from(self.home, folder) if self.file else str(folder)
 
     def as_trials(self, ids: np.ndarray) -> list[Trial]:
         with self._lock:

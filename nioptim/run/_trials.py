@@ -158,6 +158,7 @@ class Trials:
     def hand_out(self, count: int, owner: int) -> np.ndarray:
         """Make up to `count` waiting trials pending, enqueued ones first, and return their ids."""
         first = (Attempt(0, owner, self.versions.in_use, time.time()),)
+        rows: Any
         if len(self.enqueued):
             ids, self.enqueued = self.enqueued[:count], self.enqueued[count:]
             for key in (rows := ids.tolist()):

@@ -51,14 +51,14 @@ def of_divergence(ranking: Ranking) -> list[str]:
     return [
         f"Trial {key}{f' and {len(keys) - 1:,} more' * (len(keys) > 1)} failed, since "
         f"{show(ranking.diverged[key])}, over a million times the rest. If that value is true, use "
-        f"`nioptim revise STUDY --accept {key}` or revise(accept=[{key}])."
+        f"`nioptim revise TARGET --accept {key}` or revise(accept=[{key}])."
         for key in keys[:1]
     ]
 
 
 def of_versions(run: Run) -> list[str]:
     conflicts = run.ranking.conflicts(run.intended_versions())
-    return [advice_on(conflicts)] if conflicts else []
+    return [advice_on(conflicts, run.target)] if conflicts else []
 
 
 def of_run(run: Run, far: dict[int, str]) -> list[str]:
@@ -69,7 +69,7 @@ def no_best(run: Run) -> str:
     """Return why a run has no best design."""
     trials = run.trials
     if run.ranking.is_mixed:
-        return "No design is best. " + advice_on(run.ranking.conflicts(trials.versions))
+        return "No design is best. " + advice_on(run.ranking.conflicts(trials.versions), run.target)
     if len(trials.superseded()):
         return "No trial of the new model has succeeded yet."
     has_others = len(trials.failures()) < len(trials.finished())

@@ -14,19 +14,15 @@ from ..core._records import OK
 from ..core._told import Remarks
 from ..run._trials import Trials
 from ..space._literals import to_literal
-from ..versions._fingerprint import Fingerprint, Part, digest
-from ..versions._source import Reach, array_digest
+from ..space._space import Space
+from ..versions._fingerprint import Part, digest
+from ..versions._reach import Reach, array_digest
 from ._sklearn import Evaluator, Fits
 
 _HARMLESS = ("n_jobs", "verbose", "memory")  # they change no score
 _METHODS = (
-    "fit",
-    "predict",
-    "predict_proba",
-    "decision_function",
-    "transform",
-    "score",
-    "__call__",
+    *("fit", "fit_predict", "fit_transform", "transform", "inverse_transform", "score"),
+    *("predict", "predict_proba", "predict_log_proba", "decision_function"),
 )
 _DEEPEST = 12  # levels of a fitted estimator's attributes
 
@@ -61,20 +57,31 @@ def fits_of(trials: Trials, key: int, evaluator: Evaluator) -> Fits:
     return [blank | fit for blank in evaluator.failures(1, "")[0]]
 
 
-def code_of(search: Any) -> Fingerprint:
+def code_of(search: Any, space: Space) -> Reach:
     """Return the user's code behind the scores, and what any frozen estimator has learnt."""
     scorers = search.scoring if isinstance(search.scoring, dict) else {"": search.scoring}
     things = {
         f"the scorer {name}".strip(): getattr(s, "_score_func", s) for name, s in scorers.items()
     }
     things |= {"the estimator": search.estimator, **search.estimator.get_params()}
+    for name, axis in zip(space.names, space.axes):
+        things |= {f"choice {n} of {name}": c for n, c in enumerate(getattr(axis, "choices", ()))}
+    selectors = {  # which print without their settings
+        f"the columns of {name}": repr(vars(columns))
+        for key, steps in things.items()
+        if key.endswith("transformers") and isinstance(steps, list)
+        for name, *_, columns in steps
+        if type(columns).__name__ == "make_column_selector"
+    }
     things = {k: v for k, v in things.items() if callable(v) or hasattr(v, "get_params")}
     frozen = {
         f"what {name} has learnt": digest(repr(_content(thing.estimator, True)))
         for name, thing in things.items()
         if type(thing).__name__ == "FrozenEstimator"
     }
-    return Fingerprint(parts=Reach(things, _METHODS).parts | frozen)
+    reach = Reach(things, _METHODS)
+    reach.parts |= frozen | selectors
+    return reach
 
 
 def _content(value: Any, with_state: bool, depth: int = _DEEPEST) -> Any:

@@ -23,6 +23,7 @@ from ..execution._workers import is_death
 from ..run._attempts import adopt, attending, end_attempts, next_try
 from ..run._run import Run
 from ..space._rows import field_names, table_rows
+from ..versions._reach import Reach
 from ._distributions import candidate_space
 from ._objectives import (
     candidates,
@@ -172,6 +173,9 @@ class NatureSearchCV(GenerationalSearchCV):
             self._driving_metric(list(self.scoring))
         evaluator = Evaluator(self, evaluate_candidates, callback_ctx)
         optimizer = self._make_optimizer(evaluator)
+        run = optimizer._current()
+        code = code_of(self, run.space) if run.file else Reach({})
+        run.use(code.fingerprint())
         # The search is pickled into every task, so it must not carry an earlier fit along.
         for name in (
             "optimizer_",
@@ -184,10 +188,11 @@ class NatureSearchCV(GenerationalSearchCV):
             self.__dict__.pop(name, None)
 
         try:
-            with evaluator.searching(), attending(optimizer._run):
-                for ids in _batches(optimizer._run, self.n_jobs):
-                    new = self._evaluate(evaluator, optimizer._run, ids)
-                    outcomes = [self._outcome(each, optimizer._run.goal) for each in new]
+            with evaluator.searching(), attending(run):
+                for ids in _batches(run, self.n_jobs):
+                    new = self._evaluate(evaluator, run, ids)
+                    optimizer._note_state(code)
+                    outcomes = [self._outcome(each, run.goal) for each in new]
                     with warnings.catch_warnings(action="ignore"):  # scikit-learn reports failures
                         optimizer.tell(ids.tolist(), outcomes)
         except KeyboardInterrupt:
@@ -196,6 +201,7 @@ class NatureSearchCV(GenerationalSearchCV):
             raise
         finally:
             optimizer._progress.close()
+            optimizer._note_state(code)
 
         if not (fits := _fits(evaluator, optimizer)):
             raise ValueError(f"The search stopped ({optimizer.stop_reason_}) before any candidate.")
@@ -252,9 +258,6 @@ class NatureSearchCV(GenerationalSearchCV):
             verbose=max(optimizer.verbose, self.verbose),
             random_state=int.from_bytes(rng.bytes(4)),
         )
-        run = optimizer._current()
-        if storage is not None:
-            run.use(code_of(self))
         return optimizer
 
     def _direction(self, limits: Any) -> Any:

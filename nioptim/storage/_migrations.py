@@ -12,6 +12,7 @@ import sqlite3
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -26,16 +27,14 @@ _PYTHON = r"(?<!\S)python[\d.]*(\.exe)?(?!\S)"
 class OldTrial(NamedTuple):
     """What formats 1 to 4 recorded of a trial, other than its numbers."""
 
-    id: int
     stage: str
     owner: int
     lost: int
     version: int
-    time: float | None
     note: str
-    outputs: Mapping[str, Any]
     is_failure: bool  # whether it has no value
     was_told_none: bool  # whether it has no violation either
+    unread: tuple[str, ...]  # the outputs that are NaN
 
 
 def migrate(db: sqlite3.Connection, version: int, home: Path) -> None:
@@ -67,7 +66,7 @@ def upgraded_versions(models: dict[str, Any] | None) -> dict[str, Any]:
             if name := re.fullmatch("the constant (.*)", label):
                 new["constants"][name[1]] = text
                 with suppress(ValueError):
-                    if type(number := json.loads(text)) in (int, float) and math.isfinite(number):
+                    if type(number := json.loads(text)) in (int, float) and str(number) == text:
                         new["constants"][name[1]] = number
             elif name := re.fullmatch("the reading of (.*)", label):
                 new["readings"][name[1]] = text
@@ -85,16 +84,17 @@ def retry_counts(revisions: Iterable[tuple[Any, ...]]) -> Counter[int]:
     return Counter(int(key) for change in messages for key in re.findall(r"\d+", change))
 
 
+@lru_cache(256)  # most trials are alike
 def upgraded_trial(
-    old: OldTrial, retry: int, in_folders: list[Attempt]
-) -> tuple[str, str, Remarks, list[Attempt]]:
+    old: OldTrial, retry: int, in_folders: tuple[Attempt, ...] = ()
+) -> tuple[str, str, Remarks, tuple[Attempt, ...]]:
     """Return a trial's origin, status, remarks and attempts, given any that have left folders."""
     origin = {"added": "added", "enqueued": "given"}.get(old.stage, "proposed")
     is_finished = old.stage in ("told", "added")
     status = ("failed" if old.is_failure else "ok") if is_finished else old.stage
     remarks = _remarks(old)
     if old.stage in ("queued", "enqueued", "added") or old.owner == _NEVER_HANDED_OUT:
-        return origin, status, remarks._replace(note=old.note) if remarks.folder else remarks, []
+        return origin, status, remarks._replace(note=old.note) if remarks.folder else remarks, ()
 
     attempts = [Attempt(retry, ending=CUT_SHORT)] * old.lost
     attempts += [attempt for attempt in in_folders if attempt.ticket or is_finished]
@@ -102,9 +102,9 @@ def upgraded_trial(
         attempts.append(Attempt(retry, folder=remarks.folder))
     ending = (UNSUCCESSFUL if old.is_failure else SUCCEEDED) if is_finished else ""
     attempts[-1] = attempts[-1]._replace(
-        owner=old.owner, version=old.version, started=old.time, ending=ending, reason=remarks.reason
+        owner=old.owner, version=old.version, ending=ending, reason=remarks.reason
     )
-    return origin, status, remarks._replace(folder=""), attempts
+    return origin, status, remarks._replace(folder=""), tuple(attempts)
 
 
 def _remarks(old: OldTrial) -> Remarks:
@@ -112,13 +112,15 @@ def _remarks(old: OldTrial) -> Remarks:
     note, details, folder, unread = old.note, {}, "", {}
     if match := re.fullmatch(r'(?s)(.*)\n(\[\{.*"fit_error".*\}\])', note):
         note, details = match[1], {"fits": json.loads(match[2])}
-    if old.is_failure and (match := re.fullmatch(r"(?s)(.*) \(see (.*trial-[\d.]+)\)", note)):
+    if old.is_failure and (
+        match := re.fullmatch(r"(?s)(.*) \(see (.*[/\\]trial-\d{6}[\d.]*)\)", note)
+    ):
         note, folder = match[1], match[2]
     if old.was_told_none:
         return Remarks(reason=note, details=details, folder=folder)
     if match := re.search(r"(?:^|; )([^;]* does not fit its measurements: .*)", note):
         note, unread = note[: match.start()], {MISFIT: match[1]}
-    if names := "|".join(re.escape(name) for name, v in old.outputs.items() if _is_nan(v)):
+    if names := "|".join(map(re.escape, old.unread)):
         note, *parts = re.split(rf"(?:^|; )((?:{names})(?:, (?:{names}))*): ", note)
         pairs = zip(parts[::2], parts[1::2])
         unread = {name: why for listed, why in pairs for name in listed.split(", ")} | unread
@@ -126,8 +128,8 @@ def _remarks(old: OldTrial) -> Remarks:
     return Remarks(note, unread=unread, details=details, folder=folder)
 
 
-def _is_nan(value: Any) -> bool:
-    return isinstance(value, float) and math.isnan(value)
+def unread_in(outputs: Mapping[str, Any]) -> tuple[str, ...]:
+    return tuple(name for name, v in outputs.items() if isinstance(v, float) and math.isnan(v))
 
 
 def _folders(home: Path, parent: str | None, uuid: str) -> dict[int, list[Attempt]]:
@@ -153,23 +155,30 @@ def _folders(home: Path, parent: str | None, uuid: str) -> dict[int, list[Attemp
 
 def _fill_trials(db: sqlite3.Connection, noisy: bool, folders: dict[int, list[Attempt]]) -> None:
     retries, designs = retry_counts(db.execute("SELECT * FROM revisions")), dict[bytes, int]()
-    query = """SELECT id, stage, owner, lost, version, time, note, outputs, value IS NULL,
-        violation IS NULL, x FROM old_trials ORDER BY id"""
+    query = """SELECT id, time, x, outputs, stage, owner, lost, version, note,
+        value IS NULL, violation IS NULL FROM old_trials ORDER BY id"""
     trials, attempts = [], []
-    for *fields, x in db.execute(query).fetchall():
-        old = OldTrial(*fields)
-        old = old._replace(outputs=json.loads(fields[7]) if old.note and old.outputs else {})
-        origin, status, remarks, tried = upgraded_trial(
-            old, retries[old.id], folders.get(old.id, [])
+    for key, time, x, outputs, *fields in db.execute(query).fetchall():
+        unread = unread_in(json.loads(outputs)) if "NaN" in outputs else ()
+        old, own = OldTrial._make([*fields, unread]), tuple(folders.get(key, ()))
+        origin, status, said, tried = upgraded_trial(old, retries.get(key, 0), own)
+        design = designs.setdefault(x, key) if noisy else key
+        why, details = (
+            said.unread and json.dumps(said.unread),
+            said.details and json.dumps(said.details),
         )
-        design = designs.setdefault(x, old.id) if noisy else old.id
-        texts = (json.dumps(item) if item else "" for item in (remarks.unread, remarks.details))
-        trials.append((design, origin, status, remarks.note, remarks.reason, *texts, old.id))
-        attempts += [(old.id, number, *attempt) for number, attempt in enumerate(tried)]
+        trials.append(
+            (design, origin, status, said.note, said.reason, why or "", details or "", key)
+        )
+        for number, each in enumerate(tried):  # the old time is the last one's
+            started = (
+                time if time and number == len(tried) - 1 else math.nan
+            )  # which SQLite stores as NULL
+            attempts.append((key, number, *each[:3], started, *each[5:9]))
     db.executemany(
         """INSERT INTO trials SELECT id, ?, generation, ?, ?, standing, version, x, value,
         violation, constraints, outputs, ?, ?, ?, ?, revision, NULL, NULL
         FROM old_trials WHERE id = ?""",
         trials,
     )
-    db.executemany(f"INSERT INTO attempts VALUES ({', '.join('?' * 12)})", attempts)
+    db.executemany("INSERT INTO attempts VALUES (?, ?, ?, ?, ?, ?, NULL, ?, ?, ?, ?, 0)", attempts)

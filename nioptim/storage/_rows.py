@@ -2,7 +2,8 @@
 
 import json
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from functools import cache, partial
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -49,8 +50,9 @@ def from_table(
 
     Curves are read only when they are needed, through `read_curve`.
     """
-    ids, designs, generations, *words, versions, xs = zip(*(record[:8] for record in records))
-    values, violations, constraints, outputs = zip(*(record[8:12] for record in records))
+    columns = [[*map(itemgetter(place), records)] for place in range(len(COLUMNS))]
+    ids, designs, generations, *words, versions, xs = columns[:8]
+    values, violations, constraints, outputs = columns[8:12]
     named = [row for row, text in enumerate(outputs) if text]
     parsed = json.loads(f"[{','.join(outputs[row] for row in named)}]", parse_int=float)
     if len(parsed) != len(named) or not all(isinstance(item, dict) for item in parsed):
@@ -64,16 +66,17 @@ def from_table(
         np.array(values, dtype=float),
         np.array(violations, dtype=float),
         padded([np.frombuffer(blob, "<f8") if blob else () for blob in constraints]),
-        {row: _remarks(*record[12:]) for row, record in enumerate(records) if any(record[12:])},
+        {row: _remarks(*texts) for row, texts in enumerate(zip(*columns[12:])) if any(texts)},
         dict(zip(named, parsed)),
     )
     tried: dict[int, tuple[Attempt, ...]] = dict.fromkeys(ids, ())
+    alike = cache(lambda fields: (Attempt._make(fields),))  # as a generation's often are
     for record in attempts:
-        tried[record[0]] += (Attempt._make(record[1:]),)
+        tried[record[0]] += alike(record[1:])
     states = (list(map(known.index, column)) for known, column in zip(_WORDS, words))
-    columns = (np.array(c, np.int64) for c in (ids, designs, generations, *states, versions))
+    facts = (np.array(c, np.int64) for c in (ids, designs, generations, *states, versions))
     codes = np.frombuffer(b"".join(xs), "<f8").reshape(len(ids), -1)
-    return Rows._make([*columns, codes, told, list(tried.values())])
+    return Rows._make([*facts, codes, told, list(tried.values())])
 
 
 def _remarks(note: str, reason: str, unread: str, details: str) -> Remarks:

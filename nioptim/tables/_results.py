@@ -336,3 +336,20 @@ def _choice(cell: Any, choices: Sequence[Any]) -> Any:
         if len(found := list(filter(matches, choices))) == 1:
             return found[0]
     return ABSENT
+
+
+def check_design(entry: Entry, asked: dict[str, Any]) -> None:
+    """Refuse a row whose variables differ from its trial's by more than rounding.
+
+    That catches a sheet from another study, or one column sorted alone.
+    """
+    for name, shown in entry.x.items():
+        true = asked.get(name)
+        if all(isinstance(n, int | float) and not isinstance(n, bool) for n in (true, shown)):
+            assert true is not None
+            digits = len(f"{shown:.12f}".rstrip("0").partition(".")[2])
+            if abs(shown - true) > max(0.6 * 10.0**-digits, 0.06 * abs(true)):
+                raise ValueError(
+                    f"the table has {name} = {shown:g} for trial {entry.id}, which was asked "
+                    f"with {true:g}. If so, drop the column."
+                )

@@ -5,6 +5,7 @@ The labels and the texts are stored. To reword one would make every stored study
 
 import ast
 import hashlib
+import importlib.util
 import os
 import re
 import shlex
@@ -15,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from ._fingerprint import Part, code_digest, digest
+from ._source import imported, is_installed, texts_in
 
 SCRIPTS = (".py", ".sh", ".jl", ".m", ".r", ".pl", ".rb", ".js", ".jar", ".ps1", ".bat")
 _LONGEST = 100  # characters of a value that is kept as text
@@ -22,7 +24,9 @@ _MOST_FILES = 100  # of a copied folder, that are listed one by one
 _LARGEST_TEXT = 2**20  # bytes; a larger file is a mesh or a program, and only its bytes count
 _IGNORED = re.compile(r".*~|\..*\.sw[a-p]|\.?#.*|\.DS_Store|__pycache__|\.git")  # editors' files
 _PYTHON = re.compile(r"(?<!\S)python[\d.]*(\.exe)?(?!\S)")
-_COMMENT = re.compile(r"\s*(#(\s.*)?)?")  # a whole line of a script; not "#!" or "#include"
+# In a script: a comment on a line of its own, but no directive; or one that follows some code.
+_COMMENT = r"""^\s*{0}(?!!|include|define|if|calc).*|\s+{0} [^'"\n]*$"""
+_MARKS = {".m": "[%#]", ".js": "//"}  # that begin one, where that is not "#"
 
 
 def of_settings(settings: Mapping[str, Any]) -> dict[str, Part]:
@@ -96,26 +100,70 @@ def of_scripts(
     Modules are sought beside a script and on the Python `path`, where an argument may name one too.
     """
     roots, words = list(map(Path, path)), [word for step in steps for word in step]
-    waiting = [(Path(script), Path(script).parent) for script in (*own, *sourced)]
-    waiting += [(file, root) for root in roots for file in _modules(root, words)]
+    starts = [(Path(script), Path(script).parent) for script in (*own, *sourced)]
+    starts += [(file, root) for root in roots for file in _modules(root, words)]
+    choice = str([Path(script).name for script in sourced])
+    return {"the choice of source": choice} | _reached(starts, roots, own)
+
+
+def of_modules(names: Sequence[str]) -> dict[str, Part]:
+    """Return a digest of each of the user's files that importing these modules would run."""
+    starts = []
+    for name in names:
+        with suppress(ImportError, ValueError):
+            spec = importlib.util.find_spec(name.partition(".")[0])
+            places = spec.submodule_search_locations or [spec.origin or ""] if spec else []
+            for place in (p for p in places if os.path.isabs(p) and not is_installed(p)):
+                starts += [(f, Path(place).parent) for f in _modules(Path(place).parent, [name])]
+    return _reached(starts, [], [])
+
+
+def of_named_scripts(texts: str, source: str) -> dict[str, Part]:
+    """Return a digest of each script that is named, from the current folder or from `source`'s."""
+    folders = dict.fromkeys([Path.cwd(), Path(source).absolute().parent]) if texts else {}
+    named = ((folder / name, folder) for folder in folders for name in _names(texts))
+    return _reached([each for each in named if _is_script(each[0])], [], [source])
+
+
+def _reached(
+    waiting: list[tuple[Path, Path]], roots: list[Path], own: list[str]
+) -> dict[str, Part]:
+    """Follow scripts, each given with the folder that it is named from, to all that they use."""
     found: dict[Path, Path] = {}
     while waiting:
         file, root = waiting.pop()
-        if file in found or not file.is_file():
+        if (file := Path(os.path.normpath(file))) in found or not os.path.isfile(file):
             continue
         found[file], text = root, _text(file)
         if file.suffix == ".py":
-            modules = _imports(text, file.parent.relative_to(root).parts)
-            waiting += [(each, top) for top in (root, *roots) for each in _modules(top, modules)]
-        else:  # a name may follow a variable such as $HERE, and Octave's have no suffix
-            names = re.findall(r"\w[\w.-]{,99}(?:/\w[\w.-]{,99}){,9}", _without_comments(text))
-            names += [name.partition("/")[2] for name in names]
-            names += [f"{name}.m" for name in names if file.suffix == ".m"]
-            waiting += [(file.parent / n, root) for n in sorted({*names}) if n.endswith(SCRIPTS)]
-    parts: dict[str, Part] = {"the choice of source": str([Path(s).name for s in sourced])}
-    for file in (file for file in found if str(file) not in own):
-        parts[f"the script {file.relative_to(found[file]).as_posix()}"] = _of_file(file)
-    return parts
+            modules, texts = _python(text, Path(os.path.relpath(file.parent, root)).parts)
+            # A folder that it names may be one that it puts on the path.
+            named = (file.parent / name for name in _names(texts * ("sys.path" in text)))
+            tops = [root, *roots, *filter(os.path.isdir, named)]
+            waiting += [(each, top) for top in tops for each in _modules(top, modules)]
+        else:
+            texts = _without_comments(text, file.suffix)
+        # Octave names a script without its suffix.
+        ends = ("", ".m") if file.suffix == ".m" else ("",)
+        named = (file.parent / (name + end) for name in _names(texts) for end in ends)
+        waiting += [(each, root) for each in named if _is_script(each)]
+    return {
+        f"the script {Path(os.path.relpath(file, root)).as_posix()}": _of_file(file)
+        for file, root in found.items()
+        if str(file) not in own
+    }
+
+
+@lru_cache(64)
+def _names(text: str) -> list[str]:
+    """Return each ending of each path in a text, since it may begin with a variable."""
+    paths = (path.split("/") for path in re.findall(r"[\w.-]{1,99}(?:/[\w.-]{1,99}){,19}", text))
+    return sorted({"/".join(path[start:]) for path in paths for start in range(len(path))})
+
+
+def _is_script(path: Path) -> bool:
+    is_named_so = path.name.endswith((*SCRIPTS, ".env"))
+    return os.path.isfile(path) and (is_named_so or (not path.suffix and _text(path)[:2] == "#!"))
 
 
 def _modules(root: Path, names: Iterable[str]) -> Iterator[Path]:
@@ -127,19 +175,12 @@ def _modules(root: Path, names: Iterable[str]) -> Iterator[Path]:
 
 
 @lru_cache(64)
-def _imports(text: str, package: tuple[str, ...]) -> list[str]:
-    """Return the full name of all that a Python file imports."""
-    names = []
+def _python(text: str, package: tuple[str, ...]) -> tuple[list[str], str]:
+    """Return all that a Python file imports, and the texts in it that are no docstrings."""
     with suppress(SyntaxError, ValueError, RecursionError):
-        for node in ast.walk(ast.parse(text)):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                level, module = getattr(node, "level", 0), getattr(node, "module", None)
-                start = [
-                    *package[: len(package) + 1 - level if level else 0],
-                    *filter(None, [module]),
-                ]
-                names += [".".join([*start, alias.name]).removesuffix(".*") for alias in node.names]
-    return names
+        tree = ast.parse(text)
+        return [*imported(tree, package)], " ".join(texts_in(tree))
+    return [], ""
 
 
 def of_outputs(outputs: Mapping[str, Mapping[str, Any]]) -> dict[str, Part]:
@@ -189,11 +230,14 @@ def _of_text(text: str, suffix: str) -> str:
     with suppress(SyntaxError, ValueError, RecursionError):
         if suffix == ".py":
             return code_digest(ast.parse(text))
-    return digest(_without_comments(text) if suffix in SCRIPTS else text.replace("\r\n", "\n"))
+    return digest(
+        _without_comments(text, suffix) if suffix in SCRIPTS else text.replace("\r\n", "\n")
+    )
 
 
-def _without_comments(text: str) -> str:
-    return "\n".join(line for line in text.splitlines() if not _COMMENT.fullmatch(line))
+def _without_comments(text: str, suffix: str) -> str:
+    comment = re.compile(_COMMENT.format(_MARKS.get(suffix, "#")))
+    return "\n".join(filter(str.strip, (comment.sub("", line) for line in text.splitlines())))
 
 
 def _of_several(parts: Iterable[list[str]]) -> Part:

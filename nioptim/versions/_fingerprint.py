@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 _DIGEST = "sha256:"  # how a part's text begins if it is a hash
 _INERT_FIELDS = ("ctx", "kind", "annotation", "returns", "type_comment")
 OBJECTIVE = "the objective"  # the label of a part that every kind of objective has
+STATE = "<state>"  # stands for a value that the objective itself changes, and so is no constant
 
 # A part is a short text or a digest. It may be a list of spellings, such as one of a script's bytes
 # and one of its code without comments. Two parts are then the same if they share a spelling.
@@ -52,6 +53,7 @@ class Fingerprint(NamedTuple):
     def over(self, old: "Fingerprint") -> "Fingerprint":
         """Return this fingerprint, completed by what only `old` has seen."""
         constants, readings, _, parts = ({**before, **after} for before, after in zip(old, self))
+        parts |= {label: STATE for label, part in old.parts.items() if part == STATE}
         return Fingerprint(constants, readings, self.inputs or old.inputs, parts)
 
     def changes_from(self, old: "Fingerprint") -> list[str]:
@@ -70,7 +72,11 @@ class Fingerprint(NamedTuple):
 
 
 def is_same(first: Any, second: Any) -> bool:
-    return first == second or not {*_spellings(first)}.isdisjoint(_spellings(second))
+    return (
+        first == second
+        or STATE in (first, second)
+        or not {*_spellings(first)}.isdisjoint(_spellings(second))
+    )
 
 
 def _spellings(part: Any) -> Iterator[str]:

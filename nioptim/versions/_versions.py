@@ -141,11 +141,18 @@ def _is_alike(old: Fingerprint, new: Fingerprint) -> bool:
     return all(set(a) >= set(b) for a, b in zip(old, new)) and not new.changes_from(old)
 
 
-def advice_on(conflicts: Mapping[int, str]) -> str:
-    """Return the words that name these undeclared changes, and say what settles them."""
+def advice_on(conflicts: Mapping[int, str], target: str) -> str:
+    """Return the words that name these undeclared changes, and say what settles them.
+
+    The `target` is what the command would be given; a run in memory has none.
+    """
+    same, new = "revise(same_model=True)", "revise(new_model=True)"
+    if target:
+        same = f"`nioptim revise {target} --same-model`, which is {same} in Python"
+        new = f"--new-model or {new}"
     return (
         f"The model has changed: {'; '.join(conflicts.values())}. Results from before and after "
-        "cannot be ranked together until you say what that means. If the change is harmless, use "
-        "`nioptim revise STUDY --same-model` or revise(same_model=True). If it is a new model, as "
-        "with a finer mesh, use --new-model or revise(new_model=True). Both keep every result."
+        "cannot be ranked together until you say, once, what that means. If the change is "
+        f"harmless, use {same}. If it is a new model, as with a finer mesh, use {new}. "
+        "Both keep every result."
     )

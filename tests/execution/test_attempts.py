@@ -175,6 +175,26 @@ def test_an_earlier_models_unheard_trial_keeps_its_constants(unheard):
     assert opt.history_["z"].tolist() == [2, 8]
 
 
+def test_and_it_is_read_as_it_was_to_be(unheard):
+    opt = search([1])
+    unheard(opt, sh("echo y = 1", value="y = (.*)"))
+    opt.revise(new_model=True).set_params(max_evals=2)
+    opt.fit(sh("echo z = 2", value="z = (.*)", require=["z"]))
+    assert opt.history_["value"].tolist() == [1, 2]
+
+
+def test_an_unheard_success_stands_when_more_exit_codes_count(unheard):
+    unheard(search([1]), counting())
+    assert search([1]).fit(counting(exit_codes=[0, 1])).best_value_ == 1
+
+
+def test_a_folder_that_is_renamed_while_it_is_awaited_is_read_and_never_removed(orphan, tmp_path):
+    orphan(search([1]), command := counting(GATE, keep="failed"))
+    threading.Timer(0.1, os.rename, ["trials/trial-000000", "trials/promising"]).start()
+    threading.Timer(0.2, (tmp_path / "go").touch).start()
+    assert (search([1]).fit(command).best_value_, os.listdir("trials")) == (1, ["promising"])
+
+
 @pytest.mark.parametrize("accident", ["deleted", "renamed"])
 def test_an_unheard_trial_is_found_whatever_became_of_the_folders(accident, unheard):
     command = counting("case $PWD in *0) kill $PPID; exit;; esac")

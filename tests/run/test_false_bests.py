@@ -130,6 +130,12 @@ def test_the_order_of_tells_does_not_decide_what_has_diverged(order):
 
 
 @diverges
+def test_it_has_diverged_though_all_the_rest_are_zero():
+    table = {"x0": range(4), "value": [0, 0, -9.9e32, 0]}
+    assert ni.RandomSearch(BOX).add_table(table).best_value_ == 0
+
+
+@diverges
 def test_nor_can_a_limit_or_a_margin_be_met_by_diverging():
     opt = ni.RandomSearch(BOX, direction={"y": "maximize"}, limits={"lift": (2, None)})
     table = {

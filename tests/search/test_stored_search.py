@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse
+from sklearn.compose import make_column_selector, make_column_transformer
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import Ridge
@@ -133,6 +134,23 @@ def test_a_retraction_and_an_added_candidate_are_honoured(scoring, search):
     third = search(3, **scoring).fit(X, Y)
     assert (third.best_params_, third.best_score_) == ({"alpha": 1000}, 2)
     assert third.best_estimator_.alpha == 1000
+
+
+def test_an_edited_choice_or_column_selector_is_refused(tmp_path):
+    def fit(function, pattern):
+        columns = make_column_transformer((FunctionTransformer(), make_column_selector(pattern)))
+        model = Pipeline([("first", columns), ("model", Ridge())])
+        space = {"first__functiontransformer__func": [function], "model__alpha": ALPHAS}
+        search = ni.NatureSearchCV(model, space, n_iter=2, cv=2, storage=tmp_path / "s.db")
+        return search.fit(pd.DataFrame(X, columns=[*"abc"]), Y)
+
+    def scaled(by):
+        return lambda X: X * by
+
+    assert fit(scaled(2), "a|b").best_score_ == fit(scaled(2), "a|b").best_score_
+    for edited in ((scaled(3), "a|b"), (scaled(2), "a")):
+        with pytest.raises(ni.StorageError, match="The model has changed"):
+            fit(*edited)
 
 
 def test_the_fits_that_format_4_kept_in_notes_are_read(root, tmp_path):

@@ -199,7 +199,7 @@ def test_a_last_line(log, line, count, numbers):
         ("cd = 0.5\ncl = nan\n", r"cd = ([\d.]+)", 0.5),
         ("0.5\n*******\n", r"^([\d.]+)$", 0.5),
         ("cd = 0.5\n\x1b[1mcd = 0.25\x1b[0m\n", r"^cd = (\S+)", 0.25),
-        ("cd = \x1b[32m0.25\x1b[0m\n", r"\[32m([\d.]+)", 0.25),
+        ("cd = \x1b[32m0.25\x1b[0m\n", r"= ([\d.]+)", 0.25),
     ],
 )
 def test_a_pattern_misses_no_later_result(log, text, pattern, value):
