@@ -25,7 +25,7 @@ class Interval:
 
     def from_cube(self, cube: np.ndarray) -> np.ndarray:
         half, middle, low, high = self._factors
-        return np.minimum(np.maximum(middle + half * cube, low), high)
+        return (middle + half * cube).clip(low, high)
 
     def to_cube(self, values: np.ndarray) -> np.ndarray:
         return ((values - self._middle) / np.where(self._half > 0, self._half, 1)).clip(-1.0, 1.0)

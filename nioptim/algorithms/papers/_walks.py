@@ -67,8 +67,9 @@ def _dealt(pool: np.ndarray, shape: tuple[int, ...], rng: np.random.Generator) -
 
 def _block(seed: int, block: int, size: int) -> np.ndarray:
     """Return a byte for each walk, whose bits are its eight steps in this block."""
-    words = np.random.PCG64([seed, block]).random_raw(-(-size // 8))
-    return words.astype("<u8").view(np.uint8)[:size]
+    entropy = np.array([seed % 2**32, seed >> 32, block], np.uint32)  # a list is slow to seed from
+    words = np.random.PCG64(entropy).random_raw(-(-size // 8))
+    return words.astype("<u8", copy=False).view(np.uint8)[:size]
 
 
 @dataclass
