@@ -28,15 +28,17 @@ from ._source import Path, Source, bytecode, globals_of, is_installed, is_users_
 
 # The names of settings that say how something is run, and not what it gives.
 _HARMLESS = re.compile(
-    r"verbose|debug|quiet|device|pid|(n|num|max)_?(jobs|cores|threads|workers|procs|cpus?)|cpus",
+    r"verbose|debug|quiet|device|pid|(n|num|max)_?(jobs|cores|threads|workers|procs|cpus?)|cpus"
+    r"|\w*(api_?key|token|secret|password)",
     re.IGNORECASE,
 )
-_UNSTEADY = re.compile(r"^([/\\~]|\w:)|(\d\D*){6}|[0-9a-f]{8}")  # a full path, a date or a drawn id
+_FULL_PATH = re.compile(r"[/\\~]\S|\w:[/\\]")
+_STAMP = re.compile(r"(\d\D*+){6}|[0-9a-f]{8}")  # a date, or a drawn name
 # Methods that count without being named, unless a dataclass has made them.
 _SPECIAL = re.compile(r"__(init|post_init|call|getitem|getattr|iter|enter|[ri]?(add|sub|mul))__")
 _WRAPPED = ("__wrapped__", "__func__", "fget", "func", "pyfunc")  # where wrappers hold a function
 _MOST_HELD = 10_000  # objects that are searched for functions, or for a random generator
-_MOST_NUMBERS = 100_000  # of a larger array, an even sample counts, and the sum
+_MOST_NUMBERS = 100_000  # of a larger array, an even sample counts, and their squares' sum
 _LONGEST = 60  # characters of a value that is kept as text
 
 
@@ -76,10 +78,10 @@ class Reach:
             # An inherited member goes by this class's name, so that to override it is a change.
             bases = filter(_is_users, cls.__mro__[::-1])
             for name, member in sorted({n: m for c in bases for n, m in vars(c).items()}.items()):
-                is_written = (
-                    getattr(getattr(member, "__code__", None), "co_filename", "") != "<string>"
+                file = member.__code__.co_filename if isinstance(member, FunctionType) else ""
+                is_used = (
+                    file != "<string>" if _SPECIAL.fullmatch(name) else name in self._attributes
                 )
-                is_used = is_written if _SPECIAL.fullmatch(name) else name in self._attributes
                 if is_used and self._is_new((cls, name)):
                     yield f"{cls.__name__}.{name}", member
 
@@ -112,13 +114,14 @@ class Reach:
 
     def _visit(self, label: str, thing: Any, spelt: Collection[str] | None = None) -> None:
         """Take in something. If its assignments are known, only text that they have `spelt`."""
-        if isinstance(thing, ModuleType) or _HARMLESS.fullmatch(re.split(r"[ .]", label)[-1]):
+        if isinstance(thing, ModuleType) or _is_harmless(re.split(r"[ .]", label)[-1], thing):
             return
         if (text := _plain(thing, spelt)) is not None:
-            self.values.add(self._note(label, text if len(text) <= _LONGEST else digest(text)))
+            is_shown = len(text) <= _LONGEST and not re.search("['\"]", text)  # it may be a secret
+            self.values.add(self._note(label, text if is_shown else digest(text)))
         if isinstance(thing, dict | list | tuple):
             if len(thing) <= _MOST_HELD and self._is_new(id(thing), thing):
-                for key, item in thing.items() if isinstance(thing, dict) else enumerate(thing):
+                for key, item in _items(thing):
                     if callable(item):
                         self._visit(f"{label}.{key}", item)
         elif isinstance(thing, FunctionType):
@@ -160,11 +163,9 @@ class Reach:
             source, scope = source_of(code, code.co_filename), _scope(function)
             self._note_code(label, source, code)
         for name, value in _bound(function, args, keywords) if is_new or args or keywords else ():
-            paths = [path[1:] for path in source.paths if path[0] == name]
             is_named = source.digest and name in code.co_varnames
-            for path in (
-                (paths if is_named else [()]) if value is not ... else ()
-            ):  # ... is the point
+            paths = [path[1:] for path in source.paths if path[0] == name] if is_named else [()]
+            for path in paths if value is not ... else ():  # which stands for the point
                 self._follow(f"the argument {name}", value, path, Source())
         for first, *rest in source.paths if is_new else ():
             self._attributes.update(rest)
@@ -230,8 +231,8 @@ def _plain(value: Any, spelt: Collection[str] | None) -> str | None:
     if isinstance(value, Number | np.bool_ | Enum | range | None):
         return f"{value:.12g}" if isinstance(value, float | np.floating) else str(value)
     if isinstance(value, str):
-        is_steady = not _UNSTEADY.search(value) and (spelt is None or value in spelt)
-        return repr(value) if is_steady else None
+        is_steady = not _STAMP.search(value) if spelt is None else value in spelt
+        return repr(value) if is_steady and not _FULL_PATH.match(value) else None
     kind = type(value).__module__.partition(".")[0], type(value).__name__
     if kind == ("pandas", "DataFrame"):
         value = [column for _, column in value.items()]
@@ -241,22 +242,32 @@ def _plain(value: Any, spelt: Collection[str] | None) -> str | None:
         if (array := np.asarray(value)).dtype.kind not in "biufc":
             return None
         if step := array.size // _MOST_NUMBERS:
-            array = np.append(array.flat[::step], np.nansum(array, dtype=complex))
+            flat = array.flat[::step] if isinstance(value, np.memmap) else array.ravel("K")
+            array = np.append(array.flat[::step], np.einsum("i,i", flat, flat, dtype=complex))
         return array_digest(array)
     if not isinstance(value, dict | list | tuple | set | frozenset):
         return None
-    if isinstance(value, dict) and any(re.search(r"\d\.\d", str(key)) for key in value):
+    items, is_keyed = _items(value), isinstance(value, dict)
+    if is_keyed and any(re.search(r"\d\.\d", str(key)) for key, _ in items):
         return None  # it is a cache of results, by point
     with suppress(RecursionError):
-        items = value.items() if isinstance(value, dict) else (("", item) for item in value)
-        texts = [(key, _plain(item, spelt)) for key, item in items if not _is_harmless(key)]
-        shown = [f"{key}: " * (key != "") + text for key, text in texts if text is not None]
+        texts = [(key, _plain(item, spelt)) for key, item in items if not _is_harmless(key, item)]
+        shown = [f"{key}: " * is_keyed + text for key, text in texts if text is not None]
         return f"[{', '.join(shown if isinstance(value, list | tuple) else sorted(shown))}]"
     return None
 
 
-def _is_harmless(key: Any) -> bool:
-    return isinstance(key, str) and bool(key and _HARMLESS.fullmatch(key))
+def _items(held: Any) -> list[tuple[Any, Any]]:
+    """Return a collection's keys or places with its items, at once: a thread may be changing it."""
+    return [*(held.copy().items() if isinstance(held, dict) else enumerate([*held]))]
+
+
+def _is_harmless(name: Any, value: Any) -> bool:
+    return (
+        isinstance(name, str)
+        and isinstance(value, int | str | None)
+        and bool(_HARMLESS.fullmatch(name))
+    )
 
 
 def array_digest(array: np.ndarray) -> str:

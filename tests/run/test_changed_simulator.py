@@ -1,6 +1,7 @@
 """Results of another simulator are never ranked with this one's, and an ordinary resume goes on."""
 
 import json
+import re
 import runpy
 import shutil
 import sqlite3
@@ -64,6 +65,8 @@ CHANGES = {
     ),
     "under a decorator": ("@functools.cache\ndef g(): return 2\nf = lambda x: g()", "2", "8"),
     "a text": ("MESH = 'coarse'\nf = lambda x: len(MESH)", "coarse", "fine"),
+    "a deck of input": ("DECK = 'R1 1 2 4700, C1 2 0 100n'\nf = lambda x: len(DECK)", "47", "56"),
+    "a controller called pid": ("pid = lambda: 2\nf = lambda x: pid()", "2", "8"),
     "what was None": ("CAP = None\nf = lambda x: CAP or 0", "None", "40"),
     "a key that was absent": ("P = {}\nf = lambda x: P.get('k', 0)", "{}", "{'k': 4}"),
     "an array that is filled in": ("T = np.zeros(3)\nT[1] = 2\nf = lambda x: T.sum()", "2", "8"),
@@ -197,6 +200,11 @@ def test_a_file_that_was_edited_after_its_import_is_not_taken_for_the_code_that_
     with pytest.raises(ni.StorageError):
         search(8).fit(defined("f = lambda x: 40"))
     assert search(8).fit(defined("f = lambda x: 1")).n_evals_ == 8
+
+
+def test_no_text_that_a_function_names_is_stored():
+    search().fit(defined("A = {'user': 'swordfish'}\nf = lambda x, b='marlin': len([A, b])"))
+    assert not re.search(b"swordfish|marlin", Path("run.db").read_bytes())
 
 
 def test_the_command_that_a_refusal_names_settles_it():
