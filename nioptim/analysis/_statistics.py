@@ -25,7 +25,8 @@ def friedman(ranks: np.ndarray) -> float:
         return 1.0
     if ranks.shape[1] > 2:
         return float(stats.friedmanchisquare(*ranks.T).pvalue)
-    signs = np.sign(ranks[:, 0] - ranks[:, 1])  # scipy wants three; with two it comes to this
+    gaps = ranks[:, 0] - ranks[:, 1]
+    signs = np.sign(gaps)  # scipy wants three; with two it comes to this
     return float(stats.chi2.sf(signs.sum() ** 2 / np.abs(signs).sum(), 1))
 
 

@@ -380,7 +380,7 @@ class Ranking:
         if trials.noisy and self.leader is not None:
             firsts, values, violations, _ = self.designs()
             means, costs = self.goal.costs(values, violations), np.full(trials.size, WORST)
-            costs[firsts] = np.maximum(means, means[0])  # whatever beats that was luck
+            np.put(costs, firsts, np.maximum(means, means[0]))  # whatever beats that was luck
         return np.minimum.accumulate(costs)
 
     def front(self) -> np.ndarray:

@@ -143,7 +143,7 @@ def _next_place(line: LineSearch, ends: np.ndarray, explore: bool, noise: float)
         return ends[0] if x[0] > ends[0] else ends[1]
     if len(x) < 2:  # a variable that is part of neither corner of the cube
         return x[0]
-    rise, widths = y - y.min(), np.maximum(x[1:] - x[:-1], 1e-100)
+    rise, widths = y - y.min(), np.diff(x).clip(1e-100)
     aim = max(1e-14 * np.abs(y).min(), noise, 1e-200)  # the least improvement that counts
     if not explore and len(x) > 2:
         # The parabola through each three points whose middle one is lowest.

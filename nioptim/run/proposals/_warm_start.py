@@ -29,7 +29,8 @@ def _beside_best_outside(trials: Trials, count: int) -> np.ndarray:
     ids = ids[ids >= trials.first_kept]
     costs = trials.own_costs(ids)
     order = costs.argsort(kind="stable")[:count]
-    ids = ids[order[costs[order] < trials.cost.min(initial=WORST)]]
+    is_better = costs[order] < trials.cost.min(initial=WORST)
+    ids = ids[order][is_better]
     with np.errstate(all="ignore"):  # such as the logarithm of a value below the range
         return np.nan_to_num(trials.space.encode(trials.codes(ids)), nan=-1.0)
 

@@ -80,7 +80,7 @@ def _steps(
         chosen = rows, indices
         first = (down < up)[rows][:, discrete].all(axis=1)  # it must move, or nothing might
         least = first * 1.2 / space.levels[indices]
-        steps[chosen] = np.sign(steps[chosen]) * np.maximum(np.abs(steps[chosen]), least)
+        steps[chosen] = np.sign(steps[chosen]) * abs(steps[chosen]).clip(least)
         rounded = space.snap(points[rows] + steps[rows])[np.arange(len(rows)), indices]
         down[chosen] = up[chosen] = rounded - points[chosen]
         loose[chosen] = False
