@@ -37,11 +37,8 @@ def check(args: Namespace) -> int:
     trial = Trial(0, x, tuple(name for name in space.names if name not in x))
     attempt = partial(command._attempt, trial, new_folder(study.folder, "check"), QUEUED)
     folder, _, failure, readout = ran = _on_cluster(study, attempt) if args.cluster else attempt()
-    extents, reason = (
-        command._extents(folder, readout),
-        _judge(command._outcome(ran), readout, study.goal),
-    )
-    print_check(folder, x | study.constants, failure, readout, extents, study.goal)
+    reason = _judge(command._outcome(ran), readout, study.goal)
+    print_check(folder, x | study.constants, failure, readout, study.goal)
     if reason:
         raise NoSolution(f"This trial would fail: {reason}")
     print("This trial would succeed. It was not recorded.")

@@ -23,18 +23,13 @@ _MOST_ROWS = 20
 
 
 def print_check(
-    folder: Path,
-    x: dict[str, Any],
-    failure: str | None,
-    readout: Readout,
-    extents: dict[str, str],
-    goal: Goal,
+    folder: Path, x: dict[str, Any], failure: str | None, readout: Readout, goal: Goal
 ) -> None:
     """Print the design of ``nioptim check``, and each output with its goal and its source."""
     print(f"Ran one trial in {folder}, with")
     print_fields({"x": x}, "text")
     rows = []
-    for name, (value, source) in readout.found.items():
+    for name, (value, source, extent) in readout.found.items():
         aims = [way for output, way in goal.aims if name == (output or "value")]
         aims += ["match"] * (name in dict(goal.matches))
         for _, low, high in (limit for limit in goal.limits if limit.output == name):
@@ -44,7 +39,7 @@ def print_check(
                 aims.append(f"{sign} {end:g} ({'met' if met else 'not met'})")
         shown = f"{value!r} (text)" if isinstance(value, str) else _shown(value, digits=12)
         line = " ".join(source.split())
-        place = f"{extents[name]}: {line[:60]}" if extents.get(name) else line[:150]
+        place = f"{extent}: {line[:60]}" if extent else line[:150]
         rows.append({"output": name, "value": shown, "aim": ", ".join(aims), "read from": place})
     for name, reason in readout.missing.items():
         rows.append({"output": name, "value": "not found", "aim": "", "read from": reason})

@@ -1,35 +1,24 @@
 """Text and numbers as other programs write them."""
 
-import codecs
 import re
-from collections.abc import Callable
 
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark begins it
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# All of our users' text has some ASCII in it, and so has zero bytes in these encodings alone.
+_WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le", "utf_32_be", "latin_1"]
+_NARROW = ["utf_8", "cp1252", "latin_1"]
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[eEdD]([+-]?\d+))?", re.ASCII)
 # Fortran drops the letter to make room for a three-digit exponent: 1.0-100.
 _BARE_EXPONENT = re.compile(r"([+-]?\d*\.\d+)([+-]\d{3})", re.ASCII)
 _NOT_FINITE = re.compile(r"[+-]?(?:nan|inf|infinity)", re.IGNORECASE)
 
 
-def decode(data: bytes, on_guess: Callable[[], object] = object) -> str:
-    """Decode UTF-8, 16 or 32, marked or not. Anything else is guessed to be cp1252."""
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding, errors="replace").lstrip("\ufeff")
-    even, odd = data[0:2000:2].count(0), data[1:2000:2].count(0)
-    if abs(even - odd) > min(len(data), 2000) / 5:  # ASCII in UTF-16 is every other byte zero
-        return data.decode("utf-16-be" if even > odd else "utf-16-le", errors="replace")
-    text = data.decode("utf-8", errors="replace")
-    broken = text.count("\ufffd")
-    if not broken or len(text) - len(text.encode("ascii", "ignore")) >= 2 * broken:  # a stray byte
-        return text.lstrip("\ufeff")
-    on_guess()
-    return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+def decode(data: bytes) -> str:
+    """Decode UTF-8, UTF-16 or UTF-32, with a byte order mark or none, or Windows' cp1252."""
+    from charset_normalizer import from_bytes
+
+    encodings = _WIDE if b"\0" in data[:8] else _NARROW
+    # Logs are full of symbols, which the library would otherwise take for a sign of no text.
+    matches = from_bytes(data, cp_isolation=encodings, threshold=99, preemptive_behaviour=False)
+    return str(min(matches, key=lambda m: (m.encoding == "latin_1", m.encoding != "utf_8")))
 
 
 def parse_number(text: str) -> float | None:

@@ -17,6 +17,7 @@ from ..run._attempts import NextTry, adopt, attending, end_attempts, next_try
 from ..run._results import why_failed
 from ..run._run import Run
 from ..run._trials import NO_IDS
+from ..tables._numbers import Unsettled
 from ..tables._table import some_of
 from ._forking import fork_lock
 from ._job import Job, JobOptions, JobResult
@@ -189,6 +190,8 @@ class Loop:
         """Tell a job's result, or have its trials wait for another try."""
         ids, error = result.ids, result.error
         self.running.discard(int(ids[0]))
+        if isinstance(error, Unsettled):  # every later trial would meet it too
+            return self.stop(error)
         if isinstance(error, Exception) and self.run.settings.on_error == "record":
             result = JobResult(ids, UNSUCCESSFUL, reason=f"{type(error).__name__}: {error}")
         elif error is not None:

@@ -20,6 +20,7 @@ from ..programs._supervisor import SUCCESS, Status, cancel, cancellation, read_s
 from ..run._attempts import end_attempts
 from ..run._run import Run, path_from
 from ..space._literals import as_json
+from ..tables._numbers import Unsettled
 from ._job import Job, JobOptions, JobResult
 
 
@@ -30,6 +31,7 @@ class ProgramJob(Job):
     folder: Path = Path()
     status: Status = field(default_factory=dict)  # as the driver last saw it
     longest: float = 0.0  # the most seconds that an earlier attempt ran without finishing
+    counts: bool = True  # or else it is an earlier model's, and is read as it was to be
 
     @property
     def is_started(self) -> bool:
@@ -43,6 +45,9 @@ class ProgramJob(Job):
             # The supervisor's heart beats once a second.
             seconds = float(ran.status.get("beat", 0))
             return JobResult(self.ids, CUT_SHORT, reason=ran.failure, seconds=seconds)
+        if self.counts and not ran.failure and (doubt := ran.readout.doubt()):
+            advice = "Once that is settled, the trial is read again, and not run again"
+            raise Unsettled(f"{doubt}. {advice} (see {ran.folder}).")
         seconds = float(ran.status.get("seconds", 0))
         return JobResult(self.ids, SUCCEEDED, self.objective._outcome(ran), seconds=seconds)
 
@@ -118,11 +123,12 @@ class ProgramTrials:
         now = command._constants
         command._constants = now | {n: then.get(n, now[n]) for n in numeric_constants(now)}
         folder, trial = folder_of(run.home, attempts[-1]), run.as_trials(ids)[0]
-        if run.trials.standing[key] != COUNTED:  # and an earlier model's is read as it was to be
+        if not (counts := run.trials.standing[key] == COUNTED):
             rules = self._rules_of(read_status(folder))
             vars(command).update(rules, _outputs=command._outputs | rules["_outputs"])
         longest = max(a.seconds or 0 if a.ending == CUT_SHORT else 0 for a in attempts)
-        return ProgramJob(command, trial, ids, options, False, folder, read_status(folder), longest)
+        status = read_status(folder)
+        return ProgramJob(command, trial, ids, options, False, folder, status, longest, counts)
 
     def _begin(self, key: int) -> None:
         run, seen = self.run, self.command._fingerprint()  # anew, since the case may be edited

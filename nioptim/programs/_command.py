@@ -37,7 +37,7 @@ from ._folders import (
     unfilled_files,
 )
 from ._logs import check_markers, compile_pattern, failure_in_logs
-from ._output import describe_extent, newest_match
+from ._output import written_files
 from ._readout import (
     Readout,
     check_constants,
@@ -322,12 +322,12 @@ class Command:
         failures = in_logs, None if is_explained else failure_of(plan, folder, status)
         files = {self._output, *(spec["file"] for spec in self._outputs.values())}
         remove_stale(folder, self._case, files)
-        find = partial(self._find, folder)
+        find = partial(written_files, folder, case=self._case, inputs=[*plan.files])
         if self._outputs:
             values = dict.fromkeys(absent, 0) | values
             readout = read_folder(find, self._output, self._outputs, self._constraints, values)
         else:
-            readout = read_numbers(find(self._output), self._n_objectives)
+            readout = read_numbers(find(self._output)[-1], self._n_objectives)
         return Ran(folder, status, "; ".join(filter(None, failures)), readout)
 
     def _plan(self, x: Mapping[str, Any], values: dict[str, Any], absent: Any) -> ExecutionPlan:
@@ -339,18 +339,6 @@ class Command:
         limits = self._timeout, self._exit_codes, self._fail_if
         env = partial(environment, self._scripts, self._env)
         return ExecutionPlan(steps, files, executable, self._case, self._stdin, *limits, env)
-
-    def _find(self, folder: Path, file: str) -> Path:
-        """Return the path of an output file, whose name may hold a wildcard."""
-        return newest_match(folder, file, self._case, [*self._templates, "parameters.json"])
-
-    def _extents(self, folder: Path, readout: Readout) -> dict[str, str]:
-        """Return, for each output, a phrase for the rows or matches that it was read from."""
-        return {
-            name: describe_extent(self._find(folder, spec["file"]), spec)
-            for name, spec in self._outputs.items()
-            if name in readout.found and "formula" not in spec
-        }
 
     def _result(self, ran: Ran) -> tuple[Any, Any, Remarks]:
         """Return an attempt's value, its constraints, and its folder and reasons."""

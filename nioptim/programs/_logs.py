@@ -1,6 +1,5 @@
-"""Searches a program's logs, at any length: for numbers, for markers and for its error message."""
+"""Reads a program's logs, at any length, and searches them for markers and an error message."""
 
-import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -8,22 +7,17 @@ from typing import Any
 
 from ..core._checks import prefixed
 from ..core._text import decode
-from ..tables._numbers import DIVERGED, NAN, printed_number
-from ..tables._rows import without_colours
-from ._supervisor import LOGS
+from ..tables._rows import plain_lines
+from ._supervisor import LOGS, shortened
 
-_BLOCK = 2**24  # bytes that are read at a time
+_BLOCK = 2**21  # bytes that are read at a time
 LONGEST_LINE = 300  # characters that a note quotes
 _ERROR = re.compile(
     r"\b(?:ERROR|FATAL)\b(?!\s*+[=:]?\s*+[-+]?\d*+\.\d)"
     r"|(?:^|: |\*|runtime )\s*+(?i:fatal|error)(?::|\s(?:on|in|at|while)\b|\serror\b)"
     r"(?!\s*+[-+]?\d*+\.\d)"
 )
-_OVERLAP = 2**20  # characters by which a match may reach into the next block of a long log
-_NAN = re.compile(rf"(?<![\w.]){NAN}(?!\w)", re.IGNORECASE)
-_DIVERGED = re.compile(rf"(?<![\w.]){DIVERGED}(?!\w)", re.IGNORECASE)
-_SIGNS = ("nan", "inf", "**", "1.#")  # of those, which are far quicker to look for
-_EXPONENT = re.compile(r"[eEdD][-+]\d")
+_OVERLAP = 2**18  # characters by which a match may reach into the next block of a long log
 
 
 def blocks(path: Path, skip: int = 0) -> Iterator[str]:
@@ -32,21 +26,25 @@ def blocks(path: Path, skip: int = 0) -> Iterator[str]:
         end, rest = path.stat().st_size, ""
         while True:
             file.seek(start := max(skip, (end - _BLOCK) // 4 * 4))
-            text = decode(file.read(end - start)) + rest
+            data = file.read(end - start)
             if start == skip:
-                yield "\n".join(text.splitlines())
+                yield plain_lines(decode(data) + rest).removesuffix("\n")
                 return
-            # The first line may have begun in the block before.
-            first, *whole = text.splitlines(keepends=True) or [""]
-            rest = first if whole else ""
-            yield "\n".join(text[len(rest) :].splitlines())
-            end = start
+            # In every encoding, a character begins here. Its line may have begun earlier.
+            cut = next((n for n in range(0, len(data) - 4, 4) if data[n] < 0x80), 0)
+            first, newline, whole = (decode(data[cut:]) + rest).partition("\n")
+            rest, end = (first + newline) * bool(newline), start + cut
+            yield plain_lines(whole if newline else first).removesuffix("\n")
+
+
+def whole_text(path: Path) -> str:
+    text = plain_lines(decode(path.read_bytes()))
+    return text if text.endswith("\n") else text + "\n"
 
 
 def last_line(path: Path, skip: int = 0) -> str:
     """Return a file's last line that is not blank, past its first `skip` bytes."""
-    text = without_colours(next(blocks(path, skip)))
-    return text.rstrip(" \t\n\x1a").rpartition("\n")[2].strip()
+    return next(blocks(path, skip)).rstrip(" \t\n\f\x1a").rpartition("\n")[2].strip()
 
 
 def explain_failure(stdout: Path, stderr: Path, skip: tuple[int, int]) -> str:
@@ -54,7 +52,7 @@ def explain_failure(stdout: Path, stderr: Path, skip: tuple[int, int]) -> str:
 
     That is the first line that names an error, and the next; or else the last of standard error.
     """
-    out, err = (without_colours(next(blocks(*log))) for log in zip((stdout, stderr), skip))
+    out, err = (next(blocks(*log)) for log in zip((stdout, stderr), skip))
     last_error = last_line(stderr, skip[1])[-LONGEST_LINE:]
     if "Traceback (most recent call last)" in err:  # Python names it last
         return last_error
@@ -87,50 +85,13 @@ def compile_marker(pattern: Any) -> re.Pattern[str]:
     return compiled
 
 
-def first_line(blocks: Iterable[str], pattern: re.Pattern[str]) -> str | None:
-    """Return the line of the first match, or None. `blocks` come from the text's end."""
+def _first_line(log: Path, pattern: re.Pattern[str]) -> str | None:
+    """Return the line of the first match, or None."""
     line = None
-    for _, text in _overlapping(blocks):
+    for _, text in overlapping(blocks(log)):
         if match := pattern.search(text):
-            line = _line_at(text, match.start())
+            line = line_at(text, match.start())
     return line
-
-
-def from_last_match(blocks: Iterable[str], pattern: re.Pattern[str]) -> list[str]:
-    """Return the blocks from the line on which the last match ends."""
-    later: list[str] = []
-    for block, text in _overlapping(blocks):
-        later.append(block)
-        if ends := [match.end() for match in pattern.finditer(text)]:
-            start = text.rfind("\n", 0, max(ends[-1] - 1, 0)) + 1
-            while start > len(later[-1]):  # it has reached into the next block
-                start -= len(later.pop()) + 1
-            return [*later[:-1], later[-1][start:]]
-    raise ValueError(f"nothing matches after = '{pattern.pattern}'")
-
-
-def captures(blocks: Iterable[str], pattern: re.Pattern[str]) -> Iterator[tuple[str, str]]:
-    """Yield what each match captures, with its line, the last first.
-
-    A line that fails to match only because it has NaN for the number is yielded too, as "nan".
-    """
-    match, unread = None, _OVERLAP
-    for block, text in _overlapping(blocks):
-        end = len(block) + 1 + unread  # where the match that was yielded last begins
-        for match in reversed([found for found in pattern.finditer(text) if found.end() <= end]):
-            caught, line = match[1] or "", _line_at(text, max(match.start(1), match.start()))
-            if _is_finite(caught):
-                if match.end() == match.end(1) and _EXPONENT.match(text, match.end()):
-                    raise ValueError(
-                        f"the pattern catches {caught!r} without its exponent, in "
-                        f"{line.strip()[:200]!r}"
-                    )
-                yield from _diverged_lines(match, text[match.end() : end])
-            yield caught, line
-            end = match.start()
-        if match:
-            yield from _diverged_lines(match, "\n" + text[:end])
-        unread = end
 
 
 def _compiled(pattern: Any) -> re.Pattern[str]:
@@ -140,32 +101,15 @@ def _compiled(pattern: Any) -> re.Pattern[str]:
         raise ValueError(f"{pattern!r} is not a regular expression: {error}.") from None
 
 
-def _overlapping(blocks: Iterable[str]) -> Iterator[tuple[str, str]]:
-    """Yield each block, and the same with the start of what follows it."""
+def overlapping(blocks: Iterable[str]) -> Iterator[tuple[int, str]]:
+    """Yield each block's length, and its text for patterns, with the start of what follows it."""
     later = ""
-    for block in blocks:
-        yield block, (text := block + later)
+    for block in map(shortened, blocks):
+        yield len(block), (text := block + later)
         later = "\n" + text[: text.rfind("\n", 0, _OVERLAP) if len(text) > _OVERLAP else None]
 
 
-def _diverged_lines(match: re.Match[str], text: str) -> Iterator[tuple[str, str]]:
-    """Yield "nan" with each later line that would match if it had a number in place of its NaN."""
-    lower, caught = text.lower(), match[1] or ""
-    if not any(sign in lower for sign in _SIGNS) or not _is_finite(caught):
-        return
-    # A pattern with no words of its own would match any banner of stars.
-    diverged = _DIVERGED if match[0].strip() != caught else _NAN
-    for line in filter(diverged.search, reversed(text.split("\n")[1:])):
-        substituted = match.re.search(diverged.sub(caught, line))
-        if substituted and substituted[1] == caught:
-            yield "nan", line
-
-
-def _is_finite(text: str) -> bool:
-    return (number := printed_number(text)) is not None and math.isfinite(number)
-
-
-def _line_at(text: str, place: int) -> str:
+def line_at(text: str, place: int) -> str:
     end = text.find("\n", place)
     return text[text.rfind("\n", 0, place) + 1 : None if end < 0 else end]
 
@@ -190,6 +134,6 @@ def _printed(folder: Path, patterns: Sequence[str]) -> str | None:
     logs = [log for log in map(folder.joinpath, LOGS) if log.is_file()]
     for pattern in map(compile_marker, patterns):
         for log in logs:
-            if (line := first_line(map(without_colours, blocks(log)), pattern)) is not None:
+            if (line := _first_line(log, pattern)) is not None:
                 return f"'{' '.join(line.split())[:LONGEST_LINE]}'"
     return None

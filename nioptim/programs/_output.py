@@ -1,12 +1,11 @@
-"""Finds an output's file, and its numbers there."""
+"""Finds an output's files, and makes its value of the numbers there."""
 
 import glob
-import itertools
 import json
 import math
 import os
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,11 +15,11 @@ import numpy as np
 from ..core._curve import LONGEST_CURVE
 from ..core._text import decode
 from ..space.region._formula import REDUCTIONS
-from ..tables._numbers import printed_number, read_last_line
-from ..tables._rows import without_colours
-from ..tables.printed._column import column_cells, last_cell
+from ..tables._numbers import Unsettled, printed_number, read_last_line
+from ._columns import WEIGHTED, column_numbers, last_cell
 from ._folders import is_stale
-from ._logs import blocks, captures, compile_marker, compile_pattern, from_last_match, last_line
+from ._logs import last_line
+from ._patterns import matches
 
 _LONGEST_TEXT = 200
 _DISK_BLOCK = 512  # bytes; a full disk cuts a file short at a multiple of this
@@ -34,41 +33,41 @@ class Reading(NamedTuple):
 
     value: float | str | np.ndarray
     source: str  # the line, or the like, that it was read from; of several, the last
+    extent: str = ""  # such as "mean of the last 100 of 500 rows"
 
 
-def read(path: Path, spec: Spec) -> Reading:
-    """Return the output that `spec` describes, or raise ValueError with the reason."""
-    reduce, count = spec.get("reduce", "last"), spec.get("last")
+def read(path: Path, spec: Spec, earlier: Sequence[Path] = ()) -> Reading:
+    """Return the output that `spec` describes, or raise ValueError with the reason.
+
+    The `earlier` files match the same wildcard, and come in the order in which they were written.
+    """
+    reduce, count, axis = spec.get("reduce", "last"), spec.get("last"), None
     with _reading_file(path, checks_end="key" not in spec):  # JSON shows for itself if it is cut
-        if reduce == "last":
-            if "column" in spec and "after" not in spec:
-                return _reading(*last_cell(_text(path, spec), spec["column"]))
-            return next(_readings(path, spec))
-        numbers, source = [], ""
-        for value, line in itertools.islice(_readings(path, spec), count):
-            if isinstance(value, str) or not math.isfinite(value):
-                raise ValueError(f"{value!r} is not a finite number, in {line[:_LONGEST_TEXT]!r}")
-            numbers.append(value)
-            source = source or line
+        if "column" in spec and reduce == "last":
+            return _one(*last_cell(path, spec), spec)
+        if "column" in spec:
+            numbers, axis, source, total = column_numbers([*earlier, path], spec)
+        else:
+            texts, line_of = (matches if "pattern" in spec else _items)(path, spec)
+            source, total = line_of(len(texts) - 1), len(texts)
+            if reduce == "last":
+                return _one(texts[-1], source, total, spec)
+            if earlier and "pattern" in spec and total < (count or math.inf):
+                raise Unsettled("several files have that name. Name one, or give `last`")
+            numbers = _finite(texts[-(count or total) :])
+            for place in np.flatnonzero(~np.isfinite(numbers))[-1:] + total - len(numbers):
+                cell, line, _ = _one(texts[place], line_of(place), 1, spec)
+                raise ValueError(f"{cell!r} is not a finite number, in {line[:_LONGEST_TEXT]!r}")
         if count and len(numbers) < count:
             raise ValueError(f"it has {_counted(len(numbers), spec)}, fewer than last = {count}")
         if reduce == "none" and len(numbers) > LONGEST_CURVE:
             raise ValueError(f"a curve may have {LONGEST_CURVE:,} values, not {len(numbers):,}")
-    curve = np.array(numbers[::-1])
+    rows = f"the last {count} of " * bool(count) + _counted(total, spec)
+    if reduce == "none":
+        return Reading(numbers, source.strip(), rows)
     with np.errstate(over="ignore", invalid="ignore"):
-        return Reading(curve if reduce == "none" else float(REDUCTIONS[reduce](curve)), source)
-
-
-def describe_extent(path: Path, spec: Spec) -> str:
-    """Return words such as "mean of the last 100 of 500 rows", or "" for a lone number."""
-    total, reduce = 0, spec.get("reduce", "last")
-    with suppress(ValueError):  # the count ends where another table may begin
-        for _ in _readings(path, spec):
-            total += 1
-    if total <= 1 and reduce == "last":
-        return ""
-    rows = f"the last {spec.get('last')} of " * ("last" in spec) + _counted(total, spec)
-    return rows if reduce == "none" else f"{reduce} of {rows}"
+        value = REDUCTIONS[reduce](numbers) if axis is None else WEIGHTED[reduce](numbers, axis)
+    return Reading(float(value), source.strip(), f"{reduce} of {rows}")
 
 
 def read_plain(path: Path, count: int) -> list[Reading]:
@@ -98,15 +97,24 @@ def _reading_file(path: Path, checks_end: bool = True) -> Iterator[None]:
                     )
         yield
     except ValueError as error:
-        raise ValueError(f"unreadable {path.name}: {error}") from None
+        kind = Unsettled if isinstance(error, Unsettled) else ValueError
+        raise kind(f"unreadable {path.name}: {error}") from None
 
 
-def _reading(value: float | str, source: str) -> Reading:
-    """Return a `Reading`, with text turned into a number if it is one."""
+def _one(value: float | str, source: str, total: int, spec: Spec) -> Reading:
+    """Return the last of `total` values, with text turned into a number if it is one."""
     if isinstance(value, str):
         number = printed_number(value)
         value = value.strip()[:_LONGEST_TEXT] if number is None else number
-    return Reading(value, source.strip())
+    return Reading(value, source.strip(), f"last of {_counted(total, spec)}" * (total > 1))
+
+
+def _finite(texts: list[str]) -> np.ndarray:
+    """Return the texts as numbers, with NaN for each that is none."""
+    with suppress(ValueError):
+        if (joined := "".join(texts)).isascii() and "_" not in joined:  # Python would take those
+            return np.array(texts, float)
+    return np.array([math.nan if n is None else n for n in map(printed_number, texts)])
 
 
 def _counted(count: int, spec: Spec) -> str:
@@ -114,39 +122,10 @@ def _counted(count: int, spec: Spec) -> str:
     return next(f"{count:,} {nouns[count != 1]}" for key, nouns in _NOUNS.items() if key in spec)
 
 
-def _readings(path: Path, spec: Spec) -> Iterator[Reading]:
-    """Yield a column's cells, a pattern's matches or a list's items, the last first."""
-    found: Iterable[tuple[float | str, str]]
-    if "column" in spec:
-        found = column_cells(
-            _text(path, spec), spec["column"], heading=spec.get("table"), first="after" in spec
-        )
-    elif "pattern" in spec:
-        found = _search(path, spec)
-    else:
-        found = _look_up(path, spec["key"], may_be_list="reduce" in spec)
-    return itertools.starmap(_reading, found)
-
-
-def _text(path: Path, spec: Spec) -> Iterable[str]:
-    """Return the blocks of a file, from its end back to any `after`."""
-    text = map(without_colours, blocks(path))
-    return from_last_match(text, compile_marker(spec["after"])) if "after" in spec else text
-
-
-def _search(path: Path, spec: Spec) -> Iterator[tuple[str, str]]:
-    """Return what each match captures, with its line."""
-    found = captures(_text(path, spec), compile_pattern(spec["pattern"]))
-    if last := next(found, None):
-        return itertools.chain([last], found)
-    where = f" after '{spec['after']}'" if "after" in spec else ""
-    raise ValueError(f"nothing matches '{spec['pattern']}'{where}")
-
-
-def _look_up(path: Path, key: str, *, may_be_list: bool) -> Iterator[tuple[str, str]]:
+def _items(path: Path, spec: Spec) -> tuple[list[str], Callable[[int], str]]:
     """Follow a path such as ``forces.2.drag`` through a JSON file, or through its last line.
 
-    Yield what is there, or the items of a list from its end, each with words for its place.
+    Return what is there, or the items of a list, and what gives words for the place of each.
     """
     try:
         data = json.loads(decode(path.read_bytes()))
@@ -156,7 +135,7 @@ def _look_up(path: Path, key: str, *, may_be_list: bool) -> Iterator[tuple[str, 
             data = json.loads(last_line(path))
         if data is None:
             raise ValueError(f"it is not JSON ({error})") from None
-    rest = key
+    rest = key = spec["key"]
     while rest:
         part, _, after = (
             (rest, "", "") if isinstance(data, dict) and rest in data else rest.partition(".")
@@ -166,35 +145,38 @@ def _look_up(path: Path, key: str, *, may_be_list: bool) -> Iterator[tuple[str, 
         except (LookupError, TypeError, ValueError):
             has = f" among {list(data)[:20]}" if isinstance(data, dict) else ""
             raise ValueError(f"{key!r} leads nowhere: there is no {part!r}{has}") from None
-    if not isinstance(data, list):
-        items = [(key, data)]
-    elif not data:
+    items = data if isinstance(data, list) else [data]
+    if not items:
         raise ValueError(f"{key!r} is an empty list")
-    elif may_be_list:
-        items = [(f"{key}.{index}", item) for index, item in enumerate(data)]
-    else:
+    if items is data and "reduce" not in spec:
         raise ValueError(f"{key!r} is a list, not a number; say how to `reduce` it")
-    for place, item in reversed(items):
+
+    def place(index: int) -> str:
+        return f"{key}.{index}" if items is data else key
+
+    for index, item in enumerate(items):
         if isinstance(item, dict | list):
             kind = "list" if isinstance(item, list) else "group"
-            raise ValueError(f"{place!r} is a {kind}, not a number")
-        text = "nan" if item is None else str(int(item) if isinstance(item, bool) else item)
-        yield text, f"{place} = {json.dumps(item)}"
+            raise ValueError(f"{place(index)!r} is a {kind}, not a number")
+    texts = ["nan" if x is None else str(int(x) if isinstance(x, bool) else x) for x in items]
+    return texts, lambda index: f"{place(index)} = {json.dumps(items[index])}"
 
 
-def newest_match(folder: Path, name: str, case: Path | None, inputs: Collection[str]) -> Path:
-    """Return the match that the program wrote last, or the name as it is if there is none.
+def written_files(
+    folder: Path, name: str, case: Path | None, inputs: Collection[str]
+) -> list[Path]:
+    """Return a wildcard's matches in the order of their writing, or else the name as it is.
 
     The `inputs`, and what came with the case and was never rewritten, are not the program's.
     """
     if "*" not in name or (folder / name).is_file():
-        return folder / name
+        return [folder / name]
     pattern = "*".join(map(glob.escape, re.split(r"\*+", name)))
     given = set(map(os.path.normpath, inputs))
     found = (m for m in glob.glob(pattern, root_dir=folder) if os.path.normpath(m) not in given)
     own = (m for m in found if (folder / m).is_file() and not is_stale(folder, case, m))
     times = {match: ((folder / match).stat().st_mtime_ns, _natural_order(match)) for match in own}
-    return folder / max(times, key=times.__getitem__, default=name)
+    return [folder / match for match in sorted(times, key=times.__getitem__) or [name]]
 
 
 def _natural_order(name: str) -> tuple[list[float], str]:

@@ -11,6 +11,8 @@ import numpy as np
 from ..core._checks import check_keys, check_number, check_option, prefixed
 from ..core._told import Remarks, value_name
 from ..space.region._formula import REDUCTIONS, check_formulas, derive, inputs_of
+from ..tables._numbers import Unsettled
+from ._columns import WEIGHTED
 from ._folders import inside_folder
 from ._logs import compile_marker, compile_pattern
 from ._output import Reading, read, read_plain
@@ -29,8 +31,12 @@ def axis_name(output: str) -> str:
     return f"{output}_axis"
 
 
+def is_curve(spec: Mapping[str, Any]) -> bool:
+    return bool(spec.get("reduce", "none" if "axis" in spec else "last") == "none")
+
+
 def check_outputs(outputs: Any, default_file: str) -> dict[str, dict[str, Any]]:
-    """Return how each output is read. An `axis` becomes an output of its own.
+    """Return how each output is read. A curve's `axis` becomes an output of its own.
 
     Both then have as `table` the heading, if either has one, by which their rows are found.
     """
@@ -47,7 +53,7 @@ def check_outputs(outputs: Any, default_file: str) -> dict[str, dict[str, Any]]:
             _check_rows(spec)
             checked[name] = spec
             spec["file"] = inside_folder(spec.get("file", default_file))
-            if (axis := spec.pop("axis", None)) is not None:
+            if is_curve(spec) and (axis := spec.pop("axis", None)) is not None:
                 if axis_name(name) in outputs:
                     raise ValueError(f"Its axis is the output {axis_name(name)}, which is taken.")
                 headings = [key for key in (spec["column"], axis) if isinstance(key, str)]
@@ -106,9 +112,11 @@ def _check_source(spec: Mapping[str, Any]) -> None:
 def _check_rows(spec: Mapping[str, Any]) -> None:
     """Check the keys that choose among rows or matches, and reduce them."""
     reduce = spec.get("reduce", "none" if "axis" in spec else "last")
-    check_option("reduce", reduce, (*REDUCTIONS, "none"))
-    if "axis" in spec and reduce != "none":
-        raise ValueError(f'An axis belongs to a curve, so reduce must be "none", not {reduce!r}.')
+    check_option("reduce", reduce, (*REDUCTIONS, "integral", "none"))
+    if "axis" in spec and reduce not in (*WEIGHTED, "none"):
+        raise ValueError(f"An axis goes with a curve, or with {[*WEIGHTED]}, not with {reduce!r}.")
+    if reduce == "integral" and "axis" not in spec:
+        raise ValueError("An integral needs a column, and an axis to be taken along.")
     if "last" in spec:
         check_number("last", spec["last"], 1, whole=True)
         if reduce == "last":
@@ -124,6 +132,10 @@ class Readout(NamedTuple):
     found: dict[str, Reading]
     missing: dict[str, str]  # with the reasons
     constraints: list[str]
+    unsettled: Collection[str] = ()  # the missing that only a change of their reading can mend
+
+    def doubt(self) -> str:
+        return ". ".join(f"outputs.{name}: {self.missing[name]}" for name in self.unsettled)
 
 
 def formulas_of(outputs: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:
@@ -143,23 +155,26 @@ def read_numbers(file: Path, count: int) -> Readout:
 
 
 def read_folder(
-    find: Callable[[str], Path],
+    find: Callable[[str], list[Path]],
     file: str,
     outputs: Mapping[str, Mapping[str, Any]],
     constraints: Sequence[str],
     x: Mapping[str, Any],
 ) -> Readout:
-    """Read the outputs and constraints. `find` gives a file's path, and `x` has the constants."""
+    """Read the outputs and constraints. `find` gives a name's files, and `x` has the constants."""
     specs = {
         f"g{n}": {"pattern": pattern, "file": file} for n, pattern in enumerate(constraints, 1)
     }
-    readout, formulas = Readout({}, {}, list(specs)), formulas_of(outputs)
+    unsettled: list[str] = []
+    readout, formulas = Readout({}, {}, list(specs), unsettled), formulas_of(outputs)
     for name, spec in {**outputs, **specs}.items():
         try:
             if name not in formulas:
-                readout.found[name] = read(find(spec["file"]), spec)
+                *earlier, path = find(spec["file"])
+                readout.found[name] = read(path, spec, earlier)
         except ValueError as error:
             readout.missing[name] = str(error)
+            unsettled += [name] * isinstance(error, Unsettled)
     known = dict.fromkeys(readout.missing) | {name: r.value for name, r in readout.found.items()}
     values = {**x, **known}
     for name, number in derive(formulas, values).items():

@@ -45,6 +45,7 @@ _GRACE_SECONDS = 2.0  # for a signal to arrive, or to be acted on
 _POLL_SECONDS = 0.01
 _FULL_DISK_SECONDS = 600  # for which it tries to write the end
 _LARGEST_READ = 2**24  # bytes of a log that are searched between two beats
+_RUN_END = 200  # characters kept at each end of a run; the largest number has 309 digits
 _STOPS = [  # the signals with which schedulers end a job
     getattr(signal, name)
     for name in ("SIGTERM", "SIGINT", "SIGHUP", "SIGUSR1", "SIGUSR2", "SIGXCPU")
@@ -91,6 +92,16 @@ def cancel(folder: Folder, why: str = "") -> None:
 def cancellation(folder: Folder) -> str | None:
     """Return what `cancel` was given, or None if the attempt is not cancelled."""
     return _read(folder, _CANCELLED)
+
+
+def shortened(text: str) -> str:
+    """Cut the middle from long runs, as of progress dots, which take a pattern quadratic time."""
+    if all("\n" in text[n : n + _RUN_END] for n in range(0, len(text) - _RUN_END, _RUN_END)):
+        return text
+    import re
+
+    runs = rf"(?<!\w)\w{{{2 * _RUN_END},}}+|(?<![^\w\s])[^\w\s]{{{2 * _RUN_END},}}+"
+    return re.sub(runs, lambda run: run[0][:_RUN_END] + run[0][-_RUN_END:], text)
 
 
 def main() -> None:
@@ -201,7 +212,7 @@ class Supervisor:
                 lines = log.read(_LARGEST_READ).rpartition(b"\n")[0]
             self.searched[name] += len(lines)
             text = re.sub(r"\x1b\[[0-9;]*m|\r(?=\n|\Z)", "", lines.decode(errors="replace"))
-            if any(re.search(pattern, text, re.MULTILINE) for pattern in self.fail_if):
+            if any(re.search(pattern, shortened(text), re.MULTILINE) for pattern in self.fail_if):
                 return True
         return False
 

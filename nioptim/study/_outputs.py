@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from ..core._checks import check_keys, check_option, prefixed
 from ..core._match import Match
-from ..programs._readout import OUTPUT_KEYS, axis_name
+from ..programs._readout import OUTPUT_KEYS, axis_name, is_curve
 from ..tables._measurements import read_measurements
 from ..tables._sheets import Dialect
 from ._toml import as_direction, as_number
@@ -48,7 +48,7 @@ def read_outputs(section: Any, home: Path) -> OutputsSection:
                 spec.setdefault("reduce", "none")
             with prefixed(f"In {where}.match"):
                 goals[name] = _match(wanted["match"], _take_axis(name, spec, section), home, files)
-        if wanted.keys() - {"match"} and (spec.get("reduce") == "none" or "axis" in spec):
+        if wanted.keys() - {"match"} and is_curve(spec):
             raise ValueError(
                 f"{where} is a curve, and a goal, a min or a max needs one number. Give it to "
                 f'another output, such as {{ formula = "max({name})" }}.'
@@ -64,11 +64,11 @@ def _take_axis(name: str, spec: dict[str, Any], section: dict[str, Any]) -> str 
     if "axis" not in spec:
         return None
     if "column" in spec:
-        return axis_name(name)
+        return axis_name(name) if is_curve(spec) else None
     axes = [
         axis_name(n)
         for n, its in section.items()
-        if isinstance(its, dict) and "column" in its and "axis" in its
+        if isinstance(its, dict) and "column" in its and "axis" in its and is_curve(its)
     ]
     if (axis := spec.pop("axis")) not in [*section, *axes]:
         raise ValueError(f"with no column, axis must name another output, not {axis!r}.")

@@ -3,7 +3,6 @@
 import contextlib
 import re
 import tomllib
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -21,10 +20,7 @@ def parse(path: Path) -> dict[str, Any]:
         raise ValueError("this is a database. Give the study's .toml file.")
     if len(data) > _LARGEST:
         raise ValueError(f"a study file may have at most {_LARGEST:,} bytes.")
-    guess = f"{path} is not Unicode, so it was read as cp1252. Save it as UTF-8."
-    text = re.sub(r"\r+\n?", "\n", decode(data, lambda: warnings.warn(guess, stacklevel=1))).rstrip(
-        "\x1a\0"
-    )
+    text = re.sub(r"\r+\n?", "\n", decode(data)).rstrip("\x1a\0")
     with contextlib.suppress(tomllib.TOMLDecodeError):
         return _load(text)
     try:  # as a word processor leaves it

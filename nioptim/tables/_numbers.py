@@ -26,6 +26,10 @@ class AmbiguousNumber(ValueError):
     """It is a number, but which one depends on the decimal mark."""
 
 
+class Unsettled(ValueError):
+    """What is to be read from a file is in doubt, until the user says more exactly."""
+
+
 class NumberReader:
     """Reads the cells of one table, whose decimal mark is given or shows in its other cells."""
 
@@ -68,6 +72,15 @@ def is_number(cell: str) -> bool:
     """Tell whether a cell is one number, by either decimal mark."""
     text = _tidy(cell)
     return any(_read(text, mark) is not None for mark in ".,")
+
+
+def is_diverged(cell: str) -> bool:
+    return bool(re.fullmatch(DIVERGED, cell, re.IGNORECASE))
+
+
+def is_value(cell: str) -> bool:
+    """Tell whether a cell is a number, or what a diverged solver prints for one."""
+    return is_number(cell.removesuffix("%")) or is_diverged(cell)
 
 
 def printed_number(text: str) -> float | None:

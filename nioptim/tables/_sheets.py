@@ -5,7 +5,6 @@ import io
 import json
 import os
 import re
-import warnings
 from collections.abc import Callable, Collection, Mapping
 from operator import length_hint
 from pathlib import Path
@@ -15,15 +14,7 @@ import numpy as np
 
 from ..core._text import decode, parse_number
 from ..core._told import value_name
-from ._rows import (
-    BLANKS,
-    DELIMITERS,
-    LONGEST_HEADER,
-    read_rows,
-    split_header,
-    split_row,
-    without_colours,
-)
+from ._rows import BLANKS, LONGEST_HEADER, legends, plain_lines, read_rows, split_row, ways_to_head
 from ._sizes import MOST_BYTES, TOP, check_size
 from ._workbooks import read_workbook
 
@@ -71,20 +62,14 @@ def read_sheet(source: Any, score: Score, dialect: Dialect, named: bool) -> Shee
     if source.startswith(b"PK\x03\x04"):
         return _from_workbook(source, score, dialect.sheet)
     try:
-        text = source.decode(dialect.encoding) if dialect.encoding else decode(source, _warn)
+        text = source.decode(dialect.encoding) if dialect.encoding else decode(source)
     except LookupError:
         raise ValueError(f"there is no encoding named {dialect.encoding!r}.") from None
-    text = re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff")).rstrip("\x1a\0")
+    text = plain_lines(text).lstrip("\ufeff").rstrip("\x1a\0")
     return (
         _from_json(text, named)
         if re.match(r'\s*(\[\s*[{\]]|\{\s*")', text)
         else _from_text(text, score)
-    )
-
-
-def _warn() -> None:
-    warnings.warn(
-        "The file is not Unicode, so it was read as cp1252; see --encoding.", stacklevel=1
     )
 
 
@@ -132,8 +117,10 @@ def _from_workbook(data: bytes, score: Score, wanted: str | None) -> Sheet | Non
 
 def _from_text(text: str, score: Score) -> Sheet | None:
     check_size(n_rows=text.count("\n") - TOP)
-    lines, best, found = without_colours(text).split("\n"), 0, None
+    lines, best, found = text.split("\n"), 0, None
     for start, line in enumerate(lines[:TOP]):
+        if line.startswith("@"):  # Grace's header is whole at the last of these
+            line = "" if "".join(lines[start + 1 : start + 2])[:1] == "@" else legends(lines[:TOP])
         below = next(filter(str.strip, lines[start + 1 : start + TOP]), "")
         points, delimiter, header = _read_header(
             line[:LONGEST_HEADER], below[:LONGEST_HEADER], score
@@ -161,8 +148,8 @@ def _from_text(text: str, score: Score) -> Sheet | None:
 def _read_header(line: str, below: str, score: Score) -> tuple[int, str, list[str]]:
     """Return the score, the delimiter and the headings with which a line is most like a header."""
     best: tuple[int, str, list[str]] = 0, BLANKS, []
-    for delimiter in [*(mark for mark in DELIMITERS if mark in line), BLANKS]:
-        points = score(header := split_header(line, delimiter))
+    for delimiter, header in ways_to_head(line):
+        points = score(header)
         if points > best[0] and (
             delimiter != BLANKS or _blanks_fit(header, below, score, has_rival=bool(best[0]))
         ):

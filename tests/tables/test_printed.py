@@ -13,7 +13,8 @@ from nioptim.programs._output import read, read_plain
 from nioptim.tables._columns import Layout
 from nioptim.tables._results import read_results
 from nioptim.tables._sheets import Dialect
-from nioptim.tables.printed._column import last_cell
+from nioptim.tables._rows import plain_lines
+from nioptim.tables.printed._column import PrintedTable
 
 NAN = pytest.approx(math.nan, nan_ok=True)
 FORCES = (
@@ -45,6 +46,11 @@ BEAM = """
 """
 
 
+def last_cell(text, column):
+    table = PrintedTable(plain_lines(text) + "\n", column, last=1)
+    return table.cell(table.last_rows[-1], column)
+
+
 @pytest.fixture
 def log(tmp_path):
     def write(text, encoding="utf-8"):
@@ -66,8 +72,8 @@ def log(tmp_path):
 )
 def test_the_last_row_is_the_last_whatever_it_begins_with(log, first, delimiter, column):
     above = f"res{delimiter}cd\n0.9{delimiter}0.01\n{first}{delimiter}"
-    assert read(log(above + "NaN\n"), {"column": column}).value == NAN
-    assert read(log(above + "7.5\nEnd\n"), {"column": column}).value == 7.5
+    assert read(log(above + "NaN\n"), {"column": column, "reduce": "last"}).value == NAN
+    assert read(log(above + "7.5\nEnd\n"), {"column": column, "reduce": "last"}).value == 7.5
 
 
 @pytest.mark.parametrize(
@@ -126,7 +132,7 @@ def test_the_last_row_is_the_last_whatever_it_begins_with(log, first, delimiter,
     ],
 )
 def test_a_table_is_found_by_its_header_and_shape(text, column, value):
-    assert last_cell([text], column).value == value
+    assert last_cell(text, column) == value
 
 
 @pytest.mark.parametrize(
@@ -158,7 +164,7 @@ def test_a_table_is_found_by_its_header_and_shape(text, column, value):
 )
 def test_doubt_is_said(text, column, reason):
     with pytest.raises(ValueError, match=reason):
-        last_cell([text], column)
+        last_cell(text, column)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
@@ -237,8 +243,8 @@ def test_programs_and_users_tables_give_the_right_numbers_or_say_why(
         return [entry.outcome.value["cd"] for entry in entries]
 
     for got, right in (
-        (lambda: last_cell([text + "End\n"], "cd").value, expected[-1]),
-        (lambda: last_cell([text + "End\n"], 2).value, expected[-1]),
+        (lambda: last_cell(text + "End\n", "cd"), expected[-1]),
+        (lambda: last_cell(text + "End\n", 2), expected[-1]),
         (users, expected),
     ):
         try:
@@ -270,7 +276,7 @@ def test_any_text_gives_what_it_holds_or_an_error(text):
     for table in (text, f"x cd\n1 2\n{text}", f"x,cd\n{text}"):
         for column in ("cd", 2):
             try:
-                value, line = last_cell([table], column)
+                value, line = last_cell(table, column)
             except ValueError as error:
                 assert str(error).strip()
             else:
@@ -288,8 +294,8 @@ def test_a_long_line_is_quick(piece):
     started = time.process_time()
     for text in (f"x cd{piece * 2000}\n1 2", f"x cd\n1 2\nnote{piece * 2000}\n1{piece * 2000}"):
         for attempt in (
-            lambda text: last_cell([text], "cd"),
-            lambda text: last_cell([text], 2),
+            lambda text: last_cell(text, "cd"),
+            lambda text: last_cell(text, 2),
             lambda text: read_results(text.encode(), LAYOUT, Dialect()),
         ):
             with suppress(ValueError):

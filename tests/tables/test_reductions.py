@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from nioptim.programs import _logs
-from nioptim.programs._output import describe_extent, read
+from nioptim.programs._output import read
 
 STEPS = """
  displacements (vx,vy,vz) for set TIP and time  0.1000000E+01
@@ -37,10 +37,9 @@ CASES = "Load case 1\n1 5\n2 6\nLoad case 2\n3 7\n4 8\n"
 
 @pytest.fixture
 def output(tmp_path):
-    def read_text(text, way=read, **spec):
+    def read_text(text, part="value", **spec):
         (path := tmp_path / "out").write_text(text)
-        found = way(path, {"reduce": "none"} | spec)
-        return np.asarray(found.value).tolist() if way is read else found
+        return np.asarray(getattr(read(path, {"reduce": "none"} | spec), part)).tolist()
 
     return read_text
 
@@ -156,9 +155,9 @@ def test_rows_may_span_blocks(output, monkeypatch, spec):
 
 
 def test_the_extent_is_described(output):
-    assert output(PAGED, describe_extent, column="v", reduce="last") == "last of 3 rows"
-    assert output(PAGED, describe_extent, column=3, reduce="mean", last=2) == (
+    assert output(PAGED, "extent", column="v", reduce="last") == "last of 3 rows"
+    assert output(PAGED, "extent", column=3, reduce="mean", last=2) == (
         "mean of the last 2 of 3 rows"
     )
-    assert output(RESTARTED, describe_extent, column="cd", reduce="last") == "last of 2 rows"
-    assert output("f = 1", describe_extent, pattern="f = (.*)", reduce="last") == ""
+    assert output(RESTARTED, "extent", column="cd", reduce="last") == "last of 2 rows"
+    assert output("f = 1", "extent", pattern="f = (.*)", reduce="last") == ""

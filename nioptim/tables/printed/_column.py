@@ -1,98 +1,187 @@
-"""Reads a column of a printed table, by its heading or its number."""
+"""Chooses a table among those that a program has printed, and reads its columns."""
 
-from collections import deque
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple, cast
+import math
+import re
+from contextlib import suppress
+from functools import cached_property
+from itertools import chain
 
-from .._numbers import AmbiguousNumber, NumberReader, is_number, printed_number
-from .._rows import BLANKS, split_row
-from ._extent import first_table, last_table
-from ._header import Header, find_headers
-from ._numbered import last_by_number, numbered_cell
-from ._shapes import TAIL, Row, is_prose, table_rows
-from ._splits import blanked, quoted
-from ._stretches import backwards, width_of
+import numpy as np
+
+from .._numbers import AmbiguousNumber, NumberReader, Unsettled, is_number, printed_number
+from .._rows import BLANKS, VECTOR, is_summary, opened
+from .._table import some_of
+from ._header import Header, quoted
+from ._scan import Block, Link, Scan, is_numeric
+
+_PAGE_BREAK = re.compile(r"\f|\bpage +\d", re.IGNORECASE)
+_SAMPLE = 2000  # characters at the start of each block, whose cells show the decimal mark
+_SEVERAL = "Choose a table with `after`, or give a pattern"
 
 
-class Cell(NamedTuple):
-    value: float | str
-    line: str
+class PrintedTable:
+    """The last table with a column or, given a `section` of the text, the first in that.
 
-
-def last_cell(blocks: Iterable[str], column: str | int) -> Cell:
-    """Return a column's cell in the last row, or raise ValueError if that is in doubt.
-
-    `blocks` are the whole lines of a text, a block at a time from its end.
+    With `last`, only so many rows need be sure. Any doubt about them raises ValueError.
     """
+
+    def __init__(
+        self, text: str, column: str | int, section: range | None = None, last: int | None = None
+    ) -> None:
+        self._text, self._last = text, last
+        scan = Scan(text, column)
+        blocks = scan.blocks if section is None else _first_in(scan, section)
+        if not blocks:
+            raise ValueError(_lacking(column, scan.other))
+        self.header = blocks[-1].header
+        top = max((n for n, block in enumerate(blocks) if block.link is Link.NEW), default=0)
+        self._blocks = [block for block in blocks[top:] if not block.fault]
+        self.size = sum(block.size for block in self._blocks)
+        others = [block for block in blocks[:top] if not block.fault]
+        if isinstance(column, int):
+            lines = {" ".join(block.header.line.split()) for block in [*others, blocks[-1]]}
+            if (others and (len(lines) > 1 or "" in lines)) or any(map(_is_doubtful, blocks)):
+                raise Unsettled(
+                    f"several tables have a column {column}. Give its heading, or choose a table "
+                    "with `after`"
+                )
+        self._check(blocks[top:])
+        if others and self.size < (last or math.inf):
+            raise Unsettled(
+                f"the rows above {self._first_row(self._blocks[0])} may belong to another table. "
+                "Choose a table with `after`, or the last rows with `last`"
+            )
+
+    def _check(self, blocks: list[Block]) -> None:
+        """Refuse a broken row among those wanted, and any doubt that they are their header's."""
+        lacking = self._last or math.inf
+        for block in reversed(blocks):
+            if block.fault and (lacking > 0 or block.link is Link.UNSURE):
+                raise ValueError(block.fault + f". {_SEVERAL}" * (block.link is Link.UNSURE))
+            if _is_doubtful(block):
+                row = self._first_row(block)
+                raise ValueError(f"the rows from {row} on may belong to another table. {_SEVERAL}")
+            lacking -= block.size
+            if block.link is Link.PAGE and lacking <= 0:
+                return
+
+    def _first_row(self, block: Block) -> str:
+        return quoted(self._text[block.start : self._text.index("\n", block.start)])
+
+    @cached_property
+    def last_rows(self) -> list[str]:
+        """The last two rows, or the only one."""
+        pieces = (self._text[block.start : block.end - 1] for block in self._blocks[-2:])
+        return [row for piece in pieces for row in piece.rsplit("\n", 2)[-2:]][-2:]
+
+    def cell(self, row: str, column: str | int) -> float | str:
+        """Return a row's number in a column, or else its text."""
+        cells = {self.header.cells(row)[place] for place in self._places(column, row)}
+        if len(cells) > 1:
+            raise ValueError(f"several columns are headed {column!r}; give one's number")
+        text = (cell := cells.pop()).removesuffix("%")
+        if self._reader is None or not is_number(text):
+            return cell if (number := printed_number(text)) is None else number
+        try:
+            return self._reader.number_or_text(text)
+        except AmbiguousNumber:
+            raise ValueError(f"{cell!r} may hold decimals or thousands; print a point") from None
+
+    def numbers(self, *columns: str | int) -> np.ndarray:
+        """Return the wanted rows of each column, which must be finite. A total is no row."""
+        pieces, lacking = [], self._last or math.inf
+        for block in reversed(self._blocks):
+            text = self._text[block.start : block.end - 1]
+            if isinstance(lacking, int):
+                text = "\n".join(text.rsplit("\n", lacking)[-lacking:])
+            row = text.partition("\n")[0]
+            if not is_numeric(row) and is_summary(label := self.header.cells(row)[0]):
+                if label.casefold()[:3] not in ("min", "max"):
+                    continue
+                raise ValueError(f"{quoted(row)} may be a row or a summary. Give a pattern")
+            pieces.append(self._whole(text, row, columns))
+            if (lacking := lacking - len(pieces[-1])) <= 0:
+                break
+        if not pieces:
+            raise ValueError("the table has only a summary. Use reduce = 'last'")
+        return np.concatenate(pieces[::-1]).T
+
+    def _whole(self, text: str, row: str, columns: tuple[str | int, ...]) -> np.ndarray:
+        """Return some columns of rows that all have the shape of the first, which is `row`."""
+        separator, first = self.header.separator, [self.cell(row, column) for column in columns]
+        places = [place for column in columns for place in self._places(column, row)]
+        plain = text if opened(row, separator) == row else opened(text, separator)
+        if self._reader and self._reader.decimal == "," and "." not in plain:
+            plain = plain.replace(",", ".")
+        with suppress(ValueError):  # NumPy knows only plain numbers
+            values = np.loadtxt(
+                plain.replace("D", "E").split("\n"),
+                comments=None,
+                delimiter=None if separator == BLANKS else separator,
+                usecols=np.add(places, separator == "|" and row.lstrip()[0] == "|"),
+                ndmin=2,
+                quotechar='"',
+            )
+            is_plain = self._reader is None or "," in row
+            if is_plain and values[0].tolist() == first and np.isfinite(values).all():
+                return values
+        rows = [(each, [self.cell(each, c) for c in columns]) for each in text.split("\n")]
+        for each, cells in rows:
+            for cell in (c for c in cells if isinstance(c, str) or not math.isfinite(c)):
+                raise ValueError(f"{cell!r} is not a finite number, in {quoted(each)}")
+        return np.array([cells for _, cells in rows])
+
+    def _places(self, column: str | int, row: str) -> list[int]:
+        if not (places := self.header.places(column)):
+            raise ValueError(f"the table has no column {column!r}, only {[*self.header.headings]}")
+        if isinstance(column, int) and (vector := VECTOR.search(row)):
+            is_past = column > len(self.header.cells(row[: vector.start()]))
+            if is_past and re.search(r"\d", VECTOR.sub("", row[vector.end() :])):
+                raise Unsettled(f"vectors lie between numbers in {quoted(row)}; give the heading")
+        if isinstance(column, int) and not self.header.line and len(self.header.headings) == 2:
+            if column == 1 and all(is_number(each) for each in self.last_rows):
+                raise ValueError(f"the comma in {quoted(row)} may be decimal, or part two cells")
+        return places
+
+    @cached_property
+    def _reader(self) -> NumberReader | None:
+        """What reads the numbers, if any has a comma in it."""
+        separator, text = self.header.separator, self._text
+        if separator == "," or all(text.find(",", b.start, b.end) < 0 for b in self._blocks):
+            return None
+        spans = ((b.start, min(b.start + _SAMPLE, b.end - 1)) for b in self._blocks)
+        rows = "\n".join(text[start : text.index("\n", end)] for start, end in spans).split("\n")
+        return NumberReader(chain(*map(self.header.cells, rows)), separator, None)
+
+
+def _lacking(column: str | int, other: Header | None) -> str:
     if isinstance(column, int):
-        cell, rows = last_by_number(backwards(blocks), column)
-    else:
-        cell, rows = _last_by_heading(blocks, column)
-    return Cell(_value(cell, rows[-1], "".join(rows[-2:-1]), rows), rows[-1])
+        return f"no row of numbers has a column {column}; give its heading"
+    known = f". The last has {some_of([*map(repr, other.headings)], 40)}" if other else ""
+    return f"no header has the column {column!r}{known}"
 
 
-def column_cells(
-    blocks: Iterable[str], column: str | int, *, heading: str | None = None, first: bool = False
-) -> Iterator[Cell]:
-    """Yield a column's cells from the last row up, and raise ValueError on reaching one in doubt.
-
-    The table is the last in the `blocks`, or with `first` the one that their first line announces.
-    It is found by a `heading`, which by default is the column's.
-    """
-    key = heading or column
-    header, table = first_table(blocks, key) if first else last_table(blocks, key)
-    if header and isinstance(column, str) and column != key:
-        header = Header(header.line, column)
-        if not header.ways:
-            raise ValueError(f"the table of {key!r} has no column {column!r}")
-    width = 0
-    tail: list[str] = []
-    for stretch in table:
-        lines = [row.line for row in stretch.rows]
-        tail = tail or lines[-TAIL:]
-        # A last row that was cut short must not set the table's width.
-        width = width or max(map(width_of, lines[-2:]))
-        for index in reversed(range(len(lines))):
-            line, above = _undoubted(stretch.rows[index]), lines[max(index - 1, 0) : index]
-            if isinstance(column, str):
-                cell = cast(Header, header).cell(line)
-            elif width_of(line) == width:
-                cell = numbered_cell(line, above, tail, column)
-            else:
-                raise ValueError(f"a row has {width_of(line)} cells, not {width}: {quoted(line)}")
-            yield Cell(_value(cell, line, "".join(above), tail), line)
+def _is_doubtful(block: Block) -> bool:
+    return block.link in (Link.AGAIN, Link.UNSURE)
 
 
-def _last_by_heading(blocks: Iterable[str], column: str) -> tuple[str, list[str]]:
-    """Return the cell in the last row below the column's header, and the last few rows."""
-    header, below = next(find_headers(blocks, column))
-    rows = deque(table_rows(header.own_lines(below), header.fits, header.wanted), maxlen=TAIL)
-    if not rows:
-        raise ValueError(f"the table has no rows below {quoted(header.line)}")
-    return header.cell(_undoubted(rows[-1])), [row.line for row in rows]
-
-
-def _undoubted(row: Row) -> str:
-    """Return a row's line, or raise if it may not belong to the table."""
-    if row.doubt:
-        raise ValueError(f"{row.doubt}. Use a pattern, or a file with one table")
-    return row.line
-
-
-def _value(cell: str, line: str, above: str, rows: list[str]) -> float | str:
-    """Return the number of a cell in a `line` that is one of the `rows`, or else its text."""
-    text = cell.removesuffix("%")
-    if is_prose(line, above) and is_number(text):  # such as "100 iterations done"
-        raise ValueError(f"{quoted(line)} may be a row or a footer")
-    if (number := printed_number(text)) is not None:
-        return number
-    if "," not in text or not is_number(text):
-        return cell
-    # The other rows may show what its comma means.
-    others = (other for row in rows for other in split_row(blanked(row), BLANKS))
-    try:
-        return NumberReader(others, ";" if ";" in line else BLANKS, None).number_or_text(text)
-    except AmbiguousNumber:
-        raise ValueError(
-            f"{cell!r} may hold decimals or thousands; print it with a point"
-        ) from None
+def _first_in(scan: Scan, section: range) -> list[Block]:
+    """Return the blocks of the first table in a section, with any earlier pages of it."""
+    blocks, text = scan.blocks, scan.text
+    inside = [n for n, block in enumerate(blocks) if block.start in section]
+    # A line that may be a row of the table before, or its header, is settled by the section.
+    while inside and blocks[inside[0]].fault and blocks[inside[0]].link is not Link.NEW:
+        if blocks[inside[0]].link is Link.SAME and blocks[inside[0] - 1].end <= section.start:
+            break
+        inside.pop(0)
+    if not inside:
+        return []
+    top, ends = inside[0], (n for n in inside[1:] if blocks[n].link in (Link.NEW, Link.AGAIN))
+    title = _PAGE_BREAK.split(text[section.start : text.index("\n", section.start)])[0].strip()
+    for page in range(top, 0, -1):  # where every page has the section's title, all are in it
+        gap = text[blocks[page - 1].end : blocks[page].start]
+        if blocks[page].link is Link.PAGE and _PAGE_BREAK.search(gap) and title in gap:
+            top = max(n for n in range(page) if blocks[n].link is not Link.SAME)
+        elif blocks[page].link is not Link.SAME or page == inside[0]:
+            break
+    return [blocks[top]._replace(link=Link.NEW), *blocks[top + 1 : next(ends, inside[-1] + 1)]]

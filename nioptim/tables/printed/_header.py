@@ -1,188 +1,183 @@
-"""Finds the header that has a column's heading, and pairs it with a row."""
+"""Finds the header above a row, which fixes the table's separator and its width."""
 
-import itertools
 import re
-from collections.abc import Iterable, Iterator
-from functools import partial
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import lru_cache
+from typing import NamedTuple
 
+from .._numbers import is_number, is_value
 from .._rows import (
     BLANKS,
     LONGEST_HEADER,
+    VECTOR,
     components,
-    split_header,
+    is_comment,
+    legends,
+    opened,
+    separators_in,
     split_row,
-    without_comment_mark,
+    ways_to_head,
 )
-from .._table import some_of
-from .._units import without_unit
-from ._shapes import TAIL, LineStart, is_message, start_of
-from ._splits import blanked, cells_of, fitted, quoted, splits_of
+from .._units import is_unit, without_unit
 
-_TITLE = re.compile(r"(?<!\S)\(([^(),]++(?:,[^(),]++)++)\)")  # CalculiX's "forces (fx,fy,fz) for"
-_LINE = re.compile(r"^.*", re.MULTILINE)
-_AXES = ("_x", "_y", "_z")
+TITLE = re.compile(r"(?<!\S)\(([^(),]++(?:,[^(),]++)++)\).* for set ")  # CalculiX's, of a block
+_MARKED = re.compile(r"\W*(?:warn(?:ing)?|note|notice|info|debug)\b(?! {2}|[,;\t|])", re.IGNORECASE)
+_SENTENCE = re.compile(
+    r"[a-z\d][.!]+\s*$|\b(?:writ|sav|read|refin|remesh|restart|solv|updat|adapt|bound|limit)"
+    r"(?:ing|ed|ten)\b",
+    re.IGNORECASE,
+)
+_HEADER_LINES = 8  # A header is sought among this many lines of text above a row.
 
 
-class Header:
-    """A line with each way to split it into headings, of which a row's width picks one.
+class Header(NamedTuple):
+    """The shape of a table's rows. A table with no header has blank headings, and no `line`."""
 
-    Only the ways that have the `column` are kept; all are, if that is "".
-    """
+    separator: str
+    headings: tuple[str, ...]
+    line: str = ""
 
-    def __init__(self, line: str, column: str) -> None:
-        self.line, self._column = line, column
-        text = without_comment_mark(line).strip("#% \t|")
-        self._indent = line[: len(line) - len(line.lstrip("\t"))]
-        self._has_commas = "," in text
-        plain = [
-            cells_of(text),
-            re.split(r"\s{2,}", text),  # as where one is "Top Xtr"
-            cells_of(re.sub(r"\s*+\[[^\[\]]*+\]", "", text)),
-        ]
-        words = split_header(blanked(text), BLANKS)
-        ways = [*plain, words, *(list(map(without_unit, way)) for way in (*plain, words))]
-        listed = split_row(title[1], ",") if (title := _TITLE.search(text)) else []
-        self.is_title = column in listed or (bool(listed) and not column)
-        if self.is_title:
-            ways = [listed, ["", *listed]]  # it may leave out the node's number
-        self.ways = [way for way in ways if not column or {column, _stem(column)} & set(way)]
-        self._is_plain = self.is_title or any(column in way for way in plain)
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is words with single blanks between them, as a message is too."""
+        is_parted = self.separator != BLANKS and self.separator in self.line
+        is_aligned = re.search(r'\S(\s\s|\t)|"', self.line.strip("# \t"))
+        return not (is_parted or is_aligned or TITLE.search(self.line))
 
-    def heads(self, below: Iterable[str]) -> bool:
-        """Tell whether it is the column's header, and not a message that mentions the column."""
-        if self._is_plain:
-            return True
-        if all(map(is_message, self.ways)):
-            return False
-        return self.fits(next(filter(_is_numeric, itertools.islice(below, TAIL)), ""))
+    @property
+    def is_action(self) -> bool:
+        """Whether it reads like "Refining mesh", which is more often a message than a header."""
+        is_doing = re.match(r"\W*[A-Za-z]{2,}ing\b", self.line)
+        return self.is_plain and bool(is_doing or is_message(self.line))
 
-    def pair(self, line: str) -> tuple[list[str], list[str]] | None:
-        """Return the headings and the row's cells, if they can be split into as many."""
-        splits = splits_of(line.removeprefix(self._indent), self._has_commas)
-        for cells, headings in itertools.product(splits, self.ways):
-            if row := fitted(cells, len(headings)):
-                return headings, row
+    @property
+    def is_units(self) -> bool:
+        """Whether most of its headings are known units, as a line below the true header may be."""
+        return 2 * sum(map(is_unit, self.headings)) > len(self.headings)
+
+    def misfit(self, line: str) -> str:
+        """Return the words for a row that does not fit."""
+        count, width = len(self.cells(line)), len(self.headings)
+        if count == width or not self.cells(line)[0][:1].isdigit():
+            return f"{quoted(line)} may be a row or a message"
+        return f"a row has {count} cells for {width} columns: {quoted(line)}"
+
+    def cells(self, line: str) -> list[str]:
+        """Return a line's cells, less any that only pad it."""
+        cells, width = _cells(line, self.separator), len(self.headings)
+        while len(cells) > width and (not cells[-1] or self._is_remark(cells[-1])):
+            cells.pop()
+        return cells
+
+    def _is_remark(self, cell: str) -> bool:  # such as the name with which a shell's stresses end
+        return not is_value(cell) and bool(TITLE.search(self.line))
+
+    def places(self, column: str | int) -> list[int]:
+        """Return the index of each column that has this heading, or this number from 1."""
+        if isinstance(column, int):
+            return [column - 1] if column <= len(self.headings) else []
+        found = [n for n, heading in enumerate(self.headings) if heading == column]
+        return found or [n for n, h in enumerate(self.headings) if without_unit(h) == column]
+
+
+def is_message(line: str) -> bool:
+    """Tell whether a line is marked as a warning, or is a sentence on a solver's work: no title."""
+    return bool(_MARKED.match(line) or _SENTENCE.search(line))
+
+
+def quoted(line: str) -> str:
+    """Return the start of a line, for a message."""
+    return repr(line.strip()[:200])
+
+
+def headers_above(row: str, lines: Sequence[str]) -> list[Header]:
+    """Return the nearest lines that have a heading for each of the row's cells, nearest first."""
+    above = [line for line in lines if re.search(r"\w", line) and not line.startswith("@")]
+    shape = re.sub(r"\d+", "0", row)  # so that a message that a log repeats is examined once
+    fitting = (_fitted(line, shape) for line in [*above, legends(lines)][: -_HEADER_LINES - 2 : -1])
+    return [header for header in fitting if header]
+
+
+def unfitting_header(lines: list[str], fitting: list[Header], column: str | int) -> Header | None:
+    """Return one of the last two lines, below any that fits, if it has the column."""
+    for line in [s for s in lines if re.search(r"\w", s) and not _MARKED.match(s)][:-3:-1]:
+        if fitting and fitting[0].line == line.strip():
+            break
+        for separator, headings in ways_to_head(line[:LONGEST_HEADER]):
+            header = Header(separator, tuple(headings), line.strip())
+            if header.places(column) and _are_headings(headings, line) and not header.is_action:
+                return header
+    return None
+
+
+def no_header(row: str) -> Header:
+    """Return the shape of a row that has no header."""
+    separator = separators_in(VECTOR.sub("0", row))[0]
+    words = row.split()
+    if separator == "," and len(words) > 1 and ", " not in row and all(map(is_number, words)):
+        separator = BLANKS  # the commas are decimal
+    if separator == "\t" and (VECTOR.search(row) or row[0] == "\t"):
+        separator = BLANKS
+    cells = _cells(row.rstrip(f"{separator} \t"), separator)
+    return Header(separator, ("",) * len(cells))
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    text = line.strip().removeprefix("|") if separator == "|" else line
+    return split_row(opened(text, separator), separator)
+
+
+@lru_cache(maxsize=1000)
+def _fitted(line: str, row: str) -> Header | None:
+    """Return the line as the row's header, if it can be split into as many headings."""
+    if not line or len(line) > LONGEST_HEADER or _MARKED.match(line):
         return None
-
-    def fits(self, line: str) -> bool:
-        """Tell whether a line has a cell for each heading."""
-        return self.pair(line) is not None
-
-    def wanted(self, line: str) -> str:
-        """Return the column's cell, or "" if the line has none."""
-        try:
-            return self.cell(line)
-        except ValueError:
-            return ""
-
-    def own_lines(self, below: Iterable[str]) -> Iterable[str]:
-        """Return the lines below it that may be its table's; for a title, up to the next title."""
-        if not self.is_title:
-            return below
-        return itertools.takewhile(
-            lambda line: start_of(line) is not LineStart.WORD or not line.strip(), below
-        )
-
-    def cell(self, line: str) -> str:
-        """Return the column's cell in a row, or raise ValueError."""
-        if (pair := self.pair(line)) is None:
-            raise ValueError(
-                f"a row has {len(cells_of(line))} cells for {len(self.ways[0])} headings: "
-                f"{quoted(line)}"
-            )
-        named = _with_components(*pair)
-        found = {cell for heading, cell in named if heading == self._column}
-        if not found:
-            raise ValueError(f"it has no column {self._column!r}, only {[h for h, _ in named]}")
-        if len(found) > 1:
-            raise ValueError(f"several columns are headed {self._column!r}; give one's number")
-        return found.pop()
+    for separator, headings in _ways(line, row):
+        header = Header(separator, _with_components(headings, row, separator), line.strip())
+        with suppress(ValueError):  # a line of any text may have a quotation mark in it
+            fits = len(cells := header.cells(row)) == len(header.headings)
+            if fits and (cells[1:] or is_value(cells[0])) and _are_headings(headings, line):
+                return header
+    return None
 
 
-def is_title(line: str) -> bool:
-    """Tell whether a line announces a block of CalculiX's."""
-    return bool(_TITLE.search(line)) or " for set " in line
+def _ways(line: str, row: str) -> Iterator[tuple[str, list[str]]]:
+    """Yield the separators that the row may have below this line, each with the headings."""
+    if title := TITLE.search(line):  # it may leave out the node's number
+        listed = split_row(title[1], ",")
+        yield from ((BLANKS, listed), (BLANKS, ["", *listed]))
+        return
+    for separator, headings in ways_to_head(line.strip().strip("|") if "|" in row else line):
+        while headings and not headings[-1]:
+            headings.pop()
+        if headings[:2] == ["Probe", "0"]:  # OpenFOAM names this column on the next line
+            headings[0] = "Time"
+        if headings[-1:] == ["time/iter"]:  # Fluent has two cells below it
+            headings[-1:] = ["time left", "iterations left"]
+        is_indented = separator == "\t" and (row[0] == "\t" or VECTOR.search(row))
+        others = separators_in(row) if separator == BLANKS else [BLANKS] * (separator == "\t")
+        for each in dict.fromkeys([BLANKS] * bool(is_indented) + [separator, *others]):
+            yield each, headings
 
 
-def find_headers(blocks: Iterable[str], column: str) -> Iterator[tuple[Header, Iterator[str]]]:
-    """Yield each line with the column among its headings, the last first, and the lines below it.
-
-    Raise ValueError if there is none.
-    """
-    later: list[str] = []
-    header = None
-    for text in blocks:
-        end = len(text)
-        while (place := text.rfind(_search_text(column), 0, end)) >= 0:
-            end = text.rfind("\n", 0, place) + 1
-            line = next(_lines(text, end, []))
-            below = partial(_lines, text, end + len(line) + 1, [*later])
-            if found := as_header(line, column, below()):
-                yield (header := found), below()
-        later.append(text)
-    if header is None:
-        raise no_header(column, "".join(later[:1]))
+def _are_headings(cells: list[str], line: str) -> bool:
+    """Tell whether the cells are names, and not numbers, units or the words of a message."""
+    if any(re.search(r"[:=!,]$|\.\.", cell) for cell in cells):
+        return False
+    numbers = [cell for cell in cells if is_value(cell)]
+    is_numbered = numbers == cells[1:] and all(map(str.isdigit, numbers))  # such as probes
+    if numbers and not (is_numbered and (len(numbers) > 1 or is_comment(line))):
+        return False
+    units = [cell for cell in cells if re.fullmatch(r"[(\[].*[)\]]|-+", cell)]
+    return 2 * len(units) < len(cells)
 
 
-def as_header(line: str, column: str, below: Iterable[str]) -> Header | None:
-    """Return the line as a header, if it is one with that column."""
-    if len(line) > LONGEST_HEADER or _search_text(column) not in line:
-        return None
-    if _is_numeric(line) and column not in line:
-        return None
-    return header if (header := Header(line, column)).heads(below) else None
-
-
-def no_header(column: str, text: str) -> ValueError:
-    """Return the error for a column that no header has."""
-    return ValueError(f"no header has the column {column!r}{_list_headings(text)}")
-
-
-def _search_text(column: str) -> str:
-    """Return the part of a column's name that its header must hold, even if that groups names.
-
-    For forces_pressure_x, under "forces(pressure ...)", it is "pressure".
-    """
-    return _stem(column).rpartition("_")[2] or column
-
-
-def _lines(text: str, start: int, later: list[str]) -> Iterator[str]:
-    """Yield the lines of a block from `start` on, and then those of the `later` blocks."""
-    if start <= len(text):
-        yield from (line[0] for line in _LINE.finditer(text, start))
-    for block in reversed(later):
-        yield from block.split("\n")
-
-
-def _stem(column: str) -> str:
-    """Return the heading of the vector that the column would be a component of."""
-    return column[:-2] if column.endswith(_AXES) else column
-
-
-def _list_headings(text: str) -> str:
-    """Return words that name the last table's headings, or "" if it has none."""
-    lines = (line for line in reversed(text.split("\n")) if len(line) <= LONGEST_HEADER)
-    row = next(filter(_is_numeric, lines), "")
-    above = (line for line in lines if not _is_numeric(line) and re.search(r"\w", line))
-    for line in itertools.islice(above, TAIL):
-        if pair := Header(line, "").pair(row):
-            words = split_header(line, BLANKS)
-            is_listed = len(words) == len(split_row(row, BLANKS)) > len(pair[0])  # "(fx fy fz)"
-            headings = words if is_listed else [heading for heading, _ in _with_components(*pair)]
-            return f". The last has {some_of([repr(h) for h in headings if h], 40)}"
-    return ""
-
-
-def _is_numeric(line: str) -> bool:
-    return start_of(line) in (LineStart.NUMBER, LineStart.CLOCK)
-
-
-def _with_components(headings: list[str], cells: list[str]) -> list[tuple[str, str]]:
-    """Return each heading with its cell. A vector under ``U`` gives ``U_x``, ``U_y``, ``U_z``."""
-    named = []
-    for heading, cell in zip(headings, cells):
-        if len(vector := components(cell)) in (2, 3):
-            named += [(heading + axis, number) for axis, number in zip(_AXES, vector)]
-        else:
-            named.append((heading, cell))
-    return named
+def _with_components(headings: list[str], row: str, separator: str) -> tuple[str, ...]:
+    """Return the headings, with ``U_x``, ``U_y`` and ``U_z`` for ``U`` over a vector."""
+    sized = VECTOR.sub(lambda vector: "\1" * len(components(vector[0])), row)
+    sizes = [cell.count("\1") for cell in _cells(sized, separator)] if sized != row else []
+    if len(sizes) != len(headings) or max(sizes, default=0) > 3:
+        return tuple(headings)
+    parts = ([f"{h}_{axis}" for axis in "xyz"[:size]] or [h] for h, size in zip(headings, sizes))
+    return tuple(name for part in parts for name in part)

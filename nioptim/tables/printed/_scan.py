@@ -1,0 +1,274 @@
+"""Finds a column's rows among a program's other lines, and how each block follows the last."""
+
+import math
+import re
+from enum import Enum, auto
+from functools import lru_cache
+from itertools import takewhile
+from typing import NamedTuple
+
+from ...core._text import parse_number
+from .._numbers import DIVERGED, is_diverged, is_value
+from .._rows import BLANKS, is_comment
+from .._units import is_unit
+from ._header import Header, headers_above, is_message, no_header, quoted, unfitting_header
+
+CLOCK = re.compile(r"[\s|\"]*+(?:\d+:\d\d|\d{4}-\d\d-\d\d|\d+/\d+/\d+|\d\d?\.\d\d?\.\d{4}(?!\d))")
+_VALUE = rf"(?:[*>]?[-+\u2212]?\.?\d[-+\d.,:*edt%]*+|{DIVERGED})(?![^\s,;|)\"])"
+_HAS_VALUE = re.compile(rf"(?<![^\s,;|(\"]){_VALUE}", re.IGNORECASE)
+_NUMERIC = re.compile(rf"[\s|(\"]*+(?:[-+\u2212]?\.?\d|{_VALUE}|[,;]|(?:-|n/?a)[\s,;|])", re.I)
+_NUMBER = r"[-+]?+[0-9][-+0-9.eEdD]*+"
+_MOST_ROWS = 10_000  # in a block, so that its copies fit in memory that is already in use
+_TOKEN = re.compile(r'[^\s,;|"]+')
+_LABELLED_LINES = 4  # Rows with labels are sought this many lines below a mention of the heading.
+
+
+class Link(Enum):
+    """How a block of rows stands to the block before it."""
+
+    SAME = auto()  # it goes on with that table
+    PAGE = auto()  # it does so below the same header again
+    NEW = auto()  # it begins another table
+    AGAIN = auto()  # its first column begins again, but it has no header of its own
+    UNSURE = auto()  # the lines above it may or may not begin another table
+
+
+class Block(NamedTuple):
+    """Consecutive rows of one shape. With a `fault`, it is a line that cannot be read as a row."""
+
+    header: Header
+    link: Link
+    start: int  # where it lies in the text
+    end: int
+    fault: str = ""
+    size: int = 0  # in rows
+
+
+def is_numeric(line: str) -> bool:
+    """Tell whether a line begins as rows do that have no labels: with a number, or a gap."""
+    return bool(_NUMERIC.match(line) and _HAS_VALUE.search(line))
+
+
+class Scan:
+    """One pass over the lines of a text, which collects the `blocks` of tables with a column."""
+
+    def __init__(self, text: str, column: str | int) -> None:
+        self.text, self.column = text, column
+        self.blocks: list[Block] = []
+        self.other: Header | None = None  # of the last table that lacks the column
+        self._gap: list[str] = []  # the lines of text since the table's last row
+        self._near = 0  # where, in the gap, those since the last row of any table begin
+        self._rows = ["", ""]  # the table's last two
+        self._is_ended = False  # whether another table has begun below it
+        # Of forces_pressure_x, a header need hold only "pressure".
+        mention = re.sub(r".*_(?=.)|_[xyz]$", "", re.sub(r"_[xyz]$", "", str(column)))
+        start = awaited = 0
+        while start < len(text):
+            end = text.index("\n", start) + 1
+            line = text[start : end - 1]
+            if numeric := is_numeric(line):
+                end = _rows_like(line).match(text, end).end()  # type: ignore[union-attr]
+            may_be_row = numeric or ((awaited or self._has_labels) and _HAS_VALUE.search(line))
+            if may_be_row and not is_comment(line) and self._take(line, start, end):
+                self._near, awaited = len(self._gap), 0
+            elif self._gap or re.search(r"\w", line) or not line.strip():  # a rule parts nothing
+                self._pass(line, start)
+                is_mention = isinstance(column, str) and mention in line
+                awaited = _LABELLED_LINES if is_mention else max(awaited - 1, 0)
+            start = end
+        if again := next(filter(self._is_header_again, self._gap), None):
+            self._fault(start, f"the table has no rows below {quoted(again)}")
+
+    @property
+    def _has_labels(self) -> bool:
+        return bool(self._rows[1]) and not is_numeric(self._rows[1])
+
+    def _pass(self, line: str, start: int) -> None:
+        """Keep a line that is no row, and note if it may be a broken one."""
+        if self._rows[1] and not self._is_ended and line.strip() and not is_comment(line):
+            has_diverged = re.search(DIVERGED, line, re.I) and is_diverged(self._cell(line))
+            if has_diverged or (self._has_labels and not self._gap):
+                self._fault(start, self.blocks[-1].header.misfit(line))
+        self._gap.append(line)
+
+    def _take(self, line: str, start: int, end: int) -> bool:
+        """Give the lines from `start` to `end` to their table. Return False if they are no rows."""
+        near = self._gap[self._near :]
+        headers = headers_above(line, near)
+        fits = bool(self._rows[1]) and self._fits(line)
+        by_number = isinstance(self.column, int)
+        if not (by_number and fits and not self._is_header_again(*[h.line for h in headers[:1]])):
+            for header in (header for header in headers if self._heads(header, headers, line)):
+                return self._begin(header, headers, line, start, end)
+        if fits and (link := self._link(line, [h for h in headers if not h.is_action])):
+            return self._add(self.blocks[-1].header, link, start, end)
+        if not (fits or is_numeric(line)):
+            return False
+        if not fits and self._may_be_broken(line, headers):
+            self._fault(start, self.blocks[-1].header.misfit(line))
+        elif not (fits or _is_mostly_numbers(line)):
+            return False
+        elif by_number:
+            header = (headers or [no_header(line)])[0]
+            if header.places(self.column):
+                return self._add(header, Link.NEW, start, end)
+            return bool(headers) or end > start + len(line) + 1  # alone, it may be a broken row
+        elif lone := unfitting_header(near, headers, self.column):
+            cut = lone._replace(headings=lone.headings[: len(lone.cells(line))])
+            if (
+                cut != lone
+                and cut.separator != BLANKS
+                and cut.headings[1:]
+                and cut.places(self.column)
+            ):
+                return self._add(cut, Link.NEW, start, end)  # its last columns are left empty
+            self.blocks.append(Block(lone, Link.NEW, start, start, lone.misfit(line)))
+            self._rows = ["", ""]
+        else:
+            self.other = next((header for header in headers if not header.is_units), self.other)
+            self._is_ended |= bool(headers)
+        return True
+
+    def _heads(self, header: Header, headers: list[Header], line: str) -> bool:
+        """Tell whether a header has the column, and a line is its first row."""
+        if not (places := header.places(self.column)):
+            return False
+        if is_numeric(line):
+            return isinstance(self.column, str) or _is_mostly_numbers(line)
+        is_next = header is headers[0] or headers[0].is_units
+        cells = header.cells(line)
+        is_prose = is_message(line) or any(cell.endswith((":", "=")) for cell in cells[1:])
+        return is_next and is_value(cells[places[0]]) and not (header.is_action or is_prose)
+
+    def _begin(self, header: Header, above: list[Header], line: str, start: int, end: int) -> bool:
+        """Add the first rows below a header, which may be the last one again, or a message."""
+        places = header.places(self.column)
+        rivals = [
+            h
+            for h in above[: above.index(header)]
+            if h.is_plain and not h.is_units and not is_message(h.line)
+        ]
+        rivals += [h for h in above if h.places(self.column) not in ([], places) and h.is_plain]
+        old = self.blocks[-1].header if self._rows[1] else header
+        if header.is_plain and header.headings[0] != old.headings[0]:
+            rivals += [old] * (self._fits(line) or not is_numeric(line))
+        goes_on = self._is_header_again(header.line) and self._rises(line) and not self._is_ended
+        if rivals and isinstance(self.column, str):
+            doubt = f"the header may be {quoted(header.line)} or {quoted(rivals[0].line)}"
+            self.blocks.append(Block(header, Link.UNSURE, start, start, doubt))
+            return self._add(header, Link.SAME, start, end)
+        below = takewhile(lambda text: text.strip() != header.line, reversed(self._gap))
+        if broken := [text for text in below if is_numeric(text) and text.strip().strip("*")]:
+            self.blocks.append(Block(header, Link.NEW, start, start, header.misfit(broken[0])))
+            return self._add(header, Link.SAME, start, end)
+        return self._add(header, Link.PAGE if goes_on else Link.NEW, start, end)
+
+    def _link(self, line: str, headers: list[Header]) -> Link | None:
+        """Return how rows of the table's shape follow it, or None if they are another table's."""
+        if not self._gap:
+            return Link.SAME
+        is_in_step = self._is_in_step(line)
+        if self._is_ended and not headers:
+            return Link.UNSURE if is_in_step and self._near < len(self._gap) else None
+        if not self._rises(line):
+            return None if headers else Link.AGAIN
+        # Where the count goes on, it takes two signs to tell a header from a message.
+        if headers and self._is_set_off + (not headers[0].is_plain) + (not is_in_step) > 1:
+            return None
+        return Link.UNSURE if self._has_title(is_in_step) else Link.SAME
+
+    @property
+    def _is_set_off(self) -> bool:
+        return not all(map(str.strip, self._gap))
+
+    def _has_title(self, is_in_step: bool) -> bool:
+        """Tell whether a line since the last row may be a title. Amid steps, a figure is none."""
+        texts = [text for text in self._gap if re.search(r"\w", text) and not is_message(text)]
+        is_amid = is_in_step and not self._is_set_off
+        return any(not (is_amid and re.search(r"[:=]\s*-?\d|\d +[a-z]", text)) for text in texts)
+
+    def _add(self, header: Header, link: Link, start: int, end: int) -> bool:
+        second = self.text.rfind("\n", start, max(self.text.rfind("\n", start, end - 1), start))
+        earlier = "" if link is Link.NEW else self._rows[1]
+        self._rows = [earlier, *self.text[max(second + 1, start) : end - 1].split("\n")][-2:]
+        self._gap, self._is_ended = [], False
+        self.blocks.append(Block(header, link, start, end, "", self.text.count("\n", start, end)))
+        return True
+
+    def _fault(self, start: int, fault: str) -> None:
+        self.blocks.append(Block(self.blocks[-1].header, Link.SAME, start, start, fault))
+
+    def _is_header_again(self, line: str = "") -> bool:
+        return bool(self._rows[1]) and line.split() == self.blocks[-1].header.line.split() != []
+
+    def _cell(self, line: str) -> str:
+        """Return what a line has in the column, or "" if it lacks the table's width."""
+        header = self.blocks[-1].header
+        cells = header.cells(line)
+        return cells[header.places(self.column)[0]] if len(cells) == len(header.headings) else ""
+
+    def _fits(self, line: str) -> bool:
+        """Tell whether a line has the table's width, and mostly numbers where its last row has."""
+        header, last = self.blocks[-1].header, self._rows[1]
+        cells = header.cells(line)
+        words = sum(_is_word(cell) > _is_word(was) for cell, was in zip(cells, header.cells(last)))
+        if self._has_labels:
+            return is_value(self._cell(line)) and not words
+        is_alike = is_numeric(line) and bool(CLOCK.match(line)) == bool(CLOCK.match(last))
+        return is_alike and 2 * words < len(cells) == len(header.headings)
+
+    def _may_be_broken(self, line: str, headers: list[Header]) -> bool:
+        """Tell whether a line that begins with a number, but does not fit, may be a row."""
+        last = self._rows[1]
+        if not last or self._is_ended or (CLOCK.match(line) and not CLOCK.match(last)):
+            return False
+        cells = _TOKEN.findall(line)
+        has_words = any(map(_is_word, cells))
+        if is_diverged(cells[0]):
+            return not has_words and bool(re.search(r"\w", line))
+        before, latest, _ = self._counts(line)
+        is_adjacent = not self._gap and not (has_words and not before > latest)  # and is no footer
+        is_apart = headers or self._has_title(True) or (has_words and self._is_set_off)
+        return is_adjacent or (self._is_in_step(line) and not is_apart)
+
+    def _counts(self, line: str) -> list[float]:
+        """Return the first cells of the table's last two rows and of a line, or NaN for each."""
+        header = self.blocks[-1].header
+        cells = ("".join(header.cells(row)[:1]).lstrip("*>") for row in (*self._rows, line))
+        texts = (re.sub(r"\D", "", c) if CLOCK.match(c) else c.replace(",", ".") for c in cells)
+        return [math.nan if (n := parse_number(text)) is None else n for text in texts]
+
+    def _rises(self, line: str) -> bool:
+        """Tell whether the first column, of several, rises through the last rows and the line."""
+        before, last, count = self._counts(line)
+        return not before > last and last < count and len(self.blocks[-1].header.headings) > 1
+
+    def _is_in_step(self, line: str) -> bool:
+        """Tell whether it rises by no more than twice its last step, as a count or a time does."""
+        before, last, count = self._counts(line)
+        step = last - before if last > before else abs(last) or math.inf
+        return self._rises(line) and (count - last <= 2 * step or bool(CLOCK.match(line)))
+
+
+def _is_word(cell: str) -> bool:
+    return bool(re.match(r"\W*[^\W\d]", cell)) and not is_value(cell)
+
+
+def _is_mostly_numbers(line: str) -> bool:
+    """Tell a row from a message that begins with a number, such as "4 threads"."""
+    cells = _TOKEN.findall(line)
+    words = [cell for cell in cells if _is_word(cell) and not (cell.isalpha() and is_unit(cell))]
+    return 2 * len(words) < len(cells) and bool(re.search(r"\w", line))
+
+
+def _rows_like(row: str) -> re.Pattern[str]:
+    """Return a pattern for lines that differ from a row only in their numbers and their padding."""
+    return _rows_of_shape(re.sub(" +", " ", re.sub(_NUMBER, "0", row)).strip(" "))
+
+
+@lru_cache(maxsize=100)
+def _rows_of_shape(shape: str) -> re.Pattern[str]:
+    parts = (
+        _NUMBER if char == "0" else " ++" if char == " " else re.escape(char) for char in shape
+    )
+    return re.compile(f"(?: *+{''.join(parts)} *+\n){{,{_MOST_ROWS}}}+")
