@@ -71,7 +71,7 @@ def tell(args: Namespace) -> int:
         entry = Entry(f"trial {args.source}", int(args.source), x, outcome)
         results = ResultTable([entry], [], [])
         with prefixed("Nothing was told"):
-            tell_entries(run, results.entries)
+            tell_entries(run, results)
     elif args.source.isdecimal() and not Path(args.source).exists():
         raise ValueError(f"Trial {args.source} needs a value. Tell nan for a failure.")
     else:
@@ -99,11 +99,14 @@ def add(args: Namespace) -> int:
     known = len(results.entries) - count
     gains = f", of which {completed} gained columns" * bool(completed)
     repeats = f" The run had {known} already{gains}." * bool(known)
-    barred = np.sum(run.trials.outside() >= run.trials.size - count)
+    first = run.trials.size - count
+    earlier = np.sum(run.trials.superseded() >= first)
+    barred = np.sum(run.trials.outside() >= first) - earlier
     fault = (
         "lie outside the space or the constraints" if args.keep_outside else "break the constraints"
     )
     broken = f" {barred} {fault}, and cannot be best." * bool(barred)
+    broken += f" An earlier model gave {earlier}, which are only a guide." * bool(earlier)
     print(f"Added {_counted(count, 'result')}.{repeats}{broken}{_left_out(results)}")
     return OK
 

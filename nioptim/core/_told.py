@@ -14,7 +14,7 @@ from ._trial import Outcome, Trial
 
 Outputs = dict[str, float | str | Curve]
 MISFIT = "rms_misfit"  # the output, and the objective, that all of a run's matches make
-_LONGEST_TEXT = 1000
+_LONGEST_TEXT, _LONGEST_NOTE = 1000, 10_000  # characters
 
 
 class Numbered(Outputs):
@@ -31,7 +31,7 @@ class Remarks(NamedTuple):
     note: str = ""  # the user's
     reason: str = ""  # why the trial failed
     unread: Mapping[str, str] = {}  # by output, why it has no value
-    # A search's "fits", and "summed" if a table gave the total violation but no constraints.
+    # A search's "fits"; a table's "units", and "summed" if it had no constraints but their total.
     details: Mapping[str, Any] = {}
     folder: str = ""  # where a program made the result. The run keeps it with the attempt.
 
@@ -250,7 +250,13 @@ def _from_items(items: list[Any]) -> Told:
 
 def _remarks(outcome: Outcome) -> Remarks:
     given = Remarks(**outcome._remarks or {"note": outcome.note})
-    return given._replace(note=_text(given.note), reason=_text(given.reason))
+    return given._replace(note=_cut(given.note), reason=_cut(given.reason))
+
+
+def _cut(note: Any) -> str:
+    """Return a note, less its middle if it is long. An error's cause may be at either end."""
+    text, half = str(note), _LONGEST_NOTE // 2
+    return _text(text if len(text) <= _LONGEST_NOTE else f"{text[:half]} [...] {text[-half:]}")
 
 
 def _from_batch(batch: Outcome) -> Told:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..core._checks import prefixed, warn
-from ..core._records import ADDED, COUNTED, GIVEN, OUTSIDE
+from ..core._records import ADDED, COUNTED, GIVEN, OUTSIDE, RETRACTED
 from ..core._told import Remarks, Told, read_ids, read_many
 from ..space._axes import Choice
 from ..space._description import can_retire, retire, retired_values
@@ -18,6 +18,7 @@ from ..space.region._region import Region
 from ..tables._columns import Layout
 from ..tables._results import Entry, ResultTable, check_design, read_results
 from ..tables._sheets import Dialect
+from ..tables._units import are_alike
 from ._amending import amending, listed
 from ._history import column_name, output_column, renamed_outputs
 from ._results import agree, completed, new_rows, read, read_added
@@ -34,8 +35,8 @@ def add(run: Run, x: Any, told: Told) -> None:
             _add_read(run, codes, read)
 
 
-def _add_read(run: Run, codes: np.ndarray, told: Told) -> None:
-    """Record results from elsewhere, which have been read and checked."""
+def _add_read(run: Run, codes: np.ndarray, told: Told, ages: Any = 0) -> None:
+    """Record checked results from elsewhere, each so many models older than the run's own."""
     standing = run.standings(run.question, codes, np.full(len(codes), OUTSIDE))
     if run.needs_constraints and not run.proposer.region.has_code:
         warn(
@@ -44,9 +45,11 @@ def _add_read(run: Run, codes: np.ndarray, told: Told) -> None:
         )
     run.use()
     trials = run.trials
+    standing, in_use = np.where(ages, OUTSIDE, standing), trials.versions.in_use
+    trials.versions = trials.versions.with_earlier(int(np.max(ages)))
     ids = trials.append(codes, max(trials.n_generations - 1, 0), standing == COUNTED)
     trials.origin[ids], trials.standing[ids] = ADDED, standing
-    trials.version[ids] = trials.versions.in_use
+    trials.version[ids] = np.where(ages, len(trials.versions.known) - ages, in_use)
     trials.enter(ids, told)
     run.ranking.judge(ids)
     run.note_endings(ids, told)
@@ -67,18 +70,18 @@ def _was_held(run: Run, origin: int, point: np.ndarray, told: Told | None = None
 def tell_table(run: Run, table: Any, dialect: Dialect, **headings: Any) -> ResultTable:
     """Tell the result in every row of a table, or none if a row is bad."""
     results = read_results(table, _layout(run, by_id=True, **headings), dialect)
-    tell_entries(run, results.entries)
+    tell_entries(run, results)
     return results
 
 
-def tell_entries(run: Run, entries: list[Entry]) -> None:
-    ids = read_ids(entry.id for entry in entries)
+def tell_entries(run: Run, results: ResultTable) -> None:
+    ids = read_ids(entry.id for entry in results.entries)
     with run.reading():
         run.trials.check_handed_out(ids.tolist())
         codes = run.trials.codes(ids)
-        for entry, row in zip(entries, codes):
+        for entry, row in zip(results.entries, codes):
             check_design(entry, run.space.named(row))
-    run.tell(ids, _told(run, entries, codes, ids))
+    run.tell(ids, _told(run, results, codes, ids))
 
 
 def add_table(
@@ -101,12 +104,13 @@ def add_table(
             if not keep_outside:  # it is no fault if the run has it from before a revision
                 refusals[row] = ValueError(f"{refusal} To keep such rows, pass {_KEEP_OUTSIDE}.")
     points = np.reshape(codes, (-1, space.dim))
-    told, retired = _told(run, entries, points), retired_values(wider) if keep_outside else {}
+    told, retired = _told(run, results, points), retired_values(wider) if keep_outside else {}
     with amending(run) as known:
         if space is not run.space or not can_retire(retired, space):
             raise ValueError("the run was revised while the table was read. Try again.")
         superseded, formulas = set(run.trials.superseded().tolist()), run.question.formulas
-        rows, duplicates = new_rows(known, points, told, run.trials.noisy, superseded, formulas)
+        noisy, ages = run.trials.noisy, _ages(entries)
+        rows, duplicates = new_rows(known, points, told, noisy, superseded, formulas, ages)
         for row in filter(refusals.__contains__, rows.tolist()):
             raise refusals[row]
         if len(rows):
@@ -117,11 +121,19 @@ def add_table(
             run.rebuild(whole, ids)
             run.log_revision("add_table", f"more columns for {listed(ids)}")
         if len(rows):
-            _add_read(run, points[rows], told.take(rows))
+            _add_read(run, points[rows], told.take(rows), ages[rows])
             run.log_revision("add_table", f"trials {len(known.ids)} to {run.trials.size - 1}")
             if not run.proposer.has_proposed:  # so that the first generation builds on them
                 run.proposer.forget()
     return results, len(rows), len(ids)
+
+
+def _ages(entries: list[Entry]) -> np.ndarray:
+    """Return, for each row of an export, how many models it is older than the one that counted."""
+    models = [entry.model for entry in entries]
+    current = max((e.model for e in entries if not e.is_outside), default=max(models, default=0))
+    order = [current, *sorted(set(models) - {current}, reverse=True)]
+    return np.array([*map({model: age for age, model in enumerate(order)}.get, models)], int)
 
 
 def enqueue(run: Run, designs: Any, dialect: Dialect) -> tuple[np.ndarray, ResultTable | None]:
@@ -189,8 +201,9 @@ def _layout(run: Run, **options: Any) -> Layout:
     )
 
 
-def _told(run: Run, entries: list[Entry], codes: np.ndarray, ids: np.ndarray | None = None) -> Told:
-    """Return the entries' checked results. `ids` are their trials, or None for added points."""
+def _told(run: Run, results: ResultTable, codes: np.ndarray, ids: np.ndarray | None = None) -> Told:
+    """Return a table's checked results. `ids` are their trials, or None for added points."""
+    entries = results.entries
 
     def checked(rows: slice) -> Told:
         told = read_many([entry.outcome for entry in entries[rows]], len(entries[rows]))
@@ -201,12 +214,35 @@ def _told(run: Run, entries: list[Entry], codes: np.ndarray, ids: np.ndarray | N
         return read_added(run.ranking, run.intended_versions(), codes[rows], told)
 
     try:
-        return checked(slice(None))
+        told = checked(slice(None))
     except (TypeError, ValueError):
         for row, entry in enumerate(entries):  # again, to name the row at fault
             with prefixed(entry.label):
                 checked(slice(row, row + 1))
         raise
+    return _with_units(run, told, results.units) if results.units else told
+
+
+def _with_units(run: Run, told: Told, units: Mapping[str, str]) -> Told:
+    """Return the results with their table's units noted. Refuse any that an earlier one belies."""
+    with run.reading():
+        remarks, standing = run.trials.remarks, run.trials.standing
+        noted = {
+            str(u): (key, u)
+            for key, r in remarks.items()
+            if standing[key] != RETRACTED and (u := r.details.get("units"))
+        }
+    for key, earlier in noted.values():
+        for name in (n for n in units if not are_alike(units[n], earlier.get(n, units[n]))):
+            raise ValueError(
+                f"it has {name!r} in {units[name]}, and the table of trial {key} had it in "
+                f"{earlier[name]}. Nothing is converted, so give both in one unit."
+            )
+    plain = Remarks(details={"units": dict(units)})
+    own = {
+        row: r._replace(details={**r.details, **plain.details}) for row, r in told.remarks.items()
+    }
+    return told._replace(remarks=dict.fromkeys(range(len(told.values)), plain) | own)
 
 
 def _with_totals(told: Told, totals: list[float | None]) -> Told:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core._checks import warn
 from ..core._records import COUNTED, FAILED, OK, PENDING, Rows
-from ..core._told import Told, widened
+from ..core._told import Remarks, Told, widened
+from ..tables._table import some_of
 from ..versions._versions import Versions
 from ._ranking import Ranking, failure_reason, verdicts
 from ._trials import point_key
@@ -101,12 +101,14 @@ def new_rows(
     noisy: bool,
     superseded: Collection[int],
     formulas: Collection[str],
+    is_earlier: np.ndarray,
 ) -> tuple[np.ndarray, dict[int, int]]:
     """Return the rows of `told` that the run lacks, and a map from trial ids to the other rows.
 
     Each trial matches one row at most, so a result that a table has twice is added twice. A
     `superseded` trial matches only a row that has no other outputs, which would be a new model's.
-    Its `formulas` may differ, since they had other constants.
+    Its `formulas` may differ, since they had other constants. Raise if a row contradicts a result,
+    unless the run is `noisy` or the row `is_earlier` in its model.
     """
 
     def is_same(key: int, row: int) -> bool:
@@ -127,15 +129,15 @@ def new_rows(
         duplicate = next((key for key in ids if is_same(key, row)), None)
         if duplicate is None:
             rows.append(row)
-            conflicts += [k for k in ids if (known.standing[k], known.status[k]) == (COUNTED, OK)]
+            conflicts += () if is_earlier[row] else ids
         else:
             ids.remove(duplicate)
             duplicates[duplicate] = row
-    if conflicts and not noisy:
-        shown = sorted(set(conflicts))[:20]
-        warn(
-            f"The table has other results for the points of the trials {shown}. "
-            "Both count. If the earlier ones were wrong, retract them."
+    counted = (k for k in set(conflicts) if (known.standing[k], known.status[k]) == (COUNTED, OK))
+    if not noisy and (wrong := sorted(set(counted) - duplicates.keys())):
+        raise ValueError(
+            f"the table has other results for the designs of the trials {some_of(wrong, 20)}. If "
+            "the earlier ones were wrong, retract them first. If results vary, set noisy."
         )
     return np.array(rows, dtype=np.int64), duplicates
 
@@ -161,8 +163,9 @@ def completed(
         if len(gaps := gaps[: 0 if np.isnan(violations[key]) else None]):
             constraints[key, gaps] = margins[gaps]
             violations[key] = max(violations[key], told.violations[row])
-        if has_note := key not in remarks and row in told.remarks and told.remarks[row].note:
-            remarks[key] = told.remarks[row]
+        said, note = remarks.get(key, Remarks()), told.remarks.get(row, Remarks()).note
+        if has_note := note and not said.as_text():
+            remarks[key] = said._replace(note=note)
         if more or len(gaps) or has_note:
             ids.append(key)
     whole = Told(old.values, violations, constraints, remarks, outputs)

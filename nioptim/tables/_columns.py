@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from ._units import is_unit, split_heading, without_unit
+from ._units import without_unit
 
 VERSION = "version_of_model"  # a column of a history, once its run has had several
 _ID_NAMES = ("id", "trial", "trialid")
-_SPREAD = re.compile(r"std|stdd?ev|sd|sem?|err(or)?|var(iance)?|sigma|\u03c3|unc(ertainty)?|ci\d*")
+_SIGNS = re.compile(r"[*'|^~+\u207a]|^-|-$")  # which make a name another quantity's
 
 
 @dataclass
@@ -53,8 +53,7 @@ class ColumnMap:
         self._stems: dict[str, list[int]] = {}  # and by those before any unit
         for index in self._free:
             self._whole.setdefault(simple(self._header[index]), []).append(index)
-            self._stems.setdefault(simple(split_heading(self._header[index])[0]), []).append(index)
-        self._guessed: dict[int, str] = {}
+            self._stems.setdefault(simple(without_unit(self._header[index])), []).append(index)
         count, named = len(self._free), bool(layout.outputs)
 
         # Each column is claimed once, so the order decides between two readings of a heading.
@@ -80,13 +79,10 @@ class ColumnMap:
                 if self._header[i] in (n, layout.variables[n])
             }
 
-        used = {self.value, *self.constraints, *self.variables.values(), *self.outputs.values()}
-        self.guesses = {self._header[i]: name for i, name in self._guessed.items() if i in used}
-
         self._strict = False
         self.note = self._claim("note")
         is_ours = self._claim("generation") is not None  # an export, or a history_
-        self.status, self.violation, _, value = (
+        self.status, self.violation, self.outside, value = (
             self._claim(name) if is_ours or not named else None
             for name in ("status", "violation", "outside", "value")
         )
@@ -95,7 +91,8 @@ class ColumnMap:
         if not layout.value:  # a design is worth running whatever became of it
             self.status = None
         elif self.status is None:  # with named outputs, it is one of them too
-            others = set(self._whole.get("status", ())) - set(self.variables.values())
+            needed = (index for name, index in self.outputs.items() if name in layout.needed)
+            others = set(self._whole.get("status", ())) - {*self.variables.values(), *needed}
             self.status = min(others, default=None)
         if is_ours and self.note is not None and value is None:  # exported, with several objectives
             for index in [i for i in self._free if self._header[i].rstrip("_") == "front"][-1:]:
@@ -133,8 +130,6 @@ class ColumnMap:
                         f"expected one column named {name!r}, but there are {len(found)}."
                     )
                 del self._free[found[0]]
-                if _is_guess(self._header[found[0]], name):
-                    self._guessed[found[0]] = spellings[-1]
                 return found[0]
         if required and self._strict:
             raise ValueError(f"it has no column named {spellings[-1]!r}, only {self._header}.")
@@ -144,7 +139,7 @@ class ColumnMap:
         """Return the unclaimed columns that a name may head, looking past units only if need be."""
         # Where only case tells two names apart, it must match.
         plain = str if self._layout.simple_names[simple(name)] > 1 or not simple(name) else simple
-        for columns, part in ((self._whole, str), (self._stems, lambda h: split_heading(h)[0])):
+        for columns, part in ((self._whole, str), (self._stems, without_unit)):
             found = [
                 index
                 for index in columns.get(simple(name), ())
@@ -157,19 +152,8 @@ class ColumnMap:
         return []
 
     def _is_another(self, heading: str, name: str) -> bool:
-        """Tell whether a heading that resembles a name is surely another quantity's."""
-        stem, suffix = split_heading(heading)
-        if heading in self._names or (stem.endswith(("+", "\u207a")) and stem[-1] not in name):
-            return True
-        if simple(heading) == simple(name) or is_unit(suffix):
-            return False
-        is_ratio = not heading.endswith((")", "]"))
-        return bool(_SPREAD.fullmatch(simple(suffix))) or (
-            is_ratio and simple(without_unit(suffix)) in self._layout.simple_names
+        """Tell whether a heading that resembles a name is another quantity's, as y+ is."""
+        signs = _SIGNS.findall(
+            heading if simple(heading) == simple(name) else without_unit(heading)
         )
-
-
-def _is_guess(heading: str, name: str) -> bool:
-    """Tell whether a heading has more in it than the name and a known unit."""
-    rest = heading if simple(heading) == simple(name) else without_unit(heading)
-    return simple(rest) != simple(name) or bool(set(re.findall(r"[*'|^~]|^-|-$", rest)) - set(name))
+        return heading in self._names or not set(signs) <= set(name)

@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from itertools import zip_longest
 from numbers import Real
@@ -15,21 +15,24 @@ from ..core._checks import warn
 from ..core._curve import Curve
 from ..core._told import read_curve
 from ..core._trial import Outcome
-from ._columns import VERSION, ColumnMap, Layout, simple
+from ._columns import ColumnMap, Layout, simple
 from ._numbers import AmbiguousNumber, NumberReader
-from ._rows import BLANKS
+from ._rows import BLANKS, is_summary
 from ._sheets import ABSENT, Dialect, Sheet, read_sheet
 from ._sizes import check_size
 from ._table import some_of
-from ._units import split_heading
+from ._units import is_unit, split_heading
 from ._workbooks import Percentage
 
-_FAILED = ("failed", "failure", "crashed", "diverged", "error")  # as a row's status
-_GAPS = ("", "nan", "na", "n/a", "#n/a")
-_SUMMARY = re.compile(
-    r"(grand|sub)?totals?|sum|summe|mean|average|avg|mittelwert|median|min(imum)?|max(imum)?|count"
-    r"|std(ev|dev)?|sd|standarddeviation"
+# A row's status, by its letters alone.
+_SUCCEEDED = re.compile(
+    r"|ok(ay)?|added|succe(ss(ful)?|eded)|done|completed?|converged|finished|pass(ed)?"
 )
+_FAILED = re.compile(
+    r"fail(ed|ure)?|crash(ed)?|diverged|error|timed?out|killed|aborted|cancell?ed|(not|non|un)converged"
+)
+_NO_RESULT = ("retracted", "running", "pending", "queued", "submitted", "waiting")
+_GAPS = ("", "nan", "na", "n/a", "#n/a")
 
 
 class Entry(NamedTuple):
@@ -40,6 +43,8 @@ class Entry(NamedTuple):
     x: dict[str, Any]
     outcome: Outcome
     violation: float | None = None  # as a history_ gives it
+    model: float = 0  # likewise
+    is_outside: bool = False  # as an export gives it
 
 
 class ResultTable(NamedTuple):
@@ -48,6 +53,7 @@ class ResultTable(NamedTuple):
     entries: list[Entry]
     ignored: list[str]  # headings
     skipped: list[str]  # rows
+    units: Mapping[str, str] = {}  # of the variables and outputs that show one
 
 
 def read_results(source: Any, layout: Layout, dialect: Dialect) -> ResultTable:
@@ -63,7 +69,10 @@ def read_results(source: Any, layout: Layout, dialect: Dialect) -> ResultTable:
         is_plain = bool(layout.value and not layout.outputs)
         hint = " If the values have another heading, pass --value-column." * is_plain
         names = [*keys, *layout.needed, *[layout.value] * is_plain]
-        raise ValueError(f"no header with the columns {names} was found.{hint}")
+        raise ValueError(
+            f"no header with the columns {names} was found. Only a known unit may follow a "
+            f"name.{hint}"
+        )
     rows = [(n, row) for n, row in sheet.rows if not _is_filler(row, sheet.header)]
     if not rows:
         raise ValueError("it holds no results.")
@@ -81,31 +90,23 @@ def read_results(source: Any, layout: Layout, dialect: Dialect) -> ResultTable:
         raise ValueError("it holds no results.")
     check_size(n_rows=end)
 
+    if sheet.delimiter == BLANKS and (short := reader.short_rows(rows[:end])):
+        raise ValueError(
+            f"{some_of(short)}: fewer cells than the header. Between blanks, a gap needs nan."
+        )
+
     entries = []
     for label, row in rows[:end]:
         try:
-            if reader.status(row) == "retracted":
-                skipped.append(f"{label} (retracted)")
+            if (status := reader.status(row)) in _NO_RESULT:
+                skipped.append(f"{label} ({status})")
             else:
                 entries.append(reader.entry(label, row))
         except ValueError as error:
             raise ValueError(f"{label}: {error}") from None
-    if sheet.delimiter == BLANKS and (short := reader.short_rows(rows[:end])):
-        doubt = f"{some_of(short)}: fewer cells than the header. Between blanks, a gap needs nan."
-        if not layout.value:
-            raise ValueError(doubt)
-        warn(f"{doubt} If a cell was taken for another's, retract these results.")
-    for heading, name in reader.columns.guesses.items():
-        advice = " If it is something else, retract these results." * bool(layout.value)
-        warn(f"The column {heading[:100]!r} is taken for {name!r}.{advice}")
-    if layout.value and len({_text(_at(row, reader.columns.version)) for _, row in rows[:end]}) > 1:
-        warn(
-            f"The table's {VERSION} shows results of several models, and any that are new "
-            "to this run are ranked together. Retract those of other models."
-        )
     if hidden := [entry.label for entry in entries if entry.label in sheet.hidden]:
         warn(f"Hidden rows are read too: {some_of(hidden)}.")
-    return ResultTable(entries, reader.columns.ignored, skipped)
+    return ResultTable(entries, reader.columns.ignored, skipped, reader.units(titles))
 
 
 def _is_filler(row: list[Any], header: list[str]) -> bool:
@@ -175,7 +176,7 @@ class _Reader:
         """Tell whether a row begins with a word such as "Total" that is no value of its column."""
         index = next(index for index, cell in enumerate(row) if not _is_blank(cell))
         word = row[index]
-        if not (isinstance(word, str) and _SUMMARY.fullmatch(simple(split_heading(word)[0]))):
+        if not (isinstance(word, str) and is_summary(word)):
             return False
         named = [
             n for n, i in self.columns.variables.items() if i == index and n in self.layout.choices
@@ -198,7 +199,18 @@ class _Reader:
     def short_rows(self, rows: list[tuple[str, list[Any]]]) -> list[str]:
         """Return the labels of rows that fill fewer cells than the header, less a closing note."""
         width = self.width - (self.columns.note == self.width - 1)
-        return [label for label, row in rows if sum(map(bool, row)) < width]
+        done = ((label, row) for label, row in rows if self.status(row) not in _NO_RESULT)
+        return [label for label, row in done if sum(map(bool, row)) < width]
+
+    def units(self, titles: list[list[Any]]) -> dict[str, str]:
+        """Return each name's unit, from its heading or from a row of units."""
+        columns, units = self.columns, {}
+        for name, index in {"value": columns.value, **columns.variables, **columns.outputs}.items():
+            heading, *below = (_text(_at(title, index)) for title in titles)
+            suffix = "" if simple(heading) == simple(name) else split_heading(heading)[1]
+            if unit := suffix * is_unit(suffix) or "".join(below).strip("[]()"):
+                units[name] = unit
+        return units
 
     def status(self, row: list[Any]) -> str:
         return _text(_at(row, self.columns.status)).casefold()
@@ -214,14 +226,28 @@ class _Reader:
         x = {
             name: self._variable(name, _at(row, index)) for name, index in columns.variables.items()
         }
-        if (status := self.status(row)) not in _FAILED:
-            outcome = self._outcome(row)
-            return Entry(label, key, x, outcome, self._number_or_none(_at(row, columns.violation)))
+        entry = Entry(label, key, x, self._judged(row))
+        if columns.version is not None:
+            is_outside = _text(_at(row, columns.outside)).casefold() in ("true", "1")
+            model = self._number(_at(row, columns.version)) or 0
+            entry = entry._replace(model=model, is_outside=is_outside)
+        if columns.violation is not None and entry.outcome.value is not None:
+            entry = entry._replace(violation=self._number_or_none(_at(row, columns.violation)))
+        return entry
+
+    def _judged(self, row: list[Any]) -> Outcome:
+        """Return a row's outcome, which is a failure if its status says so."""
+        if not (status := self.status(row)) or _SUCCEEDED.fullmatch(simple(status) or status):
+            return self._outcome(row)
+        if not _FAILED.fullmatch(simple(status)):
+            raise ValueError(
+                f"the status {status[:100]!r} is not known to be a success or a failure. Write ok "
+                "or failed, or give the column another heading."
+            )
         with suppress(ValueError):  # its numbers are kept only if they show the failure too
             if self._shows_failure(outcome := self._outcome(row)):
-                return Entry(label, key, x, outcome)
-        note = _text(_at(row, columns.note)) or f"its status was {status}"
-        return Entry(label, key, x, Outcome(None, note=note))
+                return outcome
+        return Outcome(None, note=_text(_at(row, self.columns.note)) or f"its status was {status}")
 
     def _shows_failure(self, outcome: Outcome) -> bool:
         """Tell whether the value, or a needed output, is missing or not finite."""

@@ -1,6 +1,7 @@
 """Tells a unit in a heading from words that make it another quantity."""
 
 import re
+import unicodedata
 
 _SUFFIX = re.compile(r"\[([^\[\]]*+)\]$|\(([^()]*+)\)$|\s/\s*+(\S.*)$")
 _LONGEST_HEADING = 300
@@ -40,3 +41,14 @@ def without_unit(heading: str) -> str:
     name, suffix = split_heading(heading)
     is_node = heading.strip().casefold() in ("v(in)", "i(in)")  # SPICE's, and not in inches
     return name if is_unit(suffix) and not is_node else heading.strip()
+
+
+def are_alike(first: str, second: str) -> bool:
+    """Tell whether two units are spelt alike, as "N m" and "Nm" are, but "mPa" and "MPa" are not."""
+    spellings = {
+        re.sub(r"[\s*.^\u00b7\u22c5]|^[-\u2013]$|^1$", "", unit) for unit in (first, second)
+    }
+    spellings = {unicodedata.normalize("NFKC", spelling) for spelling in spellings}
+    return len(spellings) == 1 or (
+        len(set(map(str.casefold, spellings))) == 1 and not spellings <= _UNITS
+    )

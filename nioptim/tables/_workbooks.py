@@ -7,7 +7,7 @@ import warnings
 import zipfile
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from typing import Any, NamedTuple
 
 from ..core._checks import require
@@ -16,6 +16,7 @@ from ._table import cell_text, show
 
 UNCALCULATED = "(a formula that was saved without its result)"
 _CELL_BYTES = 8  # that a blank cell takes, once rows are filled out to one length
+_EXACT = 10**15  # Excel keeps 15 digits of a number, so a longer integer is written as text
 _LONGEST_CELL = 32_767  # characters that Excel keeps
 
 Cells = dict[int, dict[int, Any]]  # those with a value, by row and then by column
@@ -36,17 +37,26 @@ class Grid(NamedTuple):
 def read_workbook(data: bytes, wanted: str | None) -> dict[str, Grid]:
     """Return each sheet, or the `wanted` one. Formulas give their saved results."""
     openpyxl = require("openpyxl", "xlsx")
-    with _reading():
+    with _reading(), ExitStack() as books:
+
+        def opened(**options: bool) -> Any:
+            return books.enter_context(closing(openpyxl.load_workbook(io.BytesIO(data), **options)))
+
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             check_size(n_bytes=sum(part.file_size for part in archive.infolist()))
-            # openpyxl reads this as true where it is absent.
-            books = (archive.read(n) for n in archive.namelist() if n.endswith("workbook.xml"))
-            stale = any(re.search(rb"fullCalcOnLoad=.(1|true)", text) for text in books)
-        with closing(openpyxl.load_workbook(io.BytesIO(data), read_only=True)) as book:
-            sheets = {sheet.title: sheet for sheet in book.worksheets}
-            grids = {t: _grid(sheet, stale) for t, sheet in sheets.items() if wanted in (None, t)}
+            xml = b"".join(archive.read(n) for n in archive.namelist() if n.endswith(".xml"))
+        # openpyxl gives results, formulas and the layout in one pass each, so skip what is absent.
+        results = opened(read_only=True, data_only=True).worksheets
+        formulas = re.search(rb"[<:]f[ />]", xml) and opened(read_only=True)
+        layouts = re.search(rb"mergeCell | hidden=.[1t]", xml) and opened(data_only=True)
+        stale = bool(re.search(rb"fullCalcOnLoad=.[1t]", xml))  # to openpyxl, true if absent
+        grids = {
+            s.title: _grid(s, formulas and formulas[s.title], layouts and layouts[s.title], stale)
+            for s in results
+            if wanted in (None, s.title)
+        }
     if wanted is not None and not grids:
-        raise ValueError(f"it has no sheet {wanted!r}, only {[*sheets]}.")
+        raise ValueError(f"it has no sheet {wanted!r}, only {[sheet.title for sheet in results]}.")
     return grids
 
 
@@ -62,64 +72,48 @@ def _reading() -> Iterator[None]:
         raise ValueError(f"this is not a workbook that can be read ({error}).") from None
 
 
-def _grid(sheet: Any, stale: bool) -> Grid:
+def _grid(sheet: Any, formulas: Any, layout: Any, stale: bool) -> Grid:
     """Return a sheet's cells. If `stale`, the workbook asks to be calculated when it is opened."""
     cells: Cells = {}
-    formulas: dict[int, list[int]] = {}  # the rows that have one, by column
-    with sheet._get_source() as source:
-        parser = _parser(source, sheet)
-        for number, row in parser.parse():
-            for cell in row:
-                if (value := _value(cell, sheet)) is not None:
-                    cells.setdefault(number, {})[cell["column"]] = value
-                    if cell["has_formula"]:
-                        formulas.setdefault(cell["column"], []).append(number)
+    calculated: dict[int, list[int]] = {}  # the rows that have a formula, by column
+    for cell in _cells(formulas) if formulas else ():
+        if cell.data_type == "f":
+            calculated.setdefault(cell.column, []).append(cell.row)
+    for cell in _cells(sheet):
+        # A formula's result of "" is marked as text.
+        if (value := "" if cell.data_type == "str" else _value(cell)) is not None:
+            cells.setdefault(cell.row, {})[cell.column] = value
             check_size(n_rows=len(cells) - TOP)
-    for column, numbers in formulas.items() if stale else ():
-        if all(cells[number][column] == 0 for number in numbers):  # what XlsxWriter saves for none
-            for number in numbers:
+    for column, numbers in calculated.items():
+        values = [cells.setdefault(number, {}).get(column) for number in numbers]
+        are_zeros = stale and all(value == 0 for value in values)  # as XlsxWriter saves for none
+        for number, value in zip(numbers, values):
+            if are_zeros or value is None:  # it would pass for a blank, and so for a failed trial
                 cells[number][column] = UNCALCULATED
     columns = sorted({column for row in cells.values() for column in row})
     check_size(n_bytes=_CELL_BYTES * len(cells) * len(columns))
-    _fill_merged(cells, columns, getattr(parser.merged_cells, "mergeCell", ()))
-    hidden = (
-        int(n) for n, row in parser.row_dimensions.items() if row.get("hidden") in ("1", "true")
-    )
+    _fill_merged(cells, columns, layout.merged_cells.ranges if layout else ())
+    hidden = {n for n, row in layout.row_dimensions.items() if row.hidden} if layout else set()
     rows = {number: list(map(cells[number].get, columns)) for number in sorted(cells)}
-    return Grid(rows, set(hidden), sheet.sheet_state != "visible")
+    return Grid(rows, hidden, sheet.sheet_state != "visible")
 
 
-def _parser(source: Any, sheet: Any) -> Any:
-    """Return openpyxl's own parser of a sheet, whose cells also say if they have a formula.
+def _cells(sheet: Any) -> Iterator[Any]:
+    """Return the cells that a sheet stores, whatever size it claims to have."""
+    from openpyxl.cell.read_only import EMPTY_CELL
 
-    Its public readers either drop what is merged or hidden, or make an object of every blank.
-    """
-    from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
-
-    class _SheetParser(WorkSheetParser):
-        def parse_cell(self, element: Any) -> dict[str, Any]:
-            has_formula = element.find(FORMULA_TAG) is not None
-            return super().parse_cell(element) | {"has_formula": has_formula}
-
-    book = sheet.parent
-    dates = {"epoch": book.epoch, "date_formats": book._date_formats}
-    dates["timedelta_formats"] = book._timedelta_formats
-    return _SheetParser(source, sheet._shared_strings, data_only=True, **dates)
+    sheet.reset_dimensions()
+    return (cell for row in sheet.iter_rows() for cell in row if cell is not EMPTY_CELL)
 
 
-def _value(cell: dict[str, Any], sheet: Any) -> Any:
-    """Return a cell's value, which may be a `Percentage` or `UNCALCULATED`."""
-    value = cell["value"]
-    # It would pass for a blank, and so for a failed trial. A result of "" is marked as text.
-    if value is None and cell["has_formula"] and cell["data_type"] != "str":
-        return UNCALCULATED
-    if type(value) in (int, float) and cell["style_id"]:
-        from openpyxl.cell.read_only import ReadOnlyCell
-
-        shown = ReadOnlyCell(sheet, 1, 1, value, style_id=cell["style_id"]).number_format
-        if "%" in re.sub(r'"[^"]*"|\\.', "", shown):  # in quotes, it multiplies nothing
-            return Percentage(value)
-    return value
+def _value(cell: Any) -> Any:
+    """Return a cell's value, which may be a `Percentage`."""
+    if type(cell.value) in (int, float) and "%" in cell.number_format:
+        if "%" in re.sub(
+            r'"[^"]*"|\\.', "", cell.number_format
+        ):  # in quotes, it multiplies nothing
+            return Percentage(cell.value)
+    return cell.value
 
 
 def _fill_merged(cells: Cells, columns: list[int], ranges: Iterable[Any]) -> None:
@@ -142,7 +136,7 @@ def write_workbook(rows: Iterable[Sequence[Any]]) -> bytes:
     sheet.freeze_panes = "A2"
 
     def cell(value: Any) -> Any:
-        if isinstance(value, int) or value != value:
+        if (isinstance(value, int) and abs(value) < _EXACT) or value != value:
             return value if value == value else None
         is_number = isinstance(value, float) and math.isfinite(value)
         text = re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]", " ", cell_text(value))

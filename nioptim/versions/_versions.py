@@ -44,6 +44,11 @@ class Versions:
     def majors(self, versions: np.ndarray) -> np.ndarray:
         return np.array([version.major for version in self.known])[versions]
 
+    def models(self, versions: np.ndarray) -> np.ndarray:
+        """Return numbers from 0, oldest first, which versions share if they differ harmlessly."""
+        models = sorted({version[1:] for version in self.known})
+        return np.array([models.index(version[1:]) for version in self.known])[versions]
+
     def constants(self, version: int) -> dict[str, Any]:
         """Return a version's constants. Any that it lacks are as in use, or else as last seen."""
         known = (*self.known, self.current, self.known[version])
@@ -97,6 +102,12 @@ class Versions:
             new = Version(Fingerprint(), major, len(self.known))
             return Versions((*self.known, new), len(self.known))
         return self._with(v._replace(major=major) if v.group == group else v for v in self.known)
+
+    def with_earlier(self, count: int) -> "Versions":
+        """Return a copy that ends with so many earlier models from elsewhere, oldest first."""
+        first, size = min(version.major for version in self.known) - count, len(self.known)
+        earlier = (Version(Fingerprint(), first + n, size + n) for n in range(count))
+        return replace(self, known=(*self.known, *earlier))
 
     def as_previous(self) -> "Versions":
         """Return a copy in which the current major version was never declared."""

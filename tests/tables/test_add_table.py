@@ -131,7 +131,7 @@ def test_so_does_one_with_named_outputs():
         copy.add_table({"x0": [0.1], "m": [0.1]})
 
 
-def test_a_corrected_row_is_added_with_a_warning_unless_the_old_is_retracted():
+def test_a_corrected_row_is_refused_unless_the_old_is_retracted():
     def table(stress):
         return {
             "chord": [0.2],
@@ -143,7 +143,7 @@ def test_a_corrected_row_is_added_with_a_warning_unless_the_old_is_retracted():
 
     opt = study().add_table(table(999)).retract(0).add_table(table(999)).add_table(table(99))
     assert (opt.history_["stress"].tolist(), opt.feasible_) == ([999, 99], True)
-    with pytest.warns(UserWarning, match=r"other results .* trials \[1\]"):
+    with pytest.raises(ValueError, match=r"other results .* trials 1\. .*retract"):
         opt.add_table(table(100))
 
 

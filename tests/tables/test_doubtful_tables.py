@@ -13,6 +13,7 @@ from openpyxl.styles import Font
 import nioptim as ni
 from nioptim.analysis._view import RunView
 from nioptim.tables import _sizes
+from nioptim.tables._workbooks import write_workbook
 
 
 def plain(**params):
@@ -107,7 +108,9 @@ def test_many_variables_go_out_and_in_quickly():
     assert time.process_time() - started < 2
 
 
-@pytest.mark.parametrize("heading", ["y / drag", "y (std)", "y [err]", "y+", "Y+ [-]"])
+@pytest.mark.parametrize(
+    "heading", ["y / drag", "y (std)", "y+", "Y+ [-]", "y(f)", "y / weight", "y*", "|y|"]
+)
 def test_another_quantity_is_not_taken_for_an_output(heading):
     with pytest.raises(ValueError, match="lacks the output 'y'"):
         named("y", "drag").add_table({"a": [1], heading: [2], "drag": [3]})
@@ -115,10 +118,42 @@ def test_another_quantity_is_not_taken_for_an_output(heading):
     assert (opt.best_value_, len(opt.best_outputs_)) == (4, 3)
 
 
-@pytest.mark.parametrize("heading", ["y(f)", "y (inlet)", "y / weight", "y*", "|y|"])
-def test_a_match_that_may_not_be_a_unit_is_shown(heading):
-    with pytest.warns(match=re.escape(f"{heading!r} is taken for 'y'")):
-        assert named("y").add_table({"a": [1], heading: [2]}).best_value_ == 2
+def test_a_short_row_between_blanks_is_refused():
+    with pytest.raises(ValueError, match="line 3: fewer cells"):
+        named("y").add_table(b"a mass y z\n1 2 3 4\n2 5 6\n")
+
+
+def test_a_later_table_may_not_change_a_unit(tmp_path):
+    named("y", "stress", storage=tmp_path / "run.db").add_table(b"a,y,stress [MPa]\n1,2,200")
+    opt = ni.load(tmp_path / "run.db")
+    for text in ("a,y,stress [GPa]\n2,1,0.9", "a,y,stress\n-,N,mPa\n2,1,0.9"):
+        with pytest.raises(ValueError, match=r"'stress' in .Pa, and the table of trial 0 .* MPa"):
+            opt.add_table(text.encode())
+    opt.add_table(b"a,y,stress (MPA)\n3,1,9").add_table(b"a,y,stress\n4,1,9").retract([0, 1])
+    assert opt.add_table(b"a,y,stress [GPa]\n2,0,0.9").best_value_ == 0
+    assert opt.notes_ == {}
+
+
+@pytest.mark.parametrize("form", ["export", "history"])
+def test_an_earlier_models_rows_stay_an_earlier_models(tmp_path, form):
+    source = plain(max_evals=3, random_state=0).fit(lambda x: x["a"] - 500)
+    source.revise(new_model=True).set_params(max_evals=5).fit(lambda x: x["a"])
+    table = RunView(source).table().to_csv().encode() if form == "export" else source.history_
+    plain(storage=tmp_path / "run.db").add_table(table).add_table(table)
+    copy = ni.load(tmp_path / "run.db")
+    assert copy.best_value_ == source.best_value_ > 0
+    assert (
+        copy.history_["version_of_model"].tolist() == source.history_["version_of_model"].tolist()
+    )
+    assert copy.set_params(max_evals=2).fit(lambda x: x["a"]).best_value_ > 0
+
+
+def test_long_integers_stay_exact_in_a_workbook():
+    space = {"seed": [2**60 + 1, 2**60 + 3]}
+    source = ni.RandomSearch(space).add_table({"seed": space["seed"], "value": [2, 1]})
+    table = RunView(source).table()
+    data = write_workbook([list(table), *table._rows()])
+    assert ni.RandomSearch(space).add_table(data).best_x_ == {"seed": 2**60 + 3}
 
 
 def test_units_are_passed_over_and_other_words_kept():
@@ -152,6 +187,15 @@ def test_a_status_of_failed_is_a_failure(output):
     table = {"a": [1, 2, 3], output: [5, 0, "blew up"], "Status": ["ok", "FAILED", "failed"]}
     assert opt.add_table(table).add_table(table).history_["status"].tolist()[1:] == ["failed"] * 2
     assert (opt.best_value_, opt.notes_[1]) == (5, "its status was failed")
+
+
+def test_only_a_plain_success_counts():
+    words = ["Converged", "", "running", "not converged", "timeout", "killed", "FAIL"]
+    opt = plain().add_table({"a": range(7), "value": range(7, 0, -1), "status": words})
+    assert opt.history_["status"].tolist() == ["added"] * 2 + ["failed"] * 4
+    for word in ("suspect", 0, "?"):
+        with pytest.raises(ValueError, match="not known to be a success or a failure"):
+            opt.add_table({"a": [9], "value": [0], "status": [word]})
 
 
 def test_the_same_table_with_more_columns(tmp_path):

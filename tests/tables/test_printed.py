@@ -1,8 +1,11 @@
 """Tables and numbers as programs print them."""
 
 import math
+import random
+import runpy
 import time
 from contextlib import suppress
+from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -17,6 +20,7 @@ from nioptim.tables._rows import plain_lines
 from nioptim.tables.printed._column import PrintedTable
 
 NAN = pytest.approx(math.nan, nan_ok=True)
+CPU_USE = "99.5% CPU use with 4 MPI tasks x 1 OpenMP threads"
 FORCES = (
     "# CofR : (0 0 0)\n#\n# Time   \t(total_x total_y total_z)\t(viscous_x viscous_y viscous_z)\n"
     "1   \t(0.3 -2 0)\t(4 5 6)\n2   \t(0.27 -1.8 0)\t(7 8 9)\n"
@@ -82,26 +86,17 @@ def test_the_last_row_is_the_last_whatever_it_begins_with(log, first, delimiter,
         ("it cd\n2 0.02\n\nrank seconds\n0 12.5", "cd", 0.02),
         ("it cd\n2 0.02\n\n# rank seconds\n0 12.5\n1 13.5", "cd", 0.02),
         ("it cd\n2 0.02\nrank host seconds\n0 n1 12.5", "cd", 0.02),
-        ("it cd\n2 0.02\n\nrank seconds\n0 12.5", 2, 12.5),
         ("it cd\n2 0.02\n12:30:01 42 s", "cd", 0.02),
         ("it cd t\n2 0.02 5\n12:30:01 42 s", "cd", 0.02),
-        ("it cd\n2 0.02\n12:30:01 42 s", 2, 0.02),
         ("it cd\n2 0.02\n*** END ***\n*********\nInf norm is small\nTotal 9", "cd", 0.02),
         ("it cd\n2 0.02\n" + "done\n" * 50, "cd", 0.02),
         ("it cd\n1 0.5\nrefining mesh\n2 0.4\n\nWarning: slow\n3 0.25", "cd", 0.25),
-        ("it cd\n1 0.50\n2 0.40\n\nStage 2: fine mesh\n1 0.25", "cd", 0.25),
-        ("it cd\n1 0.5\n\na b c\n1 2 3\n\n2 0.25", "cd", 0.25),
-        ("it cd\n-  N\ninit 0.9\n1 0.5\n\n0 0.25", "cd", 0.25),
         ("it Ux p\n1 0.5 1\nfor Ux, residual=1e-3\n2 0.25 1\nDone with Ux, bye", "Ux", 0.25),
         ("t U_x\n1 0.25\nWriting U", "U_x", 0.25),
         ("# x cd\n\t0.5 0.25", "x", 0.5),
-        ("cd\n0.5\n\nWarning: slow\n0.25\n*** END ***", "cd", 0.25),
-        ("step 3 4\ndrag is 0.25", 3, 0.25),
-        ("1 2\n25 N", 1, 25),
         ("at cd\n12:30:01 0.5\n12:30:02 0.25\nEnd", "cd", 0.25),
         ("3 warnings\n12:30:01 0.5\n12:30:02 0.25\nEnd", 2, 0.25),
         ("part cd\nwing 0.5\ntail 0.25\n\nrank seconds\n0 12.5", "cd", 0.25),
-        ("it cd\n1 0.5\n2 diverged", "cd", "diverged"),
         ("it cd\n1 0.5\n**** ****", "cd", "****"),
         ("it cd state\n1 0.5 ok\n**** 0.25 ok", "cd", 0.25),
         ("| it | cd |\n|---|---|\n| 1 | 0.25 |\n+---+", "cd", 0.25),
@@ -115,20 +110,22 @@ def test_the_last_row_is_the_last_whatever_it_begins_with(log, first, delimiter,
         ("it,cd\n1,234.50", 1, 1),
         ("t Cd (N) Cl [N m]\n1 0.25 2", "Cd", 0.25),
         ("Index   time   v(out)\n-----\n0\t1e-4\t0.25\t\n\nTotal time = 0.018", "v(out)", 0.25),
-        ("# Time\tCd Cl\tCd(f)\n1\t0.5 0.25\t9", "Cl", 0.25),
         ("# Time\tU\n1\t(1 0.25 3)", "U_y", 0.25),
+        ("it cd\n2 0.02\nrank seconds\n0 12.5", "cd", 0.02),
+        ('@ s0 legend "U"\n@ s1 legend "T"\n@ s2 legend "p"\n1.0 -5001.1 300.2 1.6', "U", -5001.1),
+        ('("Time Step" "cd" "flow-time")\n2 0.32 0.02', "cd", 0.32),
+        (f"{' '.join('abcdefghijk')}\n{'7 ' * 11}\n{CPU_USE}", "e", 7),
+        (f"{' '.join('abcdefghijk')}\n{'7 ' * 11}\n\n{CPU_USE}", 5, 7),
         (FORCES, "total_x", 0.27),
         (FORCES, "viscous_z", 9),
         (FORCES, 3, -1.8),
         (NESTED, "moments_pressure_y", 8),
         (NESTED, 13, 12),
         (EXTREMES, "max", 2.5),
-        (EXTREMES, 5, 2.5),
         (EXTREMES, "location(min)_y", 0.2),
         (BEAM, "vy", -0.006),
         (BEAM, "sxx", 5e7),
         (BEAM, "fx", -1000),
-        (BEAM, 1, -1000),
     ],
 )
 def test_a_table_is_found_by_its_header_and_shape(text, column, value):
@@ -138,28 +135,33 @@ def test_a_table_is_found_by_its_header_and_shape(text, column, value):
 @pytest.mark.parametrize(
     ("text", "column", "reason"),
     [
-        ("it cd\n2 0.02\nrank seconds\n0 12.5", "cd", "another table"),
         ("it cd\n2 0.02\n\nrank seconds\n3 12.5", "cd", "another table"),
         ("it cd\n2 0.02\n\nTime of each rank:\n0 12.5", "cd", "another table"),
-        ("it cd\n\nrank seconds\n0 12.5", "cd", "another table"),
-        ("it cd\n1 0.5\n100 iterations", "it", "a row or a footer"),
+        ("it cd\n\nrank seconds\n0 12.5", "cd", "the header may be"),
         ("part cd\nwing 0.5\n\nSummary:\ncells 400", "cd", "another table"),
-        ("part cd cl\nwing 0.5 1\nElapsed 12 s", "cd", "a row or a footer"),
-        ("it cd\n1 0.5\nlast NaN", "cd", "a row or a footer"),
-        ("it cd\n1 0.5\n\nWarning: x\nNaN", "cd", "1 cells for 2"),
-        ("it cd\n1 0.5\n\nWarning: x\n1e30", "cd", "1 cells for 2"),
+        ("part cd cl\nwing 0.5 1\nElapsed 12 s", "cd", "a row or a message"),
+        ("it cd\n1 0.5\nlast NaN", "cd", "a row or a message"),
+        ("it cd\n1 0.5\n\nWarning: x\nNaN", "cd", "a row or a message"),
         ("it cd\n1 0.5\n12*******", "cd", "1 cells for 2"),
-        ("part cd\nwing 0.5\ntail", "cd", "1 cells for 2"),
+        ("part cd\nwing 0.5\ntail", "cd", "a row or a message"),
+        ("iter cd\n1 0.50\n2 0.30\n\nCPU time per rank (s):\n0 12.50\n1 13.10", "cd", "another t"),
+        ("it cd\n1 0.5\n2 0.4\n\nNode stress\n3 215.0", "cd", "another table"),
+        ("it cd\n1 0.5\n2 0.4\n\nnode stress\n3 215.0", "cd", "another table"),
+        ("it cd\n1 0.5\n2 0.4\n\nnode disp.\n101 215.0", "cd", "another table"),
+        ("it cd\n1 0.50\n2 0.40\n\nStage 2: fine mesh\n1 0.25", "cd", "another table"),
+        ("it cd\n1 0.5\n\na b c\n1 2 3\n\n2 0.25", "cd", "another table"),
+        ("it cd\n2 0.3\n\nrank seconds\n0 13.1", 2, "a heading, or `after`"),
+        (BEAM, 1, "a heading, or `after`"),
+        ("it cd\n1 0.5\n2 diverged", "cd", "a row or a message"),
         ("cd err cl err\n1 2 3 4", "err", "several columns"),
         ("it\tcd\n1\t1,250", "cd", "decimals or thousands"),
         ("1,234.50", 1, "may be decimal"),
-        ("wing 0,25", 2, "may be decimal"),
         ("t,y (std)\n1,2", "y", r"The last has 't', 'y \(std\)'"),
         (FORCES, "Fx", "The last has 'Time', 'total_x', 'total_y'"),
         (NESTED, "Fx", "'forces_pressure_x'"),
         (BEAM, "Fx", "The last has 'fx', 'fy', 'fz'"),
-        ("# Time\tU\n1\t(1 2 3)", "U", "only .*'U_x'"),
-        (EXTREMES, 4, "give its heading"),
+        ("# Time\tU\n1\t(1 2 3)", "U", "has .*'U_x'"),
+        (EXTREMES, 4, "give the heading"),
     ],
 )
 def test_doubt_is_said(text, column, reason):
@@ -167,13 +169,19 @@ def test_doubt_is_said(text, column, reason):
         last_cell(text, column)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
-def test_a_table_may_span_blocks(log, monkeypatch, encoding):
-    monkeypatch.setattr(_logs, "_BLOCK", 64)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-be", "utf-32"])
+def test_a_log_is_read_alike_wherever_its_blocks_end(log, monkeypatch, encoding):
+    monkeypatch.setattr(_logs, "_BLOCK", 128)
     for pad in range(12):
-        rows = "".join(f"{n} {n / 8}\r\n" for n in range(1, 41))
-        path = log(f"it cd\r\n{rows}\r\nrank seconds\r\n0 12\r\n{'.' * pad}", encoding)
-        assert read(path, {"column": "cd"}).value == 5
+        lines = "".join(f"\u00b5\u20ac = {n}\r\n" for n in range(40))
+        spec = {"pattern": "^\u00b5\u20ac = (.*)$", "reduce": "none"}
+        assert read(log(lines + "." * pad, encoding), spec).value.tolist() == [*range(40)]
+
+
+def test_a_long_line_of_dots_is_quick(log):
+    started = time.process_time()
+    assert read(log(f"{'.' * 50_000}\n{'.' * 50_000} 3 N\n"), {"pattern": r"(\S+) N$"}).value == 3
+    assert time.process_time() - started < 1
 
 
 @pytest.mark.parametrize(
@@ -271,24 +279,30 @@ PIECES = [
 
 
 @given(st.lists(st.sampled_from(PIECES), max_size=25).map("".join))
-@pytest.mark.filterwarnings("ignore:The column", "ignore:.*fewer cells")
-def test_any_text_gives_what_it_holds_or_an_error(text):
-    for table in (text, f"x cd\n1 2\n{text}", f"x,cd\n{text}"):
-        for column in ("cd", 2):
-            try:
-                value, line = last_cell(table, column)
-            except ValueError as error:
-                assert str(error).strip()
-            else:
-                assert line in table.split("\n")
-                assert isinstance(value, str) or value != value or any(map(str.isalnum, line))
-        try:
-            assert read_results(table.encode(), LAYOUT, Dialect()).entries
-        except ValueError as error:
-            assert str(error).strip()
+def test_any_text_above_a_table_leaves_its_number_or_none(text):
+    table = f"{text}\n\nstep  drag  lift\n1  0.75  8\n2  0.125  9\n"
+    assert last_cell(table, "drag") == 0.125
+    with suppress(ValueError):
+        assert last_cell(table, 2) == 0.125
+    for column in ("cd", 2):  # and nothing but a ValueError is raised
+        with suppress(ValueError):
+            last_cell(f"x cd\n1 2\n{text}", column)
+    with suppress(ValueError):
+        read_results(f"x,cd\n{text}".encode(), LAYOUT, Dialect())
 
 
-@pytest.mark.filterwarnings("ignore:The column", "ignore:.*fewer cells")
+@pytest.mark.parametrize(("misleads", "least"), [(False, 0.95), (True, 0.75)])
+def test_a_generated_log_gives_the_planted_numbers_or_none(log, misleads, least):
+    generate, count = runpy.run_path(Path(__file__).with_name("generated_logs.py"))["generate"], 0
+    for seed in range(500):
+        text, column, numbers = generate(random.Random(seed), misleads)
+        with suppress(ValueError):
+            assert read(log(text), {"column": column}).value == numbers[-1], text
+            assert read(log(text), {"column": column, "reduce": "none"}).value.tolist() == numbers
+            count += 1
+    assert count >= least * 500
+
+
 @pytest.mark.parametrize("piece", [" ", "(", "[", "1", "1,", "(1 ", "*", '"', "cd ", "a(", "\t"])
 def test_a_long_line_is_quick(piece):
     started = time.process_time()

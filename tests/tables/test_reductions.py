@@ -1,10 +1,13 @@
 """Many rows of a program's table, or many matches of a pattern, as one output."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 
 from nioptim.programs import _logs
 from nioptim.programs._output import read
+from nioptim.tables._numbers import Unsettled
 
 STEPS = """
  displacements (vx,vy,vz) for set TIP and time  0.1000000E+01
@@ -32,6 +35,7 @@ STEPS = """
 PAGE = "\f\nIndex   time   v\n----------------\n"
 PAGED = f"Circuit: v in\n{PAGE}0\t0.0\t1\t\n1\t0.1\t2\t\n{PAGE}2\t0.2\t3\t\n\nTotal time = 0.01\n"
 RESTARTED = "it cd\n1 9\n2 8\n3 7\nit cd\n2 1\n3 2\n"
+LOADS = "Load case 1\nu = 1\nWarning: slow\nu = 2\n\nLoad case 2\nu = 3\n"
 CASES = "Load case 1\n1 5\n2 6\nLoad case 2\n3 7\n4 8\n"
 
 
@@ -73,9 +77,12 @@ def test_a_bad_row_is_never_dropped(output, row, column):
         # With no heading, a line of words above the rows or below them is none of them.
         is_outside = column == 2 and row == "oops NaN" and row != rows[1]
         for after in [] if is_outside else [{}, {"after": "Run A"}]:
-            with pytest.raises(ValueError, match=r"finite|cells|may be a row|another table"):
+            with pytest.raises(
+                ValueError, match=r"finite|cells|may be a row|another table|several"
+            ):
                 output(text, column=column, reduce="max", **after)
-    assert output(f"it cd\n1 9\n{row}\n3 1\n4 2\n5 3", column=column, last=2) == [2, 3]
+    if row != "oops NaN":  # which may be a title
+        assert output(f"it cd\n1 9\n{row}\n3 1\n4 2\n5 3", column=column, last=2) == [2, 3]
 
 
 @pytest.mark.parametrize(
@@ -96,6 +103,10 @@ def test_a_bad_row_is_never_dropped(output, row, column):
         ("t;cd\n1;1,250\n2;0,5", {"column": "cd"}, [1.25, 0.5]),
         ("1 1\n2 0,5", {"column": 2}, [1, 0.5]),
         ("part cd\nwing 5\ntail 6", {"column": "cd"}, [5, 6]),
+        ("part cd\nwing 1.5\ntail 2.0\nTotal 3.5", {"column": "cd"}, [1.5, 2]),
+        (LOADS, {"pattern": r"u = (\S+)", "after": "Load case 1"}, [1, 2]),
+        (LOADS, {"pattern": r"u = (\S+)", "after": "Load case 2"}, [3]),
+        ("Run idle\nu = 1\nRun climb\nu = 2", {"pattern": r"u = (\S+)", "after": "idle"}, [1]),
         ("t U\n1 (1 2 3)\n2 (4 5 6)", {"column": "U_y"}, [2, 5]),
         (CASES, {"column": 2, "after": "case 1"}, [5, 6]),
         (CASES, {"column": 2, "after": "case"}, [7, 8]),
@@ -121,20 +132,26 @@ def test_which_rows_are_read(output, text, spec, curve):
         (STEPS, {"column": "sxx"}, "another table.*`after`"),
         (STEPS, {"column": "sxx", "after": r"TIP.*0\.1"}, "no header has"),
         (STEPS, {"column": 3, "after": "strains"}, "nothing matches after"),
-        ("rank time\n0 12\n\nit cd\n1 5", {"column": 2}, "another table"),
+        ("rank time\n0 12\n\nit cd\n1 5", {"column": 2}, "several tables"),
         ("it cd\n1 5\n2 6\nit cd\n", {"column": "cd"}, "no rows"),
-        ("1 5 0\n2\nrestarted\n3 6 0", {"column": 2}, "1 cells, not 3"),
-        ("1 5 0\n2 6 0\nWarning: slow\n3 7", {"column": 2}, "another table"),
-        ("A:\n1 5\n2 6\n\nWarning: x\n3 NaN", {"column": 2, "after": "A:"}, "another table"),
-        ("part cd\nwing failed\ntail 6", {"column": "cd"}, "may be a row"),
+        ("1 5 0\n2\nrestarted\n3 6 0", {"column": 2}, "1 cells for 3"),
+        ("1 5 0\n2 6 0\nWarning: slow\n3 7", {"column": 2}, "2 cells for 3"),
+        ("A:\n1 5\n2 6\n\nWarning: x\n3 NaN", {"column": 2, "after": "A:"}, "not a finite"),
+        ("part cd\nwing failed\ntail 6", {"column": "cd"}, "no header"),
         ("A:\npart cd\nwing 5\nfin failed\ntail 6", {"column": "cd", "after": "A:"}, "may be a"),
-        ("wing 5\ntail 6", {"column": 2}, "give the column's heading"),
-        (PAGED, {"column": "t", "table": "v"}, "the table of 'v' has no column 't'"),
+        ("wing 5\ntail 6", {"column": 2}, "give its heading"),
+        (PAGED, {"column": "t", "table": "v"}, "the table has no column 't'"),
         ("f = 1\nf = nan\nf = 3", {"pattern": r"f = (\d+)"}, "nan is not a finite"),
         ("f = ***\nf = 3", {"pattern": r"f = (\d+)"}, "nan is not a finite"),
         ("f = 1e-5\nf = 3", {"pattern": r"f = (\d+)"}, "without its exponent"),
         ('{"f": [1, null]}', {"key": "f"}, "nan is not a finite.*f.1"),
         ('{"f": [[1]]}', {"key": "f"}, "'f.0' is a list"),
+        ("Idle\nu = 1\nClimb\nu = 2", {"pattern": r"u = (\S+)", "after": "Idle"}, "may end"),
+        (
+            "Time = 1\nu = 1\nTime = 2\nu = 2",
+            {"pattern": r"u = (.*)", "after": "e = 1"},
+            "one step",
+        ),
         ('{"f": []}', {"key": "f"}, "empty"),
     ],
 )
@@ -149,7 +166,7 @@ def test_rows_may_span_blocks(output, monkeypatch, spec):
     monkeypatch.setattr(_logs, "_OVERLAP", 30)
     rows = "".join("it cd\n" * (n % 15 == 0) + f"{n} {n / 8}\n" for n in range(40))
     for pad in range(0, 12, 2):
-        text = f"Stage one\nof two\n{rows}{'.' * pad}"
+        text = f"Stage one\nof 2\n{rows}{'.' * pad}"
         for after in ({}, {"after": r"one\nof"}):
             assert output(text, **spec, **after) == [n / 8 for n in range(40)]
 
@@ -161,3 +178,61 @@ def test_the_extent_is_described(output):
     )
     assert output(RESTARTED, "extent", column="cd", reduce="last") == "last of 2 rows"
     assert output("f = 1", "extent", pattern="f = (.*)", reduce="last") == ""
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("elem sxx\n1 412", 412),
+        ("Time sxx\n1 412\n2 12", 12),
+        ("cpu Iter sxx\n3 1 412\n3 2 12", 12),
+        ("at sxx\n12:30:01 412\n12:30:02 12", 12),
+        ("elem sxx\n1 412\n2 250\n3 12", None),
+        ("time elem sxx\n1 1 412\n1 2 12", None),
+    ],
+)
+def test_the_last_row_is_the_default_only_if_it_is_the_latest(tmp_path, text, value):
+    (path := tmp_path / "out").write_text(text)
+    if value is None:
+        with pytest.raises(Unsettled, match='reduce = "last" or "max"'):
+            read(path, {"column": "sxx"})
+    else:
+        assert read(path, {"column": "sxx"}).value == value
+
+
+def test_uneven_steps_are_weighted_or_refused(output):
+    times = [0, 1e-6, *np.linspace(0.01, 0.1, 10), 0.1 + 1e-6, 0.5, 1]  # a duty of a tenth
+    text = "Index time v\n" + "".join(f"{n} {t} {int(0 < t <= 0.1)}\n" for n, t in enumerate(times))
+    for reduce, value in {"mean": 0.1, "integral": 0.1, "rms": 0.1**0.5, "std": 0.3}.items():
+        assert output(text, column="v", axis="time", reduce=reduce) == pytest.approx(value)
+    assert output(text, column=3, axis=2, reduce="integral", last=3) == 0
+    with pytest.raises(Unsettled, match='axis = "time"'):
+        output(text, column="v", reduce="mean")
+    assert output(text, column="v", reduce="max") == 1
+
+
+def test_only_an_integral_may_follow_an_axis_that_turns(output):
+    loop = "x f\n0 0\n0 2\n3 2\n3 0\n0 0"
+    assert output(loop, column="f", axis="x", reduce="integral") == 6
+    with pytest.raises(ValueError, match="must rise or fall"):
+        output(loop, column="f", axis="x", reduce="mean")
+
+
+@pytest.mark.parametrize(
+    ("texts", "spec", "curve"),
+    [
+        (["t T\n1 900\n2 800\n3 0", "t T\n3 400\n4 300"], {"column": "T"}, [900, 800, 400, 300]),
+        (["t T\n1 900\n2 800", "t T\n3 400"], {"column": 2, "last": 2}, [800, 400]),
+        (["0 9\n1 8", "0 4\n1 3"], {"column": 2}, [4, 3]),  # the same line, sampled later
+        (["0 9\n1 8", "2 4\n3 3"], {"column": 2}, None),
+        (["t T\n1 900\n2 800", "t T\n1 400\n2 300"], {"column": "T"}, None),
+        (["T = 900", "T = 400"], {"pattern": "T = (.*)"}, None),
+        (["T = 900", "T = 400"], {"pattern": "T = (.*)", "last": 1}, [400]),
+    ],
+)
+def test_the_files_of_a_restart_are_joined_or_refused(tmp_path, texts, spec, curve):
+    for name, text in zip("ab", texts):
+        (tmp_path / name).write_text(text)
+    with nullcontext() if curve else pytest.raises(Unsettled, match="several files"):
+        found = read(tmp_path / "b", spec | {"reduce": "none"}, [tmp_path / "a"])
+        assert found.value.tolist() == curve

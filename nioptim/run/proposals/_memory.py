@@ -89,7 +89,8 @@ def approximation(trials: Trials) -> Results | None:
     is_usable = (trials.status[ids] == OK) | np.isnan(trials.breach[ids])
     ids = ids[trials.question.admits(trials.codes(ids)) & is_usable]
     majors, succeeded = trials.versions.majors(trials.version[ids]), trials.status[ids] == OK
-    if not len(enough := np.flatnonzero(np.bincount(majors[succeeded]) > len(space.free))):
+    models, counts = np.unique(majors[succeeded], return_counts=True)
+    if not len(enough := models[counts > len(space.free)]):
         return None
     ids = ids[majors == enough[-1]]
     points = space.without_fixed(space.encode(trials.codes(ids)))

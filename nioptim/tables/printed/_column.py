@@ -16,6 +16,7 @@ from ._scan import Block, Link, Scan, is_numeric
 
 _PAGE_BREAK = re.compile(r"\f|\bpage +\d", re.IGNORECASE)
 _SAMPLE = 2000  # characters at the start of each block, whose cells show the decimal mark
+_DOUBTFUL = Link.AGAIN, Link.UNSURE
 _SEVERAL = "Choose a table with `after`, or give a pattern"
 
 
@@ -40,11 +41,9 @@ class PrintedTable:
         others = [block for block in blocks[:top] if not block.fault]
         if isinstance(column, int):
             lines = {" ".join(block.header.line.split()) for block in [*others, blocks[-1]]}
-            if (others and (len(lines) > 1 or "" in lines)) or any(map(_is_doubtful, blocks)):
-                raise Unsettled(
-                    f"several tables have a column {column}. Give its heading, or choose a table "
-                    "with `after`"
-                )
+            are_unlike = others and (len(lines) > 1 or "" in lines)
+            if are_unlike or any(block.link in _DOUBTFUL for block in blocks):
+                raise Unsettled(f"several tables have a column {column}. Use a heading, or `after`")
         self._check(blocks[top:])
         if others and self.size < (last or math.inf):
             raise Unsettled(
@@ -58,7 +57,7 @@ class PrintedTable:
         for block in reversed(blocks):
             if block.fault and (lacking > 0 or block.link is Link.UNSURE):
                 raise ValueError(block.fault + f". {_SEVERAL}" * (block.link is Link.UNSURE))
-            if _is_doubtful(block):
+            if block.link in _DOUBTFUL:
                 row = self._first_row(block)
                 raise ValueError(f"the rows from {row} on may belong to another table. {_SEVERAL}")
             lacking -= block.size
@@ -159,10 +158,6 @@ def _lacking(column: str | int, other: Header | None) -> str:
         return f"no row of numbers has a column {column}; give its heading"
     known = f". The last has {some_of([*map(repr, other.headings)], 40)}" if other else ""
     return f"no header has the column {column!r}{known}"
-
-
-def _is_doubtful(block: Block) -> bool:
-    return block.link in (Link.AGAIN, Link.UNSURE)
 
 
 def _first_in(scan: Scan, section: range) -> list[Block]:

@@ -56,6 +56,9 @@ class Header(NamedTuple):
         """Whether most of its headings are known units, as a line below the true header may be."""
         return 2 * sum(map(is_unit, self.headings)) > len(self.headings)
 
+    def fits(self, line: str) -> bool:
+        return len(self.cells(line)) == len(self.headings)
+
     def misfit(self, line: str) -> str:
         """Return the words for a row that does not fit."""
         count, width = len(self.cells(line)), len(self.headings)
@@ -66,12 +69,10 @@ class Header(NamedTuple):
     def cells(self, line: str) -> list[str]:
         """Return a line's cells, less any that only pad it."""
         cells, width = _cells(line, self.separator), len(self.headings)
-        while len(cells) > width and (not cells[-1] or self._is_remark(cells[-1])):
+        has_remarks = TITLE.search(self.line)  # such as the name with which a shell's stresses end
+        while len(cells) > width and (not cells[-1] or (has_remarks and not is_value(cells[-1]))):
             cells.pop()
         return cells
-
-    def _is_remark(self, cell: str) -> bool:  # such as the name with which a shell's stresses end
-        return not is_value(cell) and bool(TITLE.search(self.line))
 
     def places(self, column: str | int) -> list[int]:
         """Return the index of each column that has this heading, or this number from 1."""
@@ -135,9 +136,9 @@ def _fitted(line: str, row: str) -> Header | None:
         return None
     for separator, headings in _ways(line, row):
         header = Header(separator, _with_components(headings, row, separator), line.strip())
+        is_lone = is_value(row.strip(' "')) or VECTOR.search(row)
         with suppress(ValueError):  # a line of any text may have a quotation mark in it
-            fits = len(cells := header.cells(row)) == len(header.headings)
-            if fits and (cells[1:] or is_value(cells[0])) and _are_headings(headings, line):
+            if header.fits(row) and (headings[1:] or is_lone) and _are_headings(headings, line):
                 return header
     return None
 

@@ -67,7 +67,8 @@ class Scan:
             end = text.index("\n", start) + 1
             line = text[start : end - 1]
             if numeric := is_numeric(line):
-                end = _rows_like(line).match(text, end).end()  # type: ignore[union-attr]
+                shape = re.sub(" +", " ", re.sub(_NUMBER, "0", line)).strip(" ")
+                end = _rows_of(shape).match(text, end).end()  # type: ignore[union-attr]
             may_be_row = numeric or ((awaited or self._has_labels) and _HAS_VALUE.search(line))
             if may_be_row and not is_comment(line) and self._take(line, start, end):
                 self._near, awaited = len(self._gap), 0
@@ -89,7 +90,7 @@ class Scan:
             has_diverged = re.search(DIVERGED, line, re.I) and is_diverged(self._cell(line))
             if has_diverged or (self._has_labels and not self._gap):
                 self._fault(start, self.blocks[-1].header.misfit(line))
-        self._gap.append(line)
+        self._gap.append(line.rstrip())
 
     def _take(self, line: str, start: int, end: int) -> bool:
         """Give the lines from `start` to `end` to their table. Return False if they are no rows."""
@@ -114,13 +115,8 @@ class Scan:
                 return self._add(header, Link.NEW, start, end)
             return bool(headers) or end > start + len(line) + 1  # alone, it may be a broken row
         elif lone := unfitting_header(near, headers, self.column):
-            cut = lone._replace(headings=lone.headings[: len(lone.cells(line))])
-            if (
-                cut != lone
-                and cut.separator != BLANKS
-                and cut.headings[1:]
-                and cut.places(self.column)
-            ):
+            cut = lone._replace(headings=lone.headings[: max(len(lone.cells(line)), 2)])
+            if cut.separator != BLANKS and cut.fits(line) and cut.places(self.column):
                 return self._add(cut, Link.NEW, start, end)  # its last columns are left empty
             self.blocks.append(Block(lone, Link.NEW, start, start, lone.misfit(line)))
             self._rows = ["", ""]
@@ -143,25 +139,22 @@ class Scan:
     def _begin(self, header: Header, above: list[Header], line: str, start: int, end: int) -> bool:
         """Add the first rows below a header, which may be the last one again, or a message."""
         places = header.places(self.column)
-        rivals = [
-            h
-            for h in above[: above.index(header)]
-            if h.is_plain and not h.is_units and not is_message(h.line)
-        ]
+        nearer = (h for h in above[: above.index(header)] if not is_message(h.line))
+        rivals = [h for h in nearer if h.is_plain and not h.is_units]
         rivals += [h for h in above if h.places(self.column) not in ([], places) and h.is_plain]
         old = self.blocks[-1].header if self._rows[1] else header
         if header.is_plain and header.headings[0] != old.headings[0]:
             rivals += [old] * (self._fits(line) or not is_numeric(line))
         goes_on = self._is_header_again(header.line) and self._rises(line) and not self._is_ended
-        if rivals and isinstance(self.column, str):
-            doubt = f"the header may be {quoted(header.line)} or {quoted(rivals[0].line)}"
-            self.blocks.append(Block(header, Link.UNSURE, start, start, doubt))
-            return self._add(header, Link.SAME, start, end)
         below = takewhile(lambda text: text.strip() != header.line, reversed(self._gap))
-        if broken := [text for text in below if is_numeric(text) and text.strip().strip("*")]:
-            self.blocks.append(Block(header, Link.NEW, start, start, header.misfit(broken[0])))
-            return self._add(header, Link.SAME, start, end)
-        return self._add(header, Link.PAGE if goes_on else Link.NEW, start, end)
+        link, fault = Link.PAGE if goes_on else Link.NEW, ""
+        if rivals and isinstance(self.column, str):
+            link = Link.UNSURE
+            fault = f"the header may be {quoted(header.line)} or {quoted(rivals[0].line)}"
+        elif broken := [text for text in below if is_numeric(text) and text.strip().strip("*")]:
+            fault = header.misfit(broken[0])
+        self.blocks += [Block(header, link, start, start, fault)] * bool(fault)
+        return self._add(header, Link.SAME if fault else link, start, end)
 
     def _link(self, line: str, headers: list[Header]) -> Link | None:
         """Return how rows of the table's shape follow it, or None if they are another table's."""
@@ -173,18 +166,14 @@ class Scan:
         if not self._rises(line):
             return None if headers else Link.AGAIN
         # Where the count goes on, it takes two signs to tell a header from a message.
-        if headers and self._is_set_off + (not headers[0].is_plain) + (not is_in_step) > 1:
+        if headers and ("" in self._gap) + (not headers[0].is_plain) + (not is_in_step) > 1:
             return None
         return Link.UNSURE if self._has_title(is_in_step) else Link.SAME
 
-    @property
-    def _is_set_off(self) -> bool:
-        return not all(map(str.strip, self._gap))
-
     def _has_title(self, is_in_step: bool) -> bool:
         """Tell whether a line since the last row may be a title. Amid steps, a figure is none."""
-        texts = [text for text in self._gap if re.search(r"\w", text) and not is_message(text)]
-        is_amid = is_in_step and not self._is_set_off
+        is_near, is_amid = is_in_step or "" not in self._gap, is_in_step and "" not in self._gap
+        texts = [t for t in self._gap if re.search(r"\w", t) and not (is_near and is_message(t))]
         return any(not (is_amid and re.search(r"[:=]\s*-?\d|\d +[a-z]", text)) for text in texts)
 
     def _add(self, header: Header, link: Link, start: int, end: int) -> bool:
@@ -204,8 +193,7 @@ class Scan:
     def _cell(self, line: str) -> str:
         """Return what a line has in the column, or "" if it lacks the table's width."""
         header = self.blocks[-1].header
-        cells = header.cells(line)
-        return cells[header.places(self.column)[0]] if len(cells) == len(header.headings) else ""
+        return header.cells(line)[header.places(self.column)[0]] if header.fits(line) else ""
 
     def _fits(self, line: str) -> bool:
         """Tell whether a line has the table's width, and mostly numbers where its last row has."""
@@ -228,7 +216,7 @@ class Scan:
             return not has_words and bool(re.search(r"\w", line))
         before, latest, _ = self._counts(line)
         is_adjacent = not self._gap and not (has_words and not before > latest)  # and is no footer
-        is_apart = headers or self._has_title(True) or (has_words and self._is_set_off)
+        is_apart = headers or self._has_title(True) or (has_words and "" in self._gap)
         return is_adjacent or (self._is_in_step(line) and not is_apart)
 
     def _counts(self, line: str) -> list[float]:
@@ -261,14 +249,8 @@ def _is_mostly_numbers(line: str) -> bool:
     return 2 * len(words) < len(cells) and bool(re.search(r"\w", line))
 
 
-def _rows_like(row: str) -> re.Pattern[str]:
-    """Return a pattern for lines that differ from a row only in their numbers and their padding."""
-    return _rows_of_shape(re.sub(" +", " ", re.sub(_NUMBER, "0", row)).strip(" "))
-
-
 @lru_cache(maxsize=100)
-def _rows_of_shape(shape: str) -> re.Pattern[str]:
-    parts = (
-        _NUMBER if char == "0" else " ++" if char == " " else re.escape(char) for char in shape
-    )
-    return re.compile(f"(?: *+{''.join(parts)} *+\n){{,{_MOST_ROWS}}}+")
+def _rows_of(shape: str) -> re.Pattern[str]:
+    """Return a pattern for lines that differ from a shape only in their numbers and padding."""
+    pattern = re.escape(shape).replace(r"\ ", " ++").replace("0", _NUMBER)
+    return re.compile(f"(?: *+{pattern} *+\n){{,{_MOST_ROWS}}}+")
