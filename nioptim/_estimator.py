@@ -13,6 +13,7 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
 from ._old_pickles import upgraded
+from .core._access import EVERYONE
 from .core._checks import check_number, check_option, warn
 from .core._goal import Goal, make_goal
 from .core._hooks import Context, Results
@@ -82,6 +83,7 @@ class Estimator(_Positional, _Declarative):
     # Set by a study file: its formulas and cheap constraints, and its simulator's fingerprint.
     _texts = ()  # type: Any
     _expected = None  # type: Any
+    _access = EVERYONE  # who may read the run's file
     _amended = False  # whether the next fit is to go on with the run, whatever its objective is
     _is_unfinished = False  # whether it is to go on if its objective is the same
     _objects = ()  # type: Any  # those that the last objective held, and whose state is unknown
@@ -266,7 +268,7 @@ class Estimator(_Positional, _Declarative):
         wish = self._wish(problem) if wish is None else wish
         self._check_direction(wish.direction)
         previous = vars(self).get("_run") if keep else None
-        self._run = open_run(self, self._settings(), wish, self.storage, previous)
+        self._run = open_run(self, self._settings(), wish, self.storage, previous, self._access)
         self._reconfigured = False
         if self._run is not previous:
             self._run.expected, self._is_unfinished, self._objects = self._expected, True, ()

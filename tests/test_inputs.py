@@ -166,3 +166,12 @@ def test_a_table_or_an_ask_beyond_the_limits_of_size(tmp_path):
             ni.DE(SPACE).add_table(source)
     with pytest.raises(ValueError, match="at most 1,000,000 trials"):
         ni.DE(SPACE, max_evals=10**10).ask(10**9)
+
+
+def test_sizes_that_would_exhaust_memory_are_refused_at_once():
+    with pytest.raises(ValueError, match="at most 100,000 trials"):
+        ni.RandomSearch([(0, 1)] * 1000).ask(10**6)
+    with pytest.raises(ValueError, match="1,000,000 choices"):
+        ni.RandomSearch({"n": range(10**9)}).ask()
+    with pytest.raises(ValueError, match="at most 1,000,000 rows"):
+        ni.RandomSearch([(0, 1)]).add_table(b"x0,value\n" + b"1,2\n" * 1_000_001)

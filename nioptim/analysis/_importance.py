@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from ..algorithms._constants import GLOBAL
 from ..algorithms.surrogate._gaussian_process import GaussianProcess
@@ -59,10 +60,11 @@ def importances(view: RunView) -> list[Importance]:
     rows = rng.permutation(rows)[: 20 * _MOST_TRIALS]
     points = space.snap(space.encode(view.codes[rows]))
     spread = _maximin_subset(points) if len(rows) and space.dim <= MOST_VARIABLES else rows[:0]
-    return [
-        _measure(name, points[spread], column[rows[spread]], view)
-        for name, column in list(_outputs(view).items())[:_MOST_OUTPUTS]
-    ]
+    with threadpool_limits(1, "blas"):  # at this size, threads make it ten times slower
+        return [
+            _measure(name, points[spread], column[rows[spread]], view)
+            for name, column in list(_outputs(view).items())[:_MOST_OUTPUTS]
+        ]
 
 
 def _outputs(view: RunView) -> dict[str, np.ndarray]:

@@ -13,6 +13,7 @@ from ..run._history import best_outputs, column_name, constraint_columns, histor
 from ..run._run import Run
 from ..run._trials import NEEDS_POINTS
 from ..space._axes import Choice
+from ..tables._columns import VERSION
 from ..tables._table import Table, show
 
 
@@ -33,6 +34,7 @@ class RunView:
             self.has_points = run.settings.keep_points and trials.has_points
             self.history = history(trials, with_points=self.has_points)
             self.ids = ids = self.history["id"]
+            self._models = trials.versions.numbers(by_group=True)[trials.version[ids]]
             self.cost, self.asked = trials.cost[ids], trials.origin[ids] != ADDED
             self.constraints = trials.constraints[ids]
             self._constraints = {} if self.goal.objectives else constraint_columns(trials, ids)
@@ -166,6 +168,8 @@ class RunView:
         if self.outside.any():
             extra["outside"] = self.outside
         table = Table(self.history)
+        if VERSION in table.keys() - {*self.space.names, *self.best_outputs}:
+            table[VERSION] = self._models  # or `add` would part versions that are alike
         variables = dict.fromkeys(column_name(name, self.space) for name in self.space.names)
         if self.has_points and self.space.conditions:  # a search's history fills in absent values
             for name, active in zip(variables, self.space.active(self.codes).T):

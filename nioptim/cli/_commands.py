@@ -5,14 +5,16 @@ import re
 import sys
 import warnings
 from argparse import Namespace
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..analysis._view import RunView
+from ..core._access import access_of
 from ..core._checks import prefixed
-from ..core._curve import with_arrays
+from ..core._curve import Curve
 from ..core._records import FAILED
 from ..core._text import parse_number
 from ..core._told import read_ids
@@ -28,7 +30,7 @@ from ..tables._numbers import NumberReader
 from ..tables._results import Entry, ResultTable, curve_in
 from ..tables._sheets import Dialect
 from ..tables._sizes import MOST_BYTES
-from ..tables._table import Table, save, save_bytes, show, some_of
+from ..tables._table import Table, created, save_pieces, show, some_of
 from ..tables._workbooks import write_workbook
 from ._exits import NOTHING_TO_ASK, OK, NoSolution
 from ._printing import describe_design, print_best, print_fields, to_json
@@ -221,18 +223,31 @@ def export(args: Namespace) -> int:
     table = view.table()._take(view.front) if args.front else view.table()
     suffix = args.output.suffix.lower() if args.output else ""
     form = args.format or suffix.lstrip(".")
+    access = access_of(view.storage)
     if form == "xlsx":
         if args.output is None:
             raise ValueError("A workbook needs a file: pass -o trials.xlsx.")
-        save_bytes(write_workbook([list(table), *table._rows()]), args.output)
-    elif form == "json":
-        rows = [with_arrays(dict(zip(table, row))) for row in table._rows()]
-        text = save(to_json(rows) + "\n", args.output)
-    else:
-        text = table.to_csv(args.output)
+        data = write_workbook([list(table), *table._rows()])
+        with created(args.output, access) as file:
+            file.write(data)
+        return OK
+    lines = _json_lines(table) if form == "json" else table._csv_lines()
     if args.output is None:
-        print(text, end="")
+        sys.stdout.writelines(lines)
+    else:
+        save_pieces(
+            lines, args.output, access, "utf-8" if form == "json" else table._csv_encoding()
+        )
     return OK
+
+
+def _json_lines(table: Table) -> Iterator[str]:
+    """Yield a list of the rows in pieces, so that only one row's curves are in memory."""
+    yield "["
+    for index, row in enumerate(table._rows()):
+        cells = (cell.as_list() if isinstance(cell, Curve) else cell for cell in row)
+        yield ", " * (index > 0) + to_json(dict(zip(table, cells)))
+    yield "]\n"
 
 
 def _counted(count: int, noun: str) -> str:

@@ -133,4 +133,6 @@ def _shown(value: Any, digits: int = 7) -> str:
 def to_json(data: Any) -> str:
     """Write strict JSON, which has null in place of NaN and infinity."""
     loose = json.dumps(data, default=as_json)
+    if "NaN" not in loose and "Infinity" not in loose:
+        return loose
     return json.dumps(json.loads(loose, parse_constant=lambda _: None))

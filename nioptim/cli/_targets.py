@@ -1,5 +1,7 @@
 """Opens the run that a command names, by its own file or by its study's."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -30,10 +32,20 @@ def open_target(path: Path) -> "Optimizer":
 
 def check_output(target: Path, output: Path | None) -> None:
     """Refuse to write over a study's measurements or templates."""
-    if output is None or not (output.is_file() and is_study(target)):
+    if output is None or not output.is_file():
         return
-    if any(path.is_file() and path.samefile(output) for path in Study(target).inputs):
-        raise FileExistsError(f"{output} is an input of {target.name}: name another file.")
+    for study in [Study(target)] if is_study(target) else _studies_of(target, output):
+        if any(path.is_file() and path.samefile(output) for path in study.inputs):
+            raise FileExistsError(f"{output} is an input of {study.path.name}: name another file.")
+
+
+def _studies_of(run: Path, file: Path) -> Iterator[Study]:
+    """Yield the studies of a run that lie in a folder above it, or above the file."""
+    for folder in dict.fromkeys([*run.absolute().parents, *file.absolute().parents]):
+        for path in folder.glob("*.toml"):
+            with suppress(OSError, ValueError):
+                if (study := Study(path)).storage.samefile(run):
+                    yield study
 
 
 def is_study(path: Path) -> bool:

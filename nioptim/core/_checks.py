@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 MOST_TRIALS = 1_000_000  # in a generation, an ask or a table
+MOST_COORDINATES = 100_000_000  # in the designs of a generation or an ask
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 

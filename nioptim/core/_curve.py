@@ -26,6 +26,10 @@ class Curve:
         """The values, as a read-only array."""
         return np.frombuffer(self.read(), "<f8")
 
+    def as_list(self) -> list[float]:
+        """Return the values without keeping them, as an export of many curves must."""
+        return np.frombuffer(self.read(), "<f8").tolist()
+
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return self.values.astype(dtype or float, copy=bool(copy))
 

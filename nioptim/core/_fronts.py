@@ -10,7 +10,7 @@ import numpy as np
 from ._goal import is_feasible, ranks, violation_of
 
 _MARGIN = 0.1  # of a front's range, by which the default reference lies beyond it
-_CHECKPOINTS = 100
+_CHECKPOINTS, _FEW_CHECKPOINTS = 100, 25  # the latter beyond four objectives, where each is slow
 _DIRECTIONS = 2**16  # from which a large front's hypervolume is estimated
 
 
@@ -58,7 +58,7 @@ def hypervolume(losses: np.ndarray, reference: np.ndarray) -> float:
     if not count or width == 1:
         return float(reference[0] - inside.min(initial=reference[0]))
     # The exact algorithm's time grows with the count to a power that grows with the width.
-    if width <= 4 or count ** (width / 2 - 1) <= 30_000:
+    if width <= 4 or count ** (width / 2 - 1) <= (200_000 if width == 5 else 30_000):
         return float(moocore.hypervolume(inside, ref=reference))
     # The estimate's directions are spread evenly, so they would miss a box that is long and thin.
     half_sides = reference / 2 - inside.min(axis=0) / 2  # halves cannot overflow
@@ -73,13 +73,12 @@ def front_curve(
 ) -> np.ndarray:
     """Return `measure` of the Pareto front up to each row in `ends`; NaN while there is none.
 
-    It is computed at a hundred of `ends` at most, and held constant in between.
+    It is computed at some of `ends`, and held constant in between.
     """
     rows, curve = np.flatnonzero(is_feasible(costs)), np.full(len(ends), np.nan)
     front, start = rows[:0], 0
-    for index in np.unique(
-        np.linspace(0, len(ends) - 1, _CHECKPOINTS * bool(len(ends))).astype(int)
-    ):
+    count = _CHECKPOINTS if losses.shape[1] <= 4 else _FEW_CHECKPOINTS
+    for index in np.unique(np.linspace(0, len(ends) - 1, count * bool(len(ends))).astype(int)):
         stop = int(np.searchsorted(rows, ends[index], "right"))
         candidates = np.append(front, rows[start:stop])
         before, front, start = front, candidates[nondominated(losses[candidates])], stop

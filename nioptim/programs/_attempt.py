@@ -34,6 +34,7 @@ class ExecutionPlan(NamedTuple):
     steps: list[list[str]]
     files: dict[str, str]  # to write over the case, by name
     executable: list[str]  # the names of those that are to be executable
+    access: int  # who may read them
     case: Path | None
     stdin: str | None
     timeout: float | None
@@ -83,7 +84,7 @@ def _await_end(folder: Path) -> None:
 
 def _run(plan: ExecutionPlan, folder: Path, status: Status) -> Path:
     """Run the steps under a supervisor, and return where the folder is when they have ended."""
-    prepare(folder, plan.case, plan.files | dict.fromkeys(LOGS, ""), plan.executable)
+    prepare(folder, plan.case, plan.files | dict.fromkeys(LOGS, ""), plan.executable, plan.access)
     arguments = {
         "folder": str(folder),
         "status": status,

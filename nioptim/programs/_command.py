@@ -12,7 +12,8 @@ import numpy as np
 
 from .._old_pickles import upgraded
 from .._public import public
-from ..core._checks import check_number, check_option, warn
+from ..core._access import EVERYONE, access_of
+from ..core._checks import check_number, check_option
 from ..core._goal import Goal
 from ..core._records import UNSUCCESSFUL, Attempt
 from ..core._told import Remarks
@@ -28,14 +29,15 @@ from ._attempt import QUEUED, ExecutionPlan, failure_of, see_through
 from ._environment import check_scripts, environment, in_study, locate
 from ._folders import (
     check_case,
+    check_copied,
     inside_folder,
     new_folder,
     place_templates,
     read_template,
     remove_folder,
     remove_stale,
-    unfilled_files,
 )
+from ._inputs import Text, check_formats, check_placeholders
 from ._logs import check_markers, compile_pattern, failure_in_logs
 from ._output import written_files
 from ._readout import (
@@ -50,7 +52,7 @@ from ._readout import (
     to_result,
 )
 from ._supervisor import FORBIDDEN, SUCCESS, Status
-from ._template import check_placeholders, fill, misspelt_formulas, short_formats
+from ._template import fill
 
 
 class Ran(NamedTuple):
@@ -69,12 +71,12 @@ class Command:
     Each trial has a folder of its own, and no shell is involved.
 
     In arguments and templates, ``{{chord}}`` or ``{{chord:.4f}}`` stands for a variable's value.
-    With no format, a float has as many digits as fit in 20 characters. Single braces work too, but
-    a misspelt name in them is left as text, as is ``${chord}``. A box's variables are ``x0``,
-    ``x1`` and so on, and an absent one is empty. Double braces may hold a formula of variables and
-    constants, such as ``{{chord / 3:.6f}}``. The folder also gets ``parameters.json``,
-    ``stdout.log`` and ``stderr.log``. A crash, a timeout or unreadable output makes a failed trial
-    with its reason.
+    With no format, a float has as many digits as fit in 20 characters. In arguments, single braces
+    work too, but a misspelt name in them is left as text, as is ``${chord}``. A box's variables are
+    ``x0``, ``x1`` and so on, and an absent one is empty. Double braces may hold a formula of
+    variables and constants, such as ``{{chord / 3:.6f}}``. The folder also gets
+    ``parameters.json``, ``stdout.log`` and ``stderr.log``. A crash, a timeout or unreadable output
+    makes a failed trial with its reason.
 
     Parameters
     ----------
@@ -93,12 +95,13 @@ class Command:
         A file in the trial's folder, often a template, that each program reads as standard input.
     outputs : dict, optional
         Named results, in place of `value`. Each is a dict with one of ``pattern`` (as for `value`),
-        ``key`` (a dotted path into JSON), ``column`` (a heading or number in a table, whose last
-        row counts) and ``formula`` (of variables, constants and other outputs). ``file`` says where
-        to look, and may hold ``*``. ``reduce``, such as ``"mean"`` or ``"absmax"``, makes one
-        number of all the rows or matches, or of the ``last`` so many; ``"none"`` keeps them as a
-        curve. ``after`` is a pattern that they follow. ``axis`` is another column, which becomes
-        the output ``<name>_axis``.
+        ``key`` (a dotted path into JSON), ``column`` (a heading or number in a table) and
+        ``formula`` (of variables, constants and other outputs). ``file`` says where to look, and
+        may hold ``*``. ``reduce``, such as ``"last"``, ``"mean"`` or ``"absmax"``, makes one number
+        of all the rows or matches, or of the ``last`` so many; ``"none"`` keeps them as a curve. A
+        table needs it, unless it has one row, or a time or a step. ``after`` is a pattern for the
+        title that they follow. ``axis`` is another column: it weights a mean or an
+        ``"integral"``, and a curve's becomes the output ``<name>_axis``.
     output : str, optional
         The file in the trial's folder that holds the result. By default, standard output.
     value : str, optional
@@ -136,6 +139,7 @@ class Command:
     """
 
     _n_objectives = 1  # of the run that it serves
+    _access = EVERYONE  # who may read its trials' folders
 
     def __init__(
         self,
@@ -188,11 +192,19 @@ class Command:
         placed = place_templates(templates or {}, self._case)
         self._templates = {name: read_template(path) for name, path in placed.items()}
         self._sources = {name: path.absolute() for name, path in placed.items()}
+        self._access = access_of(*placed.values())
         variables = environment(self._scripts, self._env)
         typed = [args] if steps is None else steps
         self._steps, self._own_files = locate(typed, self._brings, variables.get("PATH"))
         self._own_scripts = in_study(self._scripts)
         self._roots = in_study(variables.get("PYTHONPATH", "").split(os.pathsep))
+        words = {os.path.normpath(w) for s in self._steps for a in s for w in a.split() or "."}
+        for name, path in placed.items() if not isinstance(templates, Mapping) else ():
+            if path.name in words and not self._brings(path.name):
+                raise ValueError(
+                    f"The arguments name {path.name}, but its template is filled where it lies, as "
+                    f"{name}. Use that name, or give templates as {{{path.name!r}: {str(path)!r}}}."
+                )
         self._stdin = None if stdin is None else inside_folder(stdin)
         if stdin is not None and stdin != "parameters.json" and not self._brings(stdin):
             raise ValueError(f"stdin must be in the trial's folder: add {stdin!r} to templates.")
@@ -241,17 +253,14 @@ class Command:
         return remarks._replace(reason=reason).on(value, constraints)
 
     def _serving(self, goal: Goal, space: Space, timeout: float | None = None) -> Self:
-        """Return a copy bound to one run's goal. Warn of values that would miss the program."""
+        """Return a copy bound to one run's goal. Refuse values that would miss the program."""
         check_distinct(self._constants, space.names, "a variable")
         names = [*space.names, *self._constants]
-        texts = [(str(self._sources[name]), text) for name, text in self._templates.items()]
-        texts += [("the arguments", arg) for step in self._steps for arg in step[1:]]
         numbers = numeric_constants(self._constants)
-        check_placeholders(texts, names, [*numeric_names(space), *numbers])
-        unfilled = unfilled_files(self._case, self._sources, names) if self._case else []
-        plain = [text for _, text in texts]
-        for message in [*short_formats(plain, space), *misspelt_formulas(plain, names), *unfilled]:
-            warn(message)
+        check_placeholders(self._texts(), names, [*numeric_names(space), *numbers])
+        check_formats(self._texts(), space, self._constants)
+        if self._case:
+            check_copied(self._case, self._sources, names)
         serving = copying.copy(self)
         serving._n_objectives = len(goal.aims)
         serving._timeout = min(filter(None, (timeout, self._timeout)), default=None)
@@ -271,6 +280,10 @@ class Command:
         serving._needed = goal.needed
         return serving
 
+    def _texts(self) -> list[Text]:
+        texts = [Text(str(self._sources[name]), text) for name, text in self._templates.items()]
+        return texts + [Text("the arguments", arg, True) for s in self._steps for arg in s[1:]]
+
     def _fingerprint(self) -> Fingerprint:
         """Return what defines the simulator, as it is on disk now."""
         settings = {
@@ -280,7 +293,7 @@ class Command:
             "the patterns of the constraints": self._constraints,
             "the output file": self._output != "stdout.log" and self._output,
         }
-        inputs = _files.of_templates(self._templates, self._sources) | _files.of_settings(settings)
+        inputs = _files.of_templates(self._templates) | _files.of_settings(settings)
         inputs |= _files.of_case(self._case, self._sources)
         inputs |= _files.of_steps(self._steps, self._own_files)
         parts = _files.of_scripts(self._steps, self._own_files, self._own_scripts, self._roots)
@@ -331,14 +344,17 @@ class Command:
         return Ran(folder, status, "; ".join(filter(None, failures)), readout)
 
     def _plan(self, x: Mapping[str, Any], values: dict[str, Any], absent: Any) -> ExecutionPlan:
-        steps = [[s[0], *(fill(arg, values, absent) for arg in s[1:])] for s in self._steps]
+        check_placeholders(self._texts(), [*values, *absent], None)
+        steps = [[s[0], *(fill(arg, values, absent, True) for arg in s[1:])] for s in self._steps]
         files = {file: fill(text, values, absent) for file, text in self._templates.items()}
         files.setdefault("parameters.json", json.dumps(dict(x), default=as_json) + "\n")
         executable = [name for name, path in self._sources.items() if os.access(path, os.X_OK)]
         executable += [step[0] for step in steps]
         limits = self._timeout, self._exit_codes, self._fail_if
         env = partial(environment, self._scripts, self._env)
-        return ExecutionPlan(steps, files, executable, self._case, self._stdin, *limits, env)
+        return ExecutionPlan(
+            steps, files, executable, self._access, self._case, self._stdin, *limits, env
+        )
 
     def _result(self, ran: Ran) -> tuple[Any, Any, Remarks]:
         """Return an attempt's value, its constraints, and its folder and reasons."""

@@ -11,9 +11,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ..core._checks import warn
+from ..core._access import open_restricted, restrict
 from ..core._records import Attempt
 from ..core._text import decode
+from ..versions._files import IGNORED
 from ._supervisor import LOGS, OWN_FILES, STATUS, read_status
 from ._template import names_in
 
@@ -75,7 +76,9 @@ def check_case(case: Path, folder: Path) -> None:
             )
 
 
-def prepare(folder: Path, case: Path | None, files: Mapping[str, str], programs: list[str]) -> None:
+def prepare(
+    folder: Path, case: Path | None, files: Mapping[str, str], programs: list[str], access: int
+) -> None:
     """Copy the case in, and then write the filled templates over it."""
     if case is not None:
         # It follows links, so that trials share no file. The case may be an earlier trial's folder.
@@ -83,10 +86,12 @@ def prepare(folder: Path, case: Path | None, files: Mapping[str, str], programs:
         shutil.copytree(case, folder, ignore=left_out, dirs_exist_ok=True)
         for path in (folder, *folder.rglob("*")):  # the copy of a read-only case must be writable
             path.chmod(path.stat().st_mode | stat.S_IWUSR)
+    restrict(folder, access)
     for file, text in files.items():
         path = folder / file
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(text.encode(errors="surrogateescape"))
+        with open_restricted(path, access) as written:
+            written.write(text.encode(errors="surrogateescape"))
         if os.path.normpath(file) in map(os.path.normpath, programs):
             path.chmod(path.stat().st_mode | stat.S_IXUSR)
 
@@ -111,28 +116,19 @@ def remove_stale(folder: Path, case: Path | None, files: set[str]) -> None:
 def place_templates(templates: Any, case: Path | None) -> dict[str, Path]:
     """Return the template of each file that is filled in, by that file's name in the folder.
 
-    One from a list keeps its name and, if it lies in the case, is also filled where it lies.
+    One from a list is filled where it lies in the case, or else keeps its name.
     """
     if isinstance(templates, Mapping):
         return {inside_folder(name): Path(path) for name, path in templates.items()}
     paths = [
         Path(p) for p in ([templates] if isinstance(templates, str | os.PathLike) else templates)
     ]
-    places = {path: _place_in(case, path) for path in paths}
-    placed = {place: path for path, place in places.items() if place}
-    for path, place in reversed(places.items()):
-        if case and place not in ("", path.name) and path.name not in placed:
-            if (case / path.name).is_dir():
-                continue
-            if (case / path.name).exists():
-                warn(
-                    f"The template {path} also replaces the case's own {path.name}. To keep that, "
-                    f"give templates as {{{place!r}: {str(path)!r}}}."
-                )
-        if placed.setdefault(path.name, path) != path and not place:
+    placed: dict[str, Path] = {}
+    for path in paths:
+        if placed.setdefault(name := _place_in(case, path) or path.name, path) != path:
             raise ValueError(
-                f"The templates {placed[path.name]} and {path} would both be written to "
-                f"{path.name}. Give each its name in the folder, as in {{name: template}}."
+                f"The templates {placed[name]} and {path} would both be written to {name}. Give "
+                "each its name in the folder, as in {name: template}."
             )
     return placed
 
@@ -153,17 +149,17 @@ def read_template(path: Path) -> str:
     return decode(data) if wide else data.decode("utf-8-sig", "surrogateescape")
 
 
-def unfilled_files(case: Path, templates: Mapping[str, Path], names: Collection[str]) -> list[str]:
-    """Return a warning for each file of the case that keeps a variable's placeholder."""
+def check_copied(case: Path, templates: Mapping[str, Path], names: Collection[str]) -> None:
+    """Refuse a file of the case that would keep a variable's placeholder."""
     filled = set(map(os.path.normpath, templates))
     # No solver reads the template of a file with another name, as input.template is of input.dat.
     filled |= {_place_in(case, p) for name, p in templates.items() if Path(name).name != p.name}
-    return [
-        f"{path} holds {{{{{min(left)}}}}}, but is copied as it is. To fill it in, add it to "
-        "templates."
-        for path in sorted(case.rglob("*"))
-        if str(path.relative_to(case)) not in filled
-        and path.is_file()
-        and path.stat().st_size <= _LARGEST_INPUT
-        and (left := names_in(read_template(path)) & set(names))
-    ]
+    for path in sorted(case.rglob("*")):
+        place = path.relative_to(case)
+        is_input = path.is_file() and not any(map(IGNORED.fullmatch, place.parts))
+        if is_input and str(place) not in filled and path.stat().st_size <= _LARGEST_INPUT:
+            for name in sorted(names_in(read_template(path)) & set(names)):
+                raise ValueError(
+                    f"{path} holds {{{{{name}}}}}, but is copied as it is. Add it to templates, "
+                    "or move it out of the copied folder."
+                )

@@ -24,7 +24,7 @@ Captures = tuple[list[str], Callable[[int], str]]  # in order, and what gives th
 
 
 def matches(path: Path, spec: Mapping[str, Any]) -> Captures:
-    """Return what the matches capture: all, or those from the log's end of which `spec` needs any."""
+    """Return what the matches capture: all, or enough from the log's end for `spec`."""
     pattern, reduce = compile_pattern(spec["pattern"]), spec.get("reduce", "last")
     wanted = 1 if reduce == "last" else spec.get("last", math.inf)
     texts = [_section(whole_text(path), spec, pattern)] if "after" in spec else blocks(path)

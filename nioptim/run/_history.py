@@ -53,7 +53,7 @@ def history(
             name: g for name, g in constraint_columns(trials, ids).items() if name not in columns
         }
     if len(trials.versions.known) > 1:
-        columns.setdefault(VERSION, trials.versions.models(trials.version[ids]))
+        columns.setdefault(VERSION, trials.versions.numbers()[trials.version[ids]])
     return columns
 
 

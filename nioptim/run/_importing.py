@@ -1,5 +1,6 @@
 """Puts the user's own designs, results and tables into a run."""
 
+import math
 import os
 from collections.abc import Mapping
 from typing import Any
@@ -93,17 +94,18 @@ def add_table(
     columns.
     """
     results = read_results(table, _layout(run, by_id=False, **headings), dialect)
-    entries, space, refusals, codes = results.entries, run.space, {}, []
+    entries, space, refusals = results.entries, run.space, {}
     wider = unpack_space(pack_space(space))  # a copy, which may take in unknown choices
-    for row, entry in enumerate(entries):
+    columns = ([entry.x.get(name, math.nan) for entry in entries] for name in space.names)
+    points = space.pin(np.column_stack([a.codes(c) for a, c in zip(space.axes, columns)]))
+    for row in np.flatnonzero(np.isnan(points).any(axis=1)).tolist():
         try:
-            with prefixed(entry.label):
-                codes.append(space.codes(entry.x))
+            with prefixed(entries[row].label):
+                points[row] = space.codes(entries[row].x)
         except ValueError as refusal:
-            codes.append(_outside_codes(wider, entry, refusal))
+            points[row] = _outside_codes(wider, entries[row], refusal)
             if not keep_outside:  # it is no fault if the run has it from before a revision
                 refusals[row] = ValueError(f"{refusal} To keep such rows, pass {_KEEP_OUTSIDE}.")
-    points = np.reshape(codes, (-1, space.dim))
     told, retired = _told(run, results, points), retired_values(wider) if keep_outside else {}
     with amending(run) as known:
         if space is not run.space or not can_retire(retired, space):

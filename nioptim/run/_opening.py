@@ -4,6 +4,8 @@ import copy
 import os
 from typing import Any, ClassVar
 
+from ..core._access import EVERYONE
+from ..core._checks import MOST_COORDINATES
 from ..core._hooks import Algorithm
 from ..core._records import Revision
 from ..space._packing import pack_space, unpack_space
@@ -25,7 +27,6 @@ from ._settings import Settings, describe_method
 from ._trials import NEEDS_POINTS
 
 EVALS_PER_DIMENSION = 1000
-_MOST_COORDINATES = 10**8
 _REVISE = (
     "To change the question and keep every result, use revise: the optimiser's method, "
     "or `nioptim revise` for a study file. "
@@ -65,8 +66,9 @@ def open_run(
     wish: Wish,
     storage: FilePath | None,
     previous: Run | None = None,
+    access: int = EVERYONE,
 ) -> Run:
-    """Go on with `previous` or with the stored run, or else start one."""
+    """Go on with `previous` or with the stored run, or else start one. `access` is a new file's."""
     if previous is not None and previous.storage == storage:
         _check_continuation(previous, algorithm, settings, wish)
         resume(previous)
@@ -82,7 +84,7 @@ def open_run(
         no_space = f"{file.path} holds no run yet, so the optimiser needs a space."
         draft = _begin(algorithm, settings, wish, no_space)  # so that bad arguments leave no file
         identity = draft.question.describe() | draft.began_as | {"facts": draft.space.facts}
-        file.create(Contents(draft.options(), identity, state=draft.proposer.dump()))
+        file.create(Contents(draft.options(), identity, state=draft.proposer.dump()), access)
     resume(run := _join(file, *header, algorithm, settings, wish))
     return run
 
@@ -122,10 +124,10 @@ def _begin(algorithm: Algorithm, settings: Settings, wish: Wish, no_space: str) 
     size = settings.population_size or algorithm._default_population_size(
         len(space.free), int(settings.max_evals or budget)
     )
-    if size * space.dim > _MOST_COORDINATES:
+    if size * space.dim > MOST_COORDINATES:
         raise ValueError(
             f"population_size times the number of variables must be at most "
-            f"{_MOST_COORDINATES:,}, not {size:,} times {space.dim:,}."
+            f"{MOST_COORDINATES:,}, not {size:,} times {space.dim:,}."
         )
     run = Run(algorithm, settings, question, budget, int(size))
     run.proposer.start()

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core._checks import MOST_TRIALS
+from ..core._checks import MOST_COORDINATES, MOST_TRIALS
 from ..core._goal import Goal
 from ..core._hooks import Algorithm
 from ..core._records import (
@@ -300,8 +300,9 @@ class Run:
             self.proposer.context._one_by_one = one_by_one
             if self.expected or len(trials.versions.known) > 1:
                 self.use()
-            if count and min(count, stops.budget - trials.n_asked) > MOST_TRIALS:
-                raise ValueError(f"Ask for at most {MOST_TRIALS:,} trials at a time.")
+            limit = min(MOST_TRIALS, MOST_COORDINATES // self.space.dim)
+            if count and min(count, stops.budget - trials.n_asked) > limit:
+                raise ValueError(f"Ask for at most {limit:,} trials at a time.")
             if self._x0_is_new and trials.n_asked < stops.budget:
                 self._enqueue_x0()
             while not (stops.at_once() or self._stop_after_generation()):

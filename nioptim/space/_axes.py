@@ -9,6 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from decimal import Decimal
+from functools import lru_cache
 from numbers import Real as Number
 from typing import Any
 
@@ -18,6 +19,7 @@ from ._interval import Interval
 from ._literals import has_labels, same, to_literal
 from ._variables import Categorical, Integer, Real
 
+_MOST_CHOICES = 1_000_000
 _TAIL = 1e-9  # quantiles stop this far short of 0 and 1, where they may be infinite
 
 
@@ -66,6 +68,19 @@ class Axis(ABC):
         with suppress(ValueError):
             return self.code(value)
         return _number(value, "the value")
+
+    def codes(self, values: list[Any]) -> np.ndarray:
+        """Return the codes of many values, with NaN for any that `code` must judge alone."""
+        if not self.levels:
+            codes = np.array([value if type(value) is float else math.nan for value in values])
+            return np.where(self.holds(codes), codes, math.nan)
+        code, found = lru_cache(maxsize=None, typed=True)(self.code), []
+        for value in values:
+            try:
+                found.append(code(value))
+            except (TypeError, ValueError):
+                found.append(math.nan)
+        return np.array(found, float)
 
     def holds(self, codes: np.ndarray) -> np.ndarray:
         """Return a mask of the codes that stand for values of this axis."""
@@ -175,8 +190,10 @@ class Choice(Axis):
             choices = choices.tolist() if choices.ndim == 1 else list(choices)
         if isinstance(choices, str | bytes) or not isinstance(choices, Sequence):
             raise ValueError(f"choices must be a list, not {choices!r}")
-        if len(choices) == 0:
+        if not choices:
             raise ValueError("there are no choices")
+        if len(choices) > _MOST_CHOICES:
+            raise ValueError(f"there may be {_MOST_CHOICES:,} choices; for a range, use Integer")
         self.choices = list(choices) if isinstance(choices, range) else _distinct(choices)
         self.levels = len(self.choices)
         self.span = Interval(0, self.levels)

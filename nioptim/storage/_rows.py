@@ -22,6 +22,7 @@ _WORDS = (ORIGINS, STATUSES, STANDINGS)
 def to_table(rows: Rows) -> Iterator[tuple[Any, ...]]:
     """Yield a tuple of `COLUMNS` for each trial, as SQLite takes them."""
     told, none = rows.told, Remarks()
+    outputs_text, text = (json.JSONEncoder(default=way).encode for way in (_reference, float))
     numbers = zip(*(column.tolist() for column in rows[:7]))
     for row, (key, design, generation, origin, status, standing, version) in enumerate(numbers):
         margins, remarks = told.constraints[row], told.remarks.get(row, none)
@@ -30,9 +31,9 @@ def to_table(rows: Rows) -> Iterator[tuple[Any, ...]]:
             *(version, rows.codes[row].astype("<f8").tobytes()),
             *(float(told.values[row]), float(told.violations[row])),  # SQLite stores NaN as NULL
             margins[~np.isnan(margins)].astype("<f8").tobytes() if len(margins) else b"",
-            json.dumps(told.outputs[row], default=_reference) if row in told.outputs else "",
+            outputs_text(told.outputs[row]) if row in told.outputs else "",
             *(remarks.note, remarks.reason),
-            *(json.dumps(item, default=float) if item else "" for item in remarks[2:4]),
+            *(text(item) if item else "" for item in remarks[2:4]),
         )
 
 

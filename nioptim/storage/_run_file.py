@@ -236,8 +236,11 @@ class RunFile:
             not _scalar(db, "SELECT count(*) FROM sqlite_master") and not self.path.stat().st_size
         )
 
-    def create(self, first: Contents) -> None:
-        """Begin a run, unless another process just has."""
+    def create(self, first: Contents, access: int) -> None:
+        """Begin a run, unless another process just has. SQLite gives a journal its file's mode."""
+        if not self.path.exists():
+            with suppress(OSError):  # which SQLite will meet too
+                self.path.touch(0o644 & access)
         with self._transaction(write=True, create=True) as db:
             if self._is_empty(db):
                 self._migrate(db, 0)

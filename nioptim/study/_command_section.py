@@ -6,8 +6,8 @@ from typing import Any
 
 from ..core._checks import check_keys, prefixed
 from ..programs._folders import read_template
+from ..programs._inputs import Text, check_placeholders
 from ..programs._logs import check_markers, compile_pattern
-from ..programs._template import check_placeholders
 from ._toml import as_number
 
 
@@ -33,12 +33,12 @@ def check_templates(
 ) -> None:
     """Refuse a bad formula in the arguments, or in a template that is on this machine."""
     texts = [
-        (f"command.{key}", str(arg))
+        Text(f"command.{key}", str(arg), True)
         for key in ("args", "steps")
         for arg in _flat(options.get(key, []))
     ]
     paths = template_paths(options, home)
-    texts += [(name, read_template(path)) for name, path in paths.items() if path.is_file()]
+    texts += [Text(name, read_template(path)) for name, path in paths.items() if path.is_file()]
     check_placeholders(texts, names, numeric)
 
 

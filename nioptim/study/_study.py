@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..core._access import access_of, restrict
 from ..core._checks import check_keys, check_number, check_option, prefixed
 from ..core._goal import make_goal
 from ..execution.cluster._table import check_cluster
@@ -84,6 +85,7 @@ class Study:
         """Read the objectives, limits and constraints, and check every name and formula."""
         goals, limits, self._sources, files = read_outputs(top.get("outputs", {}), self.path.parent)
         self.inputs = [*files, *template_paths(self._command, self.path.parent).values()]
+        self.access = access_of(self.path, *self.inputs)
         if self._sources:
             if not goals:
                 raise ValueError("at least one of [outputs] needs a goal, or a match.")
@@ -138,7 +140,8 @@ class Study:
             allowed = optimizer.get_params().keys() - {"space", "constraints", "n_jobs"}
             params = check_keys(self._params, allowed, "[optimizer]")
             optimizer._texts = (self.wish.formulas, self.wish.rules)
-            optimizer._expected = self.fingerprint()
+            optimizer._expected, optimizer._access = self.fingerprint(), self.access
+            self._restrict_run()
             return optimizer.set_params(space=self.space, storage=self.storage, **params)
 
     def visit(self, *, any_question: bool = False, with_model: bool = False) -> Run:
@@ -155,7 +158,12 @@ class Study:
         settings.check()
         run = visit_run(self.storage, settings, None if any_question else self.wish)
         run.expected = self.fingerprint() if with_model else None
+        self._restrict_run()
         return run
+
+    def _restrict_run(self) -> None:
+        for path in (self.storage, f"{self.storage}-journal"):
+            restrict(path, self.access)
 
     def fingerprint(self) -> Fingerprint:
         """Return the simulator's fingerprint; only the constants, if its program is not here."""
@@ -180,7 +188,9 @@ class Study:
             options["folder"] = self.folder
             if not self.has_command:
                 raise ValueError("it needs a [command] section with args or steps, to be run.")
-            return Command(**options, outputs=self._sources, constants=self.constants)
+            command = Command(**options, outputs=self._sources, constants=self.constants)
+        command._access &= self.access
+        return command
 
 
 def _refuse_constants(rules: tuple[Any, ...], constants: dict[str, Any]) -> None:

@@ -2,7 +2,12 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from itertools import islice
+from typing import Any
+
+import numpy as np
 
 from ..core._text import parse_number
 
@@ -20,6 +25,7 @@ _SPACED = re.compile(
 )
 _SPACED_DECIMALS = re.compile(r"[+-]?[\d\s]*[.,](?:\d{3}\s)+\d{3}")  # as the SI writes them
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # a thousand and more, or three decimals
+_PADDED = re.compile(r"\n *+0[0-9]")  # a label, such as 007
 
 
 class AmbiguousNumber(ValueError):
@@ -36,7 +42,7 @@ class NumberReader:
     def __init__(self, cells: Iterable[str], delimiter: str, decimal: str | None) -> None:
         self.decimal = decimal
         if decimal is None:
-            marks = {mark for cell in cells if (mark := _plain_mark(_tidy(cell)))}
+            marks = {_plain_mark(_tidy(cell)) for cell in deciding(list(cells))}
             self.decimal = marks.pop() if len(marks) == 1 else None
         self.usual = "," if delimiter == ";" else "."
 
@@ -54,6 +60,17 @@ class NumberReader:
         if number is None:
             raise ValueError(f"{cell!r} is not a number with the decimal mark {mark!r}")
         return number
+
+    def column(self, cells: Sequence[Any]) -> list[float] | None:
+        """Return the cells' numbers at once, or None unless they are all plain and finite."""
+        mark = self.decimal or self.usual
+        with suppress(TypeError, ValueError):
+            text = "\n".join(cells)
+            if re.fullmatch(f"[-+0-9eE \n{mark}]*+", text) and not _PADDED.search(f"\n{text}"):
+                numbers = np.array(text.replace(",", ".").split("\n"), float)
+                if len(numbers) == len(cells) and np.isfinite(numbers).all():
+                    return numbers.tolist()
+        return None
 
     def number_or_text(self, cell: str) -> float | str:
         """Return the cell's number, NaN for a mark of failure, or else its text."""
@@ -118,6 +135,16 @@ def _read(text: str, mark: str) -> float | None:
     if other in text and not re.fullmatch(_GROUPED.format(re.escape(other), re.escape(mark)), text):
         return None
     return parse_number(text.replace(other, "").replace(mark, "."))
+
+
+def deciding(cells: list[str]) -> list[str]:
+    """Return, for each decimal mark, the first cell that can be read only with that one."""
+    text, found = "\n".join(cells), []
+    for mark, other in (".,", ",."):
+        if mark in text or re.search(rf"\{other}\d\d\d\{other}", text):
+            marked = (cell for cell in cells if mark in cell or cell.count(other) > 1)
+            found += islice((cell for cell in marked if _plain_mark(_tidy(cell)) == mark), 1)
+    return found
 
 
 def _plain_mark(text: str) -> str | None:

@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from itertools import zip_longest
+from itertools import islice, zip_longest
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -16,7 +16,7 @@ from ..core._curve import Curve
 from ..core._told import read_curve
 from ..core._trial import Outcome
 from ._columns import ColumnMap, Layout, simple
-from ._numbers import AmbiguousNumber, NumberReader
+from ._numbers import AmbiguousNumber, NumberReader, deciding
 from ._rows import BLANKS, is_summary
 from ._sheets import ABSENT, Dialect, Sheet, read_sheet
 from ._sizes import check_size
@@ -95,6 +95,7 @@ def read_results(source: Any, layout: Layout, dialect: Dialect) -> ResultTable:
             f"{some_of(short)}: fewer cells than the header. Between blanks, a gap needs nan."
         )
 
+    reader.read_columns([row for _, row in rows[:end]])
     entries = []
     for label, row in rows[:end]:
         try:
@@ -111,6 +112,8 @@ def read_results(source: Any, layout: Layout, dialect: Dialect) -> ResultTable:
 
 def _is_filler(row: list[Any], header: list[str]) -> bool:
     """Tell whether a row is blank, or the header again."""
+    if row and isinstance(row[0], str) and row[0][:1].isdigit() and row[0] != header[0]:
+        return False
     pairs = zip_longest(row, header)
     return all(map(_is_blank, row)) or all(_text(cell) == _text(name) for cell, name in pairs)
 
@@ -137,9 +140,11 @@ class _Reader:
         self.numeric = [*columns.ids[:1], *([] if columns.value is None else [columns.value])]
         self.numeric += [*needed, *columns.constraints]
 
+        cells = islice(zip_longest(sheet.header, *(row for _, row in sheet.rows)), self.width)
+        marked = [deciding([c for c in column[1:] if isinstance(c, str)]) for column in cells]
+
         def reader(indices: Iterable[int]) -> NumberReader:
-            cells = [_at(row, index) for index in indices for _, row in sheet.rows]
-            texts = (cell for cell in cells if isinstance(cell, str) and cell[:1] != "[")
+            texts = (cell for index in indices for cell in marked[index])
             return NumberReader(texts, sheet.delimiter, dialect.decimal)
 
         # A label such as "2.1" must not settle the decimal mark of what matters. A sheet that
@@ -149,6 +154,17 @@ class _Reader:
         self._read = (
             self._read_other if is_plain else reader([*self.numeric, *columns.variables.values()])
         )
+
+    def read_columns(self, rows: list[list[Any]]) -> None:
+        """Put numbers in place of the text of each column that holds nothing else, for speed."""
+        columns, choices = self.columns, self.layout.choices
+        readers = dict.fromkeys(columns.outputs.values(), self._read_other)
+        variables = [index for name, index in columns.variables.items() if name not in choices]
+        readers |= dict.fromkeys([*variables, *self.numeric], self._read)
+        for index, reader in readers.items():
+            with suppress(IndexError):
+                for row, number in zip(rows, reader.column([row[index] for row in rows]) or ()):
+                    row[index] = number
 
     def holds_units(self, row: list[Any]) -> bool:
         """Tell whether it is a row of units: no needed cell begins as a number, or is a choice."""
@@ -273,7 +289,9 @@ class _Reader:
         outputs: dict[str, Any] = {}
         for name, index in self.columns.outputs.items():
             cell = _at(row, index)
-            if (curve := curve_in(cell, name)) is not None:
+            if type(cell) is float and cell == cell:
+                outputs[name] = cell
+            elif (curve := curve_in(cell, name)) is not None:
                 outputs[name] = curve
             elif name in self.layout.needed and cell is not ABSENT:
                 try:
@@ -291,6 +309,8 @@ class _Reader:
     def _variable(self, name: str, cell: Any) -> Any:
         """Return a cell as a variable's value. The space checks it later."""
         choices = self.layout.choices.get(name)
+        if choices is None and type(cell) is float and cell == cell:
+            return cell
         if choices is not None and (choice := _choice(cell, choices)) is not ABSENT:
             return choice
         try:
@@ -342,9 +362,10 @@ def _at(row: list[Any], index: int | None) -> Any:
 
 def _text(cell: Any) -> str:
     """Return a cell as trimmed text, which is "" for any kind of missing value."""
-    is_nothing = cell is None or cell is ABSENT or (isinstance(cell, float) and cell != cell)
-    text = "" if is_nothing or type(cell).__name__ in ("NAType", "NaTType") else str(cell).strip()
-    return re.sub(r"^'(?=[=+\-@])", "", text)  # as our own CSV guards it from spreadsheets
+    if cell is None or cell is ABSENT or (isinstance(cell, float) and cell != cell):
+        return ""
+    text = "" if type(cell).__name__ in ("NAType", "NaTType") else str(cell).strip()
+    return text[text[:2] in ("'=", "'+", "'-", "'@") :]  # as our CSV guards it from spreadsheets
 
 
 def _is_blank(cell: Any) -> bool:

@@ -131,6 +131,7 @@ def _from_text(text: str, score: Score) -> Sheet | None:
         return None
     top, delimiter, header = found
     body = "\n".join(lines[top:])
+    check_size(n_rows=len(re.findall(r"\n *+[-+.]?\d", f"\n{body}")))
     reader = read_rows(io.StringIO(body), delimiter)
     usual = csv.field_size_limit(max(csv.field_size_limit(), len(body)))  # a cell may hold a curve
     try:
@@ -141,8 +142,9 @@ def _from_text(text: str, score: Score) -> Sheet | None:
         csv.field_size_limit(usual)
     if body.count('"') % 2 and any("\n" in cell for _, row in rows for cell in row):
         raise ValueError("a quotation mark is never closed.")
-    kept = [(label, row) for label, row in rows if not re.match(r"#(\s|$)", "".join(row[:1]))]
-    return Sheet(header, kept, delimiter, is_text=True)
+    if "#" in body:
+        rows = [(label, row) for label, row in rows if not re.match(r"#(\s|$)", "".join(row[:1]))]
+    return Sheet(header, rows, delimiter, is_text=True)
 
 
 def _read_header(line: str, below: str, score: Score) -> tuple[int, str, list[str]]:

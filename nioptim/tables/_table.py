@@ -1,19 +1,19 @@
 """Columns that print well and export safely."""
 
-import csv
+import codecs
 import html
-import io
+import itertools
 import json
 import math
 import os
 import re
-from collections.abc import Iterator, Sequence
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from .._public import public
+from ..core._access import EVERYONE, open_restricted
 from ..core._curve import Curve
 from ..core._text import parse_number
 
@@ -88,12 +88,23 @@ class Table(dict[str, Any]):
         text : str
             The table.
         """
-        buffer = io.StringIO()
-        rows = (self.keys(), *self._rows())
-        csv.writer(buffer, lineterminator="\n").writerows(map(_csv_cell, row) for row in rows)
-        text = buffer.getvalue()
-        # Without the mark, Excel reads UTF-8 as the local code page.
-        return save(text, path, "utf-8" if text.isascii() else "utf-8-sig")
+        text = "".join(self._csv_lines())
+        if path is not None:
+            save_pieces([text], path, EVERYONE, self._csv_encoding())
+        return text
+
+    def _csv_lines(self) -> Iterator[str]:
+        for row in itertools.chain([self.keys()], self._rows()):
+            cells = ['""' if len(row) == 1 and not cell else cell for cell in map(_csv_cell, row)]
+            yield ",".join(cells) + "\n"
+
+    def _csv_encoding(self) -> str:
+        """Return UTF-8, with its mark if need be, or Excel would read it as the local code page."""
+        texts = (
+            c for c in self.values() if not (isinstance(c, np.ndarray) and c.dtype.kind in "bif")
+        )
+        is_ascii = all(str(cell).isascii() for cell in itertools.chain(self, *texts))
+        return "utf-8" if is_ascii else "utf-8-sig"
 
     def to_markdown(self, path: FilePath = None) -> str:
         """Export as a Markdown table.
@@ -151,31 +162,38 @@ def some_of(items: Sequence[Any], most: int = 10) -> str:
 
 def cell_text(cell: Any) -> str:
     """Return all of a value as text: a curve as a JSON list."""
-    return json.dumps(cell.values.tolist()) if isinstance(cell, Curve) else str(cell)
+    return json.dumps(cell.as_list()) if isinstance(cell, Curve) else str(cell)
 
 
-def _csv_cell(cell: Any) -> Any:
-    """Return a cell for CSV, quoted where a spreadsheet would take it for a formula."""
+def _csv_cell(cell: Any) -> str:
+    """Return a cell for CSV, guarded where a spreadsheet would take it for a formula."""
     if isinstance(cell, int | float):
-        return "" if math.isnan(cell) else cell
-    text = cell_text(cell).replace("\r\n", "\n").replace("\r", "\n")
-    if parse_number(text) is not None and not re.search("[a-df-z]", text, re.IGNORECASE):
-        return text
-    # Where the list separator is a semicolon or a tab, a new cell starts after those too.
-    return re.sub(r"(^|[;\t\n])(?=[\s\"]*[=+\-@])", r"\1'", text)
+        return "" if cell != cell else str(cell)
+    if isinstance(cell, Curve):
+        return f'"{cell_text(cell)}"'
+    text = str(cell).replace("\r\n", "\n").replace("\r", "\n")
+    if parse_number(text) is None or re.search("[a-df-z]", text, re.IGNORECASE):
+        # Where the list separator is a semicolon or a tab, a new cell starts after those too.
+        text = re.sub(r"(^|[;\t\n])(?=[\s\"]*[=+\-@])", r"\1'", text)
+    return '"' + text.replace('"', '""') + '"' if re.search('[,"\n]', text) else text
 
 
-def save(text: str, path: FilePath, encoding: str = "utf-8") -> str:
+def save(text: str, path: FilePath, access: int = EVERYONE) -> str:
     """Return the text, after writing it to `path` if there is one."""
     if path is not None:
-        save_bytes(text.encode(encoding), path)
+        save_pieces([text], path, access)
     return text
 
 
-def save_bytes(data: bytes, path: str | os.PathLike[str]) -> None:
-    """Write a file, unless that would overwrite a database."""
+def save_pieces(pieces: Iterable[str], path: Any, access: int, encoding: str = "utf-8") -> None:
+    with created(path, access) as file:
+        file.writelines(codecs.iterencode(pieces, encoding))
+
+
+def created(path: Any, access: int) -> BinaryIO:
+    """Open a file to be written, unless that would overwrite a database."""
     if os.path.isfile(path):
         with open(path, "rb") as file:
             if file.read(16) == b"SQLite format 3\0":
                 raise FileExistsError(f"{path} is a database, perhaps a run: name another file.")
-    Path(path).write_bytes(data)
+    return open_restricted(path, access)

@@ -44,7 +44,7 @@ def without_unit(heading: str) -> str:
 
 
 def are_alike(first: str, second: str) -> bool:
-    """Tell whether two units are spelt alike, as "N m" and "Nm" are, but "mPa" and "MPa" are not."""
+    """Tell whether two units are spelt alike, as "N m" and "Nm" are, unlike "mPa" and "MPa"."""
     spellings = {
         re.sub(r"[\s*.^\u00b7\u22c5]|^[-\u2013]$|^1$", "", unit) for unit in (first, second)
     }

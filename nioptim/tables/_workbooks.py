@@ -108,12 +108,9 @@ def _cells(sheet: Any) -> Iterator[Any]:
 
 def _value(cell: Any) -> Any:
     """Return a cell's value, which may be a `Percentage`."""
-    if type(cell.value) in (int, float) and "%" in cell.number_format:
-        if "%" in re.sub(
-            r'"[^"]*"|\\.', "", cell.number_format
-        ):  # in quotes, it multiplies nothing
-            return Percentage(cell.value)
-    return cell.value
+    shown = cell.number_format if type(cell.value) in (int, float) else ""
+    is_share = "%" in shown and "%" in re.sub(r'"[^"]*"|\\.', "", shown)  # not one in quotes
+    return Percentage(cell.value) if is_share else cell.value
 
 
 def _fill_merged(cells: Cells, columns: list[int], ranges: Iterable[Any]) -> None:

@@ -15,14 +15,14 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from ._fingerprint import Part, code_digest, digest
+from ._fingerprint import ARGUMENTS, Part, code_digest, digest
 from ._source import imported, is_installed, texts_in
 
 SCRIPTS = (".py", ".sh", ".jl", ".m", ".r", ".pl", ".rb", ".js", ".jar", ".ps1", ".bat")
 _LONGEST = 100  # characters of a value that is kept as text
 _MOST_FILES = 100  # of a copied folder, that are listed one by one
 _LARGEST_TEXT = 2**20  # bytes; a larger file is a mesh or a program, and only its bytes count
-_IGNORED = re.compile(r".*~|\..*\.sw[a-p]|\.?#.*|\.DS_Store|__pycache__|\.git")  # editors' files
+IGNORED = re.compile(r".*~|\..*\.sw[a-p]|\.?#.*|\.DS_Store|__pycache__|\.git")  # editors' files
 _PYTHON = re.compile(r"(?<!\S)python[\d.]*(\.exe)?(?!\S)")
 # In a script: a comment on a line of its own, but no directive; or one that follows some code.
 _COMMENT = r"""^\s*{0}(?!!|include|define|if|calc).*|\s+{0} [^'"\n]*$"""
@@ -52,9 +52,8 @@ def of_steps(steps: Sequence[Sequence[str]], own: Collection[str]) -> dict[str, 
         for step in steps
     )
     typed = "; ".join(lines)
-    parts: dict[str, Part] = {
-        "the arguments": [_short(typed), _short(_PYTHON.sub("python", typed))]
-    }
+    # Only digests are kept, since an argument may be a password.
+    parts: dict[str, Part] = {ARGUMENTS: [digest(typed), digest(_PYTHON.sub("python", typed))]}
     for name in dict.fromkeys(map(os.path.basename, own)):
         files = [Path(path) for path in dict.fromkeys(own) if os.path.basename(path) == name]
         if not _PYTHON.fullmatch(name):
@@ -62,13 +61,10 @@ def of_steps(steps: Sequence[Sequence[str]], own: Collection[str]) -> dict[str, 
     return parts
 
 
-def of_templates(texts: Mapping[str, str], sources: Mapping[str, Path]) -> dict[str, Part]:
-    # A listed template in a subfolder of the case is written to the top too. Count it once.
-    deep = {(Path(name).name, path) for name, path in sources.items() if Path(name).name != name}
+def of_templates(texts: Mapping[str, str]) -> dict[str, Part]:
     return {
         f"the template {Path(name).as_posix()}": [digest(text), _of_text(text, Path(name).suffix)]
         for name, text in texts.items()
-        if (name, sources[name]) not in deep
     }
 
 
@@ -200,8 +196,8 @@ def of_outputs(outputs: Mapping[str, Mapping[str, Any]]) -> dict[str, Part]:
 
 def _files_in(case: Path) -> Iterable[Path]:
     for folder, folders, names in os.walk(case, followlinks=True):
-        folders[:] = [name for name in folders if not _IGNORED.fullmatch(name)]
-        yield from (Path(folder, name) for name in names if not _IGNORED.fullmatch(name))
+        folders[:] = [name for name in folders if not IGNORED.fullmatch(name)]
+        yield from (Path(folder, name) for name in names if not IGNORED.fullmatch(name))
 
 
 def _of_file(path: Path) -> list[str]:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 _DIGEST = "sha256:"  # how a part's text begins if it is a hash
 _INERT_FIELDS = ("ctx", "kind", "annotation", "returns", "type_comment")
 OBJECTIVE = "the objective"  # the label of a part that every kind of objective has
+ARGUMENTS = "the arguments"
 STATE = "<state>"  # stands for a value that the objective itself changes, and so is no constant
 
 # A part is a short text or a digest. It may be a list of spellings, such as one of a script's bytes
@@ -64,6 +65,7 @@ class Fingerprint(NamedTuple):
                 if not is_same(before[label], after[label]):
                     was, now = (next(_spellings(parts[label])) for parts in (before, after))
                     how = "differs" if _DIGEST in was + now else f"is {now}, not {was}"
+                    how = "differ" if label == ARGUMENTS else how
                     found.append(f"{prefix}{label} {how}")
         if old.inputs and self.inputs:
             found += [f"{label} is new" for label in self.inputs if label not in old.inputs]
@@ -75,9 +77,14 @@ def is_same(first: Any, second: Any) -> bool:
     return (
         first == second
         or STATE in (first, second)
-        or not {*_spellings(first)}.isdisjoint(_spellings(second))
+        or not _digests(first).isdisjoint(_digests(second))
     )
 
 
 def _spellings(part: Any) -> Iterator[str]:
     return map(str, part if isinstance(part, list) else [part])
+
+
+def _digests(part: Any) -> set[str]:
+    """Return a digest of each spelling, since a run may hold the text where another has that."""
+    return {text if text.startswith(_DIGEST) else digest(text) for text in _spellings(part)}

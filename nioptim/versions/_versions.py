@@ -44,10 +44,10 @@ class Versions:
     def majors(self, versions: np.ndarray) -> np.ndarray:
         return np.array([version.major for version in self.known])[versions]
 
-    def models(self, versions: np.ndarray) -> np.ndarray:
-        """Return numbers from 0, oldest first, which versions share if they differ harmlessly."""
-        models = sorted({version[1:] for version in self.known})
-        return np.array([models.index(version[1:]) for version in self.known])[versions]
+    def numbers(self, by_group: bool = False) -> np.ndarray:
+        """Return what each version is called in a table. Those from another run's are negative."""
+        own = [v.group for v in self.known] if by_group else range(len(self.known))
+        return np.array([v.major if v.major < 0 else n for v, n in zip(self.known, own)])
 
     def constants(self, version: int) -> dict[str, Any]:
         """Return a version's constants. Any that it lacks are as in use, or else as last seen."""

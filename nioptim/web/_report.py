@@ -6,6 +6,7 @@ from typing import Any
 
 from .._public import public
 from ..analysis._view import RunView
+from ..core._access import access_of
 from ..tables._table import save
 from ._figures import describe_columns, describe_fit, describe_progress, packed, rows_that_fit
 from ._pages import template
@@ -45,7 +46,7 @@ def report(run: Any, path: str | os.PathLike[str] | None = None) -> str:
         "importance": importance_section(view),
         "uncertainty": uncertainty_section(view),
     }
-    return save(run_page(view, parts, state, live=False), path)
+    return save(run_page(view, parts, state, live=False), path, access_of(view.storage))
 
 
 def run_page(view: RunView, parts: dict[str, str], state: dict[str, Any], *, live: bool) -> str:

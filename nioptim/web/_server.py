@@ -3,6 +3,7 @@
 import errno
 import json
 import re
+import secrets
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -22,8 +23,10 @@ _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self' 'unsafe-eval'; connect-src "
     "'self'; style-src 'self' 'unsafe-inline'; img-src data: blob:; frame-ancestors 'none'",
     "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
 }
+_NEEDS_TOKEN = "Open the whole address that the command has printed, with its ?token=."
 _TYPES = {".js": "text/javascript", ".css": "text/css"}
 
 
@@ -35,11 +38,12 @@ class Server(ThreadingTCPServer):
         self.routes, self.hosts = routes, set(map(_host_name, hosts))
         if "" in self.hosts:
             raise ValueError("--allow-host takes one host's name, such as hub.example.org.")
+        self.token = secrets.token_hex(24)  # since any account on this machine can reach the port
         super().__init__(("127.0.0.1", port), _Handler)
 
     @property
     def address(self) -> str:
-        return f"http://127.0.0.1:{self.server_address[1]}/"
+        return f"http://127.0.0.1:{self.server_address[1]}/?token={self.token}"
 
 
 def open_server(routes: Routes, port: int | None, hosts: Sequence[str] = ()) -> Server:
@@ -85,7 +89,7 @@ class _Handler(BaseHTTPRequestHandler):
             stranger = origin
         else:
             return None
-        reason = "This page has no password, so it answers only at its own address"
+        reason = "This page answers only at its own address"
         if (name := _host_name(stranger)) in ("", *_OWN_HOSTS):
             return f"{reason}."
         return (
@@ -99,10 +103,13 @@ class _Handler(BaseHTTPRequestHandler):
         path, _, query = self.path.partition("?")
         if self.command == "GET" and (asset := ASSETS.get(path[1:])):
             return self._send(200, _TYPES[asset.suffix], asset.read_text(encoding="utf-8"))
+        fields = dict(parse_qsl(query))
+        if not secrets.compare_digest(fields.pop("token", "").encode(), self.server.token.encode()):
+            return self._send(403, "text/plain", _NEEDS_TOKEN)
         if (route := self.server.routes.get(f"{self.command} {path}")) is None:
             return self._send(404, "text/plain", "There is no such page.")
         try:
-            reply = route(self._body() if self.command == "POST" else dict(parse_qsl(query)))
+            reply = route(self._body() if self.command == "POST" else fields)
         except (ImportError, OSError, TypeError, ValueError) as error:
             return self._send(400, "application/json", to_json({"error": str(error)}))
         if isinstance(reply, str):

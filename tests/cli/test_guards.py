@@ -23,20 +23,10 @@ def study(cli):
     return cli
 
 
-@pytest.mark.parametrize(("action", "name"), [("export", "m.csv"), ("report", "in.txt")])
-def test_no_output_replaces_an_input(study, action, name):
-    study("run", "s.toml", "-q")
-    before = Path(name).read_text()
-    assert "is an input" in study(action, "s.toml", "-o", name, code=2)
-    assert Path(name).read_text() == before
-
-
-def test_a_misspelt_formula_is_pointed_out(study):
+def test_a_misspelt_formula_is_refused(study):
     Path("in.txt").write_text("1\n2\n{{lenght / 10}} {{a + b}}\n")
-    opt, command = ni.load_study("s.toml")
-    with pytest.warns(UserWarning, match="Is length meant") as caught:
-        opt.fit(command)
-    assert len(caught) == 1
+    with pytest.raises(ValueError, match="Is length meant"):
+        ni.load_study("s.toml")
 
 
 def test_a_bare_curve_needs_its_name():

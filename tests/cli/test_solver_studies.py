@@ -148,10 +148,8 @@ def test_doubtful_measurements(cli):
     Path("m.csv").write_text("t v i\n0 1 5\n1    6\n")
     with pytest.raises(ValueError, match=r"line 3: .* a gap needs nan"):
         read_measurements(Path("m.csv"), ["t", "v"], Dialect())
-    with pytest.warns(UserWarning, match="a gap needs nan"):  # 0.2.0 read such results
-        ni.DE({"t": (0, 1)}).add_table(b"t value time note\n0 1 5\n1    6\n")
     Path("m.csv").write_text("t,v(in)\n0,1\n1,2\n")
-    with pytest.warns(UserWarning, match=r"'v\(in\)' is taken for 'v'.$"):
+    with pytest.raises(ValueError, match="Only a known unit may follow a name"):
         read_measurements(Path("m.csv"), ["v"], Dialect())
 
 

@@ -214,7 +214,7 @@ def test_an_objective_that_cannot_be_sent_costs_nothing(start, monkeypatch):
 
 def test_what_a_shell_script_sees(tmp_path):
     (script := tmp_path / "run.sh").write_text(
-        '#!/bin/sh\nn=$(({{n}} + 1)); [ "$PWD" = "$(pwd -P)" ] && echo ${n} -{n}\n'
+        '#!/bin/sh\nn=$(({{n}} + 1)); [ "$PWD" = "$(pwd -P)" ] && echo ${n} -{{n}}\n'
     )
     command = ni.Command(["./run.sh"], templates=[script], folder=tmp_path / "trials")
     opt = ni.RandomSearch({"n": [np.int64(4)]}).fit(command)

@@ -41,7 +41,7 @@ def test_no_shell_sees_the_values(python):
 
 def test_templates_and_patterns(python, tmp_path):
     template = tmp_path / "in.template"
-    template.write_bytes(b"caf\xe9 { keep }\r\ndrag = 9\r\ndrag = {{c:.2f}}D+03\r\ng: {n}\r\n")
+    template.write_bytes(b"caf\xe9 { keep }\r\ndrag = 9\r\ndrag = {{c:.2f}}D+03\r\ng: {{n}}\r\n")
     command = python(
         "import shutil; shutil.copy('case/in.dat', 'out')",
         templates={"case/in.dat": template},
@@ -91,10 +91,10 @@ def test_a_failure_has_its_reason(python, code, options, reason):
             0.39,
         ),
         (" alpha   CL\n ----- ----\n", {"column": "CL"}, "no rows"),
-        ("t cd cl\n1 2 3\n2 4", {"column": "cd"}, "2 cells for 3 headings"),
+        ("t cd cl\n1 2 3\n2 4", {"column": "cd"}, "2 cells for 3 columns"),
         ("t Cd [N] Cl [N]\n1 0.5 2\nElapsed 12 s", {"column": "Cd"}, 0.5),
         ("name cd\nwing 0.5", {"column": "cd"}, 0.5),
-        ("1 2 3\n4 5 6", {"column": 3}, 6),
+        ("1 2 3\n4 5 6", {"column": 3, "reduce": "last"}, 6),
     ],
 )
 def test_named_outputs(python, text, spec, value):
@@ -216,5 +216,5 @@ def test_encodings(encoding):
     assert decode("id;value\n1;é\n".encode(encoding)) == "id;value\n1;é\n"
 
 
-def test_a_stray_byte_does_not_garble_the_rest():
-    assert decode("Gîsô".encode() + b"\xb5", pytest.fail) == "Gîsô\ufffd"
+def test_a_log_that_ends_within_a_character_keeps_its_numbers():
+    assert decode("T = 3.5 \u00b0C\n\u00b5".encode()[:-1]).startswith("T = 3.5 ")

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
@@ -39,20 +40,19 @@ def test_a_bare_placeholder_fits_in_20_characters(number):
     assert text == repr(number) or len(repr(number)) > 20
 
 
-@given(st.lists(st.sampled_from(["{{a}}", "{a:.1f}", "{{ b }}", "${a}", "{c}", "{ x; }", "\n"])))
-def test_a_template_changes_only_at_its_placeholders(parts):
-    filled = {"{{a}}": "0.25", "{a:.1f}": "0.2", "{{ b }}": "{a}"}
-    assert fill(" ".join(parts), {"a": 0.25, "b": "{a}"}) == " ".join(map(filled.get, parts, parts))
+FILLED = {"{{a}}": "0.25", "{{a:.1e}}": "2.5e-01", "{{ b }}": "{a}", "{{4 * a}}": "1.0"}
+AS_TYPED = st.text("{}:$a .5f\n", max_size=8).filter(lambda text: "{{" not in text)
 
 
-@given(st.text("{}:$ab .5f\n", max_size=20))
-def test_any_template_is_filled_or_names_its_fault(text):
-    try:
-        filled = fill(text, {"a": 0.25})
-    except ValueError as error:
-        assert "names no variable" in str(error) or "cannot format" in str(error)
-    else:
-        assert filled == text or "a" in text
+@given(st.lists(st.sampled_from([*FILLED, "{a}", "${a}", "{a:.1f}"]) | AS_TYPED))
+@example(["{{a}}", 'print(f"{a}")'])
+def test_any_template_changes_at_its_placeholders_and_nowhere_else(parts):
+    filled = fill("\n".join(parts), {"a": 0.25, "b": "{a}"})
+    assert filled == "\n".join(map(FILLED.get, parts, parts))
+
+
+def test_an_argument_takes_single_braces_too():
+    assert fill("{a:.1f} ${a} {c} {{a}}", {"a": 0.25}, is_argument=True) == "0.2 ${a} {c} 0.25"
 
 
 @pytest.mark.parametrize("piece", ["{", "{{ ", " ", "{a:", "a "])
@@ -63,31 +63,49 @@ def test_a_long_template_is_quick(piece):
 
 
 @pytest.mark.parametrize(
-    ("variable", "share"),
-    [(ni.Real(1e-8, 1e-5), "100%"), (ni.Real(1e-8, 1e-3, log=True), "7.%"), ([1e-6, 1e-5], "100%")],
+    ("template", "variable", "reason"),
+    [
+        ("{{k:.4f}}", (1e-6, 4e-5), "gives the program 0 for values from 1e-06 to 4e-05"),
+        ("{{k:.6f}}", ni.Real(1e-7, 1, log=True), "gives the program 0 for"),
+        ("{{k / 1e6:.2f}}", (0, 1), "gives the program 0 for"),
+        ("{{k:.1f}}", [0.11, 0.12, 0.5, 0.9], "0.1 for values from 0.11 to 0.12"),
+        ("{{k:10.4f}}{{k:10.4f}}", (1, 2000000.37), "wider than its field"),
+        ("GRID    {{-k:8.4f}}     0.0", (1, 200), "wider than its field"),
+        ("{{k:.999999999f}}", (0, 1), "more than 999 characters"),
+        ("{{chrd/2}}", (0, 1), "Is chord meant"),
+        ("k = {k:.3f}", (0, 1), "needs double braces"),
+        ('print(f"{k}")', (0, 1), "needs double braces"),
+        ('k = {{k}}\nprint(f"{k}")', (0, 1), None),
+        ('j, k = read()\nprint(f"{k}")', (0, 1), None),
+        ("k = {{k:5.2f}}, {{k:.0f}} {{k:12.4e}}{{k:12.4e}}", (0, 2e6), None),
+    ],
 )
-def test_a_format_that_hides_a_range_is_warned_of(variable, share):
-    with pytest.warns(match=rf"\{{\{{k:.4f\}}\}} gives the program 0.0000 for {share}"):
-        fit(ni.Command(["echo", "{{k:.4f}}"]), variable)
-    fit(ni.Command(["echo", "{{k:.4e}}"]), variable)
+def test_a_value_that_would_miss_the_program_is_refused_at_once(template, variable, reason):
+    write("in", template)
+    command = ni.Command(["echo", "1"], templates=["in"], constants={"chord": 1})
+    with pytest.raises(ValueError, match=reason) if reason else nullcontext():
+        fit(command, variable)
+    assert Path("trials").exists() == (reason is None)
 
 
-def test_a_template_in_the_case_is_filled_where_it_lies():
+def test_a_design_that_overflows_its_field_is_not_run():
+    write("in", "{{k:6.2f}}{{k:6.2f}}")
+    assert "wider than its field" in ni.Command(["echo", "1"], templates=["in"])({"k": 1e4}).note
+
+
+def test_a_template_in_the_case_is_filled_only_where_it_lies():
     write("case/0/U", "{{k}}\n")
     write("case/1/U", "-{{k}}\n")
-    write("case/in.template", "{{k}}\n")
-    templates = ["case/0/U", "case/1/U", "case/in.template"]
-    for file, value in (("0/U", 2), ("1/U", -2), ("U", -2)):
+    templates = ["case/0/U", "case/1/U"]
+    with pytest.raises(ValueError, match="filled where it lies, as 0/U"):
+        ni.Command(["cat", "U"], copy="case", templates=templates)
+    write("case/U", "7\n")
+    for file, value in (("0/U", 2), ("1/U", -2), ("U", 7)):
         assert ni.Command(["cat", file], copy="case", templates=templates)({"k": 2}).value == value
-    command = ni.Command(["cat", "in"], copy="case", templates={"in": "case/in.template"})
-    with pytest.warns(match=r"U holds \{\{k\}\}, but is copied as it is") as caught:
-        fit(command)
-    assert len(caught) == 2
+    with pytest.raises(ValueError, match=r"U holds \{\{k\}\}, but is copied as it is"):
+        fit(ni.Command(["cat", "U"], copy="case", templates=templates[:1]))
     with pytest.raises(ValueError, match="would both be written to U"):
         ni.Command(["true"], templates=templates)
-    write("case/U", "the case's own")
-    with pytest.warns(match="also replaces the case's own U"):
-        ni.Command(["true"], copy="case", templates=["case/0/U"])
 
 
 def test_env_is_expanded():

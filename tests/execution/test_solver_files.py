@@ -127,6 +127,23 @@ def test_a_wildcard_reads_what_was_written_last():
     assert Path("trials/point/out/900/f[1]").exists()
 
 
+@pytest.mark.parametrize("reduce", ["last", "max"])
+def test_doubt_stops_the_run_and_the_trial_is_read_again_once_it_is_settled(reduce):
+    def fit(**options):
+        script = r"echo >> ../count; printf 'elem sxx\n1 412\n2 250\n3 12\n'"
+        opt = ni.RandomSearch(
+            [(0, 1)], direction={"s": "minimize"}, max_evals=3, storage="run.db", on_error="record"
+        )
+        return opt.fit(sh(script, outputs={"s": {"column": "sxx"} | options}))
+
+    for _ in range(2):
+        with pytest.raises(ValueError, match=r"outputs.s: .*3 rows.*not run again"):
+            fit()
+    assert Path("trials/count").read_text() == "\n"
+    assert fit(reduce=reduce).history_["s"].tolist() == [12 if reduce == "last" else 412] * 3
+    assert Path("trials/count").read_text() == "\n" * 3
+
+
 def test_an_axis_is_a_second_curve_of_the_same_table():
     text = r"t v\n0 5\n1 6\n\nt w z\n7 0 0\n"
     outputs = {"v": {"column": "v", "axis": "t"}, "top": {"formula": "max(v * v_axis)"}}

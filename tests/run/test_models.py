@@ -73,8 +73,8 @@ def test_a_change_is_refused_until_it_is_declared_a_new_model(nioptim):
     assert history["version_of_model"].tolist() == [0] * 4 + [1] * 4
     assert np.allclose(history["cost"] - history["raw"], [10] * 4 + [20] * 4)
     nioptim("export", "-o", "all.csv", cells=20)
-    with pytest.warns(UserWarning, match="several models"):
-        ni.DE({"a": (0, 1)}, direction={"cost": "minimize"}).add_table("all.csv")
+    copy = ni.DE({"a": (0, 1)}, direction={"cost": "minimize"}).add_table("all.csv")
+    assert (copy.outside_.tolist(), copy.best_value_) == ([0, 1, 2, 3], opt.best_value_)
 
 
 def test_an_export_is_not_added_again_under_new_constants(nioptim):

@@ -1,8 +1,9 @@
 import math
 import operator
+import re
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from nioptim.space.region._formula import Formula
@@ -29,12 +30,18 @@ def test_a_formula_gives_its_value(case):
 
 
 @given(st.lists(st.lists(st.sampled_from(PIECES), max_size=7).map("".join), min_size=10))
-def test_any_text_gives_a_number_or_an_error(texts):
+@example(["a - b - 1", "a / 9 / b", "a ** 1 ** 9", "-a % 9", "1 < a < 9", "max(a, 9)"])
+def test_any_text_gives_what_python_would_or_an_error(texts):
     for text in texts:
         try:
-            formula = Formula(text, VALUES)
-        except ValueError as error:
-            assert str(error).strip()
-        else:
-            assert formula.names <= VALUES.keys()
-            assert formula(VALUES).dtype == float
+            value = Formula(text, VALUES)(VALUES)
+        except ValueError:
+            assert not re.fullmatch(r"[ab19]( [-+*/] [ab19])*", text)
+            continue
+        names = VALUES | {"e": math.e, "sqrt": math.sqrt, "max": max}
+        if math.isfinite(value) and not re.search(r"\*\* *\d{3}", text):
+            assert value == pytest.approx(float(eval(" ".join(text.split()), names)))
+
+
+def test_a_long_sum_is_not_deep():
+    assert Formula(" + ".join(["a * b"] * 900), VALUES)(VALUES) == -1350

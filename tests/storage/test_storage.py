@@ -149,11 +149,18 @@ def test_a_commit_waits_for_the_disk(alo, monkeypatch):
     assert opt._run.file._connection.execute("PRAGMA synchronous").fetchall() == [(2,)]  # FULL
 
 
+def test_a_long_note_is_cut(alo):
+    opt = alo()
+    opt.tell(opt.ask(1), [ni.Outcome(0.5, note="start" + "x" * 10**6 + "end")])
+    note = alo().notes_[0]
+    assert (note[:5], note[-3:], len(note) < 11_000) == ("start", "end", True)
+
+
 def test_a_full_disk_loses_nothing(alo):
     opt = alo()
     first, second = opt.ask(2)
     opt.tell(first, 1.0)
-    connection, long = opt._run.file._connection, ni.Outcome(0.5, note="x" * 100_000)
+    connection, long = opt._run.file._connection, ni.Outcome(0.5, note="\U0001f4be" * 10_000)
     connection.execute("PRAGMA max_page_count = 1")
     with pytest.raises(ni.StorageError, match="disk is full"):
         opt.tell(second, long)

@@ -142,10 +142,15 @@ def test_an_earlier_models_rows_stay_an_earlier_models(tmp_path, form):
     plain(storage=tmp_path / "run.db").add_table(table).add_table(table)
     copy = ni.load(tmp_path / "run.db")
     assert copy.best_value_ == source.best_value_ > 0
-    assert (
-        copy.history_["version_of_model"].tolist() == source.history_["version_of_model"].tolist()
-    )
+    assert copy.history_["version_of_model"].tolist() == [-1, -1, -1, 0, 0]
+    assert plain().add_table(copy.history_).best_value_ == source.best_value_
     assert copy.set_params(max_evals=2).fit(lambda x: x["a"]).best_value_ > 0
+
+
+def test_versions_that_are_declared_the_same_are_exported_as_one(tmp_path):
+    source = plain(max_evals=3, storage=tmp_path / "run.db").fit(lambda x: x["a"] - 500)
+    source.revise(same_model=True).set_params(max_evals=5).fit(lambda x: x["a"])
+    assert plain().add_table(RunView(source).table()).best_value_ == source.best_value_ < 0
 
 
 def test_long_integers_stay_exact_in_a_workbook():

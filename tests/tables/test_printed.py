@@ -15,8 +15,8 @@ from nioptim.programs import _logs
 from nioptim.programs._output import read, read_plain
 from nioptim.tables._columns import Layout
 from nioptim.tables._results import read_results
-from nioptim.tables._sheets import Dialect
 from nioptim.tables._rows import plain_lines
+from nioptim.tables._sheets import Dialect
 from nioptim.tables.printed._column import PrintedTable
 
 NAN = pytest.approx(math.nan, nan_ok=True)

@@ -63,7 +63,7 @@ def visit(tab, request):
         tab.on(event, listener)
 
     def go(address, width=1280, scheme="light"):
-        allowed.append(address)
+        allowed.append(address.partition("?")[0])
         tab.set_viewport_size({"width": width, "height": 800})
         tab.emulate_media(color_scheme=scheme)
         tab.goto(address)

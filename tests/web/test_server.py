@@ -26,6 +26,7 @@ FORM = {"problem": "F1", "dimension": 2, "agents": 5, "iterations": 2, "algorith
 def fetch(address, path="/", body=None, **headers):
     if body is not None:
         body, headers = json.dumps(body), {"Content-Type": "application/json"} | headers
+    path += ("&" if "?" in path else "?") + urlsplit(address).query
     with closing(http.client.HTTPConnection(urlsplit(address).netloc)) as connection:
         connection.request("GET" if body is None else "POST", path, body, headers)
         response = connection.getresponse()
@@ -41,6 +42,15 @@ def opt(tmp_path):
     opt = ni.RandomSearch([(0, 1)], max_evals=40, storage=tmp_path / "run.db")
     opt.tell(opt.ask(8)[1:], np.arange(7.0))
     return opt
+
+
+def test_only_the_printed_address_shows_the_run(opt, serve):
+    address = serve(LivePage(opt.storage))
+    for path in ("/", "/update"):
+        assert fetch(address, path)[0] == 200
+        for guess in (address.partition("?")[0], address[:-1], address + "%C3%A9"):
+            status, text = fetch(guess, path)
+            assert (status, "token" in text) == (403, True)
 
 
 def test_an_update_has_only_what_is_new_and_changes_nothing(opt, serve):

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-_LONGEST, _DEEPEST = 2000, 100  # characters, and levels
+_LONGEST, _DEEPEST = 20_000, 100  # characters, and levels
 _OVER_A_POINT = ("sum", "prod", "mean", "min", "max")
 _CONSTANTS = {"pi": math.pi, "e": math.e}
 _OPERATORS: dict[type, Any] = {
@@ -222,8 +222,8 @@ def _operation(node: ast.expr) -> tuple[Any, list[ast.expr]]:
             return lambda: np.float64(number if number < 1e308 else math.inf), []
         case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
             return _OPERATORS[type(op)], [operand]
-        case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
-            return _OPERATORS[type(op)], [left, right]
+        case ast.BinOp(op=op) if type(op) in _OPERATORS:
+            return _chain(node)
         case ast.BinOp(op=ast.BitXor()):
             raise ValueError("write a power as ** and not as ^")
         case ast.Compare(left, ops, rights) if all(type(op) in _OPERATORS for op in ops):
@@ -242,6 +242,22 @@ def _operation(node: ast.expr) -> tuple[Any, list[ast.expr]]:
         f"{type(node).__name__} is not allowed: only numbers, names, arithmetic, comparisons "
         "and functions such as sqrt"
     )
+
+
+def _chain(node: ast.expr) -> tuple[Any, list[ast.expr]]:
+    """Return a + b - c and the like as one operation, since to Python each term is a level."""
+    steps, operands = [], []
+    while isinstance(node, ast.BinOp) and type(node.op) in _OPERATORS:
+        steps.insert(0, _OPERATORS[type(node.op)])
+        operands.insert(0, node.right)
+        node = node.left
+
+    def apply(result: Any, *others: Any) -> Any:
+        for step, other in zip(steps, others):
+            result = step(result, other)
+        return result
+
+    return apply, [node, *operands]
 
 
 def _compare(tests: list[Any], sides: tuple[Any, ...]) -> Any:

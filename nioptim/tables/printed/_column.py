@@ -137,9 +137,9 @@ class PrintedTable:
             is_past = column > len(self.header.cells(row[: vector.start()]))
             if is_past and re.search(r"\d", VECTOR.sub("", row[vector.end() :])):
                 raise Unsettled(f"vectors lie between numbers in {quoted(row)}; give the heading")
-        if isinstance(column, int) and not self.header.line and len(self.header.headings) == 2:
-            if column == 1 and all(is_number(each) for each in self.last_rows):
-                raise ValueError(f"the comma in {quoted(row)} may be decimal, or part two cells")
+        is_first_of_two = column == 1 and self.header.headings == ("", "")
+        if is_first_of_two and all(map(is_number, self.last_rows)):
+            raise ValueError(f"the comma in {quoted(row)} may be decimal, or part two cells")
         return places
 
     @cached_property
@@ -157,7 +157,7 @@ def _lacking(column: str | int, other: Header | None) -> str:
     if isinstance(column, int):
         return f"no row of numbers has a column {column}; give its heading"
     known = f". The last has {some_of([*map(repr, other.headings)], 40)}" if other else ""
-    return f"no header has the column {column!r}{known}"
+    return f"no rows lie under a header with the column {column!r}{known}"
 
 
 def _first_in(scan: Scan, section: range) -> list[Block]:

@@ -127,7 +127,9 @@ matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => redr
 
 async function request(path, body) {
   const options = body && { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
-  const answer = await fetch(path, options).catch(() => {
+  const address = new URL(path, location);
+  address.searchParams.set("token", new URL(location).searchParams.get("token"));
+  const answer = await fetch(address, options).catch(() => {
     throw new Error("The command that serves this page has stopped.");
   });
   if (answer.status === 403) throw new Error(await answer.text());

@@ -1,0 +1,117 @@
+"""Refuses, before the first trial, whatever would keep a variable's value from the program."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import suppress
+from difflib import get_close_matches
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core._checks import prefixed, warn
+from ..core._text import parse_number
+from ..space._space import Space
+from ._template import NAME, Placeholder, names_in, placeholders
+
+_SAMPLES = 101  # designs, on which each format is tried
+_MOST_SHARE = 0.6  # of a range that may print alike; rounding to its two ends gives each a half
+_AS_TYPED = "To keep the braces, put a blank between the opening ones."
+
+
+class Text(NamedTuple):
+    """A template or an argument."""
+
+    place: str  # for errors
+    text: str
+    is_argument: bool = False
+
+
+def check_placeholders(
+    texts: Iterable[Text], names: Collection[str], numeric: Collection[str] | None
+) -> None:
+    """Refuse a formula that is bad or misspelt, and a template that relies on single braces."""
+    for place, text, is_argument in texts:
+        with prefixed(f"In {place}"):
+            for each in dict.fromkeys(placeholders(text)):
+                if each.is_double and each.inside not in names and not each.formula(names, numeric):
+                    _check_spelling(each, names)
+                elif not (each.is_double or is_argument) and each.inside in names:
+                    _check_single(each, text)
+
+
+def _check_spelling(each: Placeholder, names: Collection[str]) -> None:
+    words = NAME.findall(each.inside) if each.is_arithmetic else []
+    for close in (name for word in words for name in get_close_matches(word, list(names), 1, 0.8)):
+        raise ValueError(f"{each.text} names no variable. Is {close} meant? {_AS_TYPED}")
+
+
+def _check_single(each: Placeholder, text: str) -> None:
+    """Refuse ``{name}``, unless the template has the name in double braces, or sets it as code."""
+    name = re.escape(each.inside)
+    is_set = re.search(rf"^[\w \t,]*?\b{name}\b[\w \t,]*=(?!.*\{{{name}[:}}])", text, re.M)
+    is_bound = re.search(rf"^\s*(?:for|def) [^\n{{]*\b{name}\b", text, re.M)
+    if not (is_set or is_bound or each.inside in names_in(text)):
+        raise ValueError(
+            f"{each.text} would not be filled in, since a template needs double braces. Write "
+            f"{{{each.text}}} or, to keep the braces, {{ {each.text[1:]}."
+        )
+
+
+def check_formats(texts: Iterable[Text], space: Space, constants: Mapping[str, Any]) -> None:
+    """Refuse a format that some design would overflow, or that hides a variable's changes."""
+    designs: list[dict[str, Any]] = []
+    for place, text, is_argument in texts:
+        with prefixed(f"In {place}"):
+            for each in dict.fromkeys(p for p in placeholders(text) if p.is_double or is_argument):
+                if each.is_double and not each.is_arithmetic:
+                    _mention(each, [*space.names, *constants])
+                if each.spec:
+                    designs = designs or [x | dict(constants) for x in _designs(space)]
+                    _check_format(each, list(_texts(each, designs, space.names)), space)
+
+
+def _mention(each: Placeholder, names: Collection[str]) -> None:
+    if each.inside not in names and any(word in names for word in NAME.findall(each.inside)):
+        warn(f"{each.text} is no formula, and is left as typed.")
+
+
+def _designs(space: Space) -> Iterator[dict[str, Any]]:
+    """Return designs that cover each variable's range evenly, with its ends."""
+    points = np.tile(np.linspace(-1, 1, _SAMPLES)[:, None], space.dim)
+    points[1:-1] = np.random.default_rng(0).permuted(points[1:-1], axis=0)
+    return map(space.named, space.decode(points))
+
+
+def _texts(
+    each: Placeholder, designs: list[dict[str, Any]], variables: list[str]
+) -> Iterator[tuple[Any, str]]:
+    """Yield the placeholder's value and its text, for each design at which it has them."""
+    for x in designs:
+        absent = [name for name in variables if name not in x]
+        try:
+            with suppress(FloatingPointError):  # a formula with no value fails only its trial
+                if each.inside not in absent and (value := each.value(x, absent)) is not each:
+                    yield value, each.filled(x, absent).strip()
+        except OverflowError as error:
+            raise ValueError(f"{error}. Use fewer digits, an exponent or a wider field.") from None
+
+
+def _check_format(each: Placeholder, pairs: list[tuple[Any, str]], space: Space) -> None:
+    numbers = [(v, parse_number(text)) for v, text in pairs if isinstance(v, float | int)]
+    shown = {value: number for value, number in numbers if number is not None}
+    if len(shown) < 2:
+        return
+    number, count = Counter(number for _, number in numbers).most_common(1)[0]
+    is_discrete = each.inside in space.names and space.levels[space.names.index(each.inside)]
+    hides_most = count > _MOST_SHARE * len(numbers) and [*shown.values()].count(number) > 1
+    if not hides_most:
+        vanishes = 0 in shown.values() and (min(shown) > 0 or max(shown) < 0)
+        number, count = (0, 2) if vanishes else Counter(shown.values()).most_common(1)[0]
+        if each.inside not in space.names or not (vanishes or (is_discrete and count > 1)):
+            return
+    hidden = [value for value in shown if shown[value] == number]
+    raise ValueError(
+        f"{each.text} gives the program {number:g} for values from {min(hidden):.3g} to "
+        f"{max(hidden):.3g}. Use more digits, as in {{{{{each.inside}:.6e}}}}, or no format."
+    )
