@@ -1,9 +1,8 @@
-"""Whether programs' files are read right, and how fast files are read and written.
+"""Whether programs' files are read right, and how fast files are read and written. For Linux.
 
 python -m benchmarks.systems.reading [logs] [speed] [tables]
 """
 
-import os
 import random
 import re
 import subprocess
@@ -23,6 +22,8 @@ from tests.tables.generated_logs import generate
 
 SEEDS = range(1_000_000, 1_010_000)
 PATTERN = r"cd = (\S+)"
+MEASURED = """import sys, time; from nioptim.cli._main import main
+assert main(sys.argv[1:]) == 0; print(open("/proc/self/status").read(), time.process_time())"""
 
 
 def verdict(path, log):
@@ -81,12 +82,12 @@ def speed():
 
 def tables():
     def cost(words):
-        with subprocess.Popen(
-            [sys.executable, "-m", "nioptim", *words.split()], cwd=folder, stdout=subprocess.DEVNULL
-        ) as process:
-            _, status, usage = os.wait4(process.pid, 0)
-        assert status == 0
-        return f"{usage.ru_utime + usage.ru_stime:.1f}", f"{usage.ru_maxrss / 1024:.0f}"
+        line = [sys.executable, "-c", MEASURED, *words.split()]
+        printed = subprocess.run(
+            line, cwd=folder, check=True, capture_output=True, text=True
+        ).stdout
+        kilobytes = int(re.search(r"VmHWM:\s+(\d+)", printed)[1])
+        return f"{float(printed.split()[-1]):.1f}", f"{kilobytes / 1024:.0f}"
 
     def stored(name, dim):
         storage = Path(folder, name)

@@ -104,7 +104,8 @@ class Formula:
         with np.errstate(all="ignore"):
             number = function(*(term({}) for term in terms))
         if not np.isfinite(number):
-            raise ValueError(f"{ast.unparse(node)[:60]} is not a finite number")
+            shown = ast.unparse(node)[:60] if len(terms) < _DEEPEST else "a part of it"
+            raise ValueError(f"{shown} is not a finite number")
         return lambda values: number
 
     def _along(self, function: Any, term: Term, values: Values) -> Any:

@@ -14,7 +14,7 @@ from .._units import is_unit
 from ._header import Header, headers_above, is_message, no_header, quoted, unfitting_header
 
 CLOCK = re.compile(r"[\s|\"]*+(?:\d+:\d\d|\d{4}-\d\d-\d\d|\d+/\d+/\d+|\d\d?\.\d\d?\.\d{4}(?!\d))")
-_VALUE = rf"(?:[*>]?[-+\u2212]?\.?\d[-+\d.,:*edt%]*+|{DIVERGED})(?![^\s,;|)\"])"
+_VALUE = rf"(?:[*>]?[-+\u2212]?\.?\d[-+\d.:*edt%]*+|{DIVERGED})(?![^\s,;|)\"])"
 _HAS_VALUE = re.compile(rf"(?<![^\s,;|(\"]){_VALUE}", re.IGNORECASE)
 _NUMERIC = re.compile(rf"[\s|(\"]*+(?:[-+\u2212]?\.?\d|{_VALUE}|[,;]|(?:-|n/?a)[\s,;|])", re.I)
 _NUMBER = r"[-+]?+[0-9][-+0-9.eEdD]*+"
@@ -121,7 +121,7 @@ class Scan:
             self.blocks.append(Block(lone, Link.NEW, start, start, lone.misfit(line)))
             self._rows = ["", ""]
         else:
-            self.other = next((header for header in headers if not header.is_units), self.other)
+            self.other = min(headers, key=lambda header: header.is_units, default=self.other)
             self._is_ended |= bool(headers)
         return True
 
