@@ -46,7 +46,7 @@ class ProgramJob(Job):
             seconds = float(ran.status.get("beat", 0))
             return JobResult(self.ids, CUT_SHORT, reason=ran.failure, seconds=seconds)
         if self.counts and not ran.failure and (doubt := ran.readout.doubt()):
-            advice = "Once that is settled, the trial is read again, and not run again"
+            advice = "Once that is settled, the same model's trial is read again, and not run again"
             raise Unsettled(f"{doubt}. {advice} (see {ran.folder}).")
         seconds = float(ran.status.get("seconds", 0))
         return JobResult(self.ids, SUCCEEDED, self.objective._outcome(ran), seconds=seconds)

@@ -10,14 +10,16 @@ from typing import Any
 
 import numpy as np
 
+from ..tables._lines import CLOCK
 from ..tables._numbers import Unsettled
 from ..tables._units import without_unit
 from ..tables.printed._column import PrintedTable
-from ..tables.printed._scan import CLOCK
 from ._logs import whole_text
 from ._sections import section
 
-TIME = re.compile(r"(?<![a-z])(?:t$|time(?![ _]?(?:step|iter))|zeit|date|sec(?:ond)?s?$)", re.I)
+TIME = re.compile(
+    r"(?<![a-z])(?:^(?-i:t)$|time(?![ _]?(?:step|iter))|zeit|date|sec(?:ond)?s?$)", re.I
+)
 COUNT = re.compile(r"(?<![a-z])(?:its?$|iter|(?:time|sub)?step|epoch|cycle|inc(?:r|$))", re.I)
 _MOST_MISPLACED = 0.1  # of the weight, that a plain mean may give to the wrong rows
 
@@ -63,19 +65,25 @@ def column_numbers(
             break
         tables.insert(0, earlier)
 
-    reduce, time = spec["reduce"], _time(newest)
-    is_timed = (
-        reduce in WEIGHTED and time and isinstance(newest.cell(newest.last_rows[-1], time), float)
-    )
-    along = [spec["axis"]] if "axis" in spec else [time] * bool(is_timed)
-    values, *axes = _joined(tables, [spec["column"], *along])[:, -count if count else 0 :]
+    reduce, column, time = spec["reduce"], spec["column"], _time(newest)
+    clock = spec.get("axis") or _clock(newest) or time
+    if "axis" not in spec and not (
+        clock and isinstance(newest.cell(newest.last_rows[-1], clock), float)
+    ):
+        clock = time = None
+    values, *axes = _joined(tables, [column, *filter(None, [clock])])[:, -count if count else 0 :]
     steps, total = np.diff(axes[0] if axes else []), sum(table.size for table in tables)
     if "axis" in spec:
         is_monotonic = steps.min(initial=0) == 0 or steps.max(initial=0) == 0
         if not steps.any() or not (is_monotonic or reduce == "integral"):
             raise ValueError(f"the axis {spec['axis']!r} must rise or fall, over two rows or more")
-    elif time and _is_uneven(steps):
-        name = newest.header.headings[time - 1]
+    elif clock == 1 and 0 < 2 * np.sum(steps < 0) < np.sum(steps > 0):
+        raise ValueError(
+            f"its first column goes back to {axes[0][1:][steps < 0][-1]:g}, as after a restart, so "
+            "some rows may count twice. Give `last`"
+        )
+    elif time == clock and reduce in WEIGHTED and _is_uneven(steps, values):
+        name = newest.header.headings[(time or 1) - 1]
         raise Unsettled(
             f"the steps of {name!r} are uneven, so a plain {reduce} would mislead. Weight the rows "
             f'by them, with axis = "{name}"'
@@ -94,9 +102,10 @@ def _joined(tables: list[PrintedTable], columns: list[Any]) -> np.ndarray:
 
 
 def _time(table: PrintedTable) -> int | None:
-    """Return the number of a column of time. A later one than the second is a result."""
-    names = map(without_unit, table.header.headings[:2])
-    return next((n for n, name in enumerate(names, 1) if TIME.search(name)), None)
+    """Return the number of a column of time. After any but a count of rows, it is a result."""
+    first, second, *_ = *map(without_unit, table.header.headings[:2]), ""
+    is_counted = first.casefold() in ("", "index") or COUNT.search(first)
+    return 1 if TIME.search(first) else 2 if is_counted and TIME.search(second) else None
 
 
 def _clock(table: PrintedTable) -> int | None:
@@ -110,9 +119,8 @@ def _clock(table: PrintedTable) -> int | None:
 def _table(path: Path, spec: Mapping[str, Any], last: int | None) -> PrintedTable:
     text, columns = whole_text(path), (spec.get(key) for key in ("table", "column", "axis"))
     heading = next((each for each in columns if isinstance(each, str)), spec["column"])
-    return PrintedTable(
-        text, heading, section(text, spec["after"]) if "after" in spec else None, last
-    )
+    span = section(text, spec["after"]) if "after" in spec else None
+    return PrintedTable(text, heading, span, last)
 
 
 def _goes_on(earlier: PrintedTable, later: PrintedTable) -> bool:
@@ -130,7 +138,7 @@ def _goes_on(earlier: PrintedTable, later: PrintedTable) -> bool:
     )
 
 
-def _is_uneven(steps: np.ndarray) -> bool:
-    if not steps.any() or steps.min() < 0:  # then it is a duration, and no axis
+def _is_uneven(steps: np.ndarray, values: np.ndarray) -> bool:
+    if not steps.any() or steps.min() < 0 or np.array_equal(steps, np.diff(values)):  # no axis
         return False
     return bool(np.abs(steps / steps.sum() - 1 / len(steps)).sum() > 2 * _MOST_MISPLACED)

@@ -4,6 +4,7 @@ import codecs
 import filecmp
 import itertools
 import os
+import re
 import shutil
 import stat
 from collections.abc import Collection, Mapping
@@ -19,6 +20,7 @@ from ._supervisor import LOGS, OWN_FILES, STATUS, read_status
 from ._template import names_in
 
 _LARGEST_INPUT = 2**20  # bytes; a larger file is a mesh or a field, and is not searched
+_ESCAPED = re.compile(r"""\b(?:fr?|rf)(["']).*?\1|\\[a-zA-Z]+(?:\{\{\w+}})+""")  # Python's, LaTeX's
 _COARSEST_CLOCK = 2  # seconds, by which a file system may round the time of a copied file
 
 
@@ -158,8 +160,8 @@ def check_copied(case: Path, templates: Mapping[str, Path], names: Collection[st
         place = path.relative_to(case)
         is_input = path.is_file() and not any(map(IGNORED.fullmatch, place.parts))
         if is_input and str(place) not in filled and path.stat().st_size <= _LARGEST_INPUT:
-            for name in sorted(names_in(read_template(path)) & set(names)):
+            for name in sorted(names_in(_ESCAPED.sub("", read_template(path))) & set(names)):
                 raise ValueError(
                     f"{path} holds {{{{{name}}}}}, but is copied as it is. Add it to templates, "
-                    "or move it out of the copied folder."
+                    "move it out of the copied folder, or put a blank between the opening braces."
                 )

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from difflib import get_close_matches
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,30 +29,34 @@ class Text(NamedTuple):
 
 
 def check_placeholders(
-    texts: Iterable[Text], names: Collection[str], numeric: Collection[str] | None
+    texts: Collection[Text], names: Collection[str], numeric: Collection[str] | None
 ) -> None:
     """Refuse a formula that is bad or misspelt, and a template that relies on single braces."""
+    filled = {name for each in texts if not each.is_argument for name in names_in(each.text)}
     for place, text, is_argument in texts:
         with prefixed(f"In {place}"):
             for each in dict.fromkeys(placeholders(text)):
                 if each.is_double and each.inside not in names and not each.formula(names, numeric):
                     _check_spelling(each, names)
-                elif not (each.is_double or is_argument) and each.inside in names:
+                elif not (each.is_double or is_argument) and each.inside in {*names} - filled:
                     _check_single(each, text)
 
 
 def _check_spelling(each: Placeholder, names: Collection[str]) -> None:
-    words = NAME.findall(each.inside) if each.is_arithmetic else []
-    for close in (name for word in words for name in get_close_matches(word, list(names), 1, 0.8)):
-        raise ValueError(f"{each.text} names no variable. Is {close} meant? {_AS_TYPED}")
+    known = {name.casefold(): name for name in names}
+    words = re.findall(r"[^\W\d]\w*", each.inside.casefold()) if each.is_arithmetic else []
+    if close := [known[n] for word in words for n in get_close_matches(word, list(known), 1, 0.8)]:
+        raise ValueError(f"{each.text} names no variable. Is {close[0]} meant? {_AS_TYPED}")
+    if each.inside.isidentifier():
+        raise ValueError(f"{each.text} names no variable; there are {[*names]}. {_AS_TYPED}")
 
 
 def _check_single(each: Placeholder, text: str) -> None:
-    """Refuse ``{name}``, unless the template has the name in double braces, or sets it as code."""
+    """Refuse ``{name}``, which no template has in double braces, unless it is code or LaTeX."""
     name = re.escape(each.inside)
     is_set = re.search(rf"^[\w \t,]*?\b{name}\b[\w \t,]*=(?!.*\{{{name}[:}}])", text, re.M)
     is_bound = re.search(rf"^\s*(?:for|def) [^\n{{]*\b{name}\b", text, re.M)
-    if not (is_set or is_bound or each.inside in names_in(text)):
+    if not (is_set or is_bound or re.search(rf"\\[a-zA-Z]+\{{{name}}}", text)):
         raise ValueError(
             f"{each.text} would not be filled in, since a template needs double braces. Write "
             f"{{{each.text}}} or, to keep the braces, {{ {each.text[1:]}."
@@ -98,17 +103,20 @@ def _texts(
 
 
 def _check_format(each: Placeholder, pairs: list[tuple[Any, str]], space: Space) -> None:
-    numbers = [(v, parse_number(text)) for v, text in pairs if isinstance(v, float | int)]
-    shown = {value: number for value, number in numbers if number is not None}
-    if len(shown) < 2:
+    shown: dict[Any, float] = {
+        v: n for v, t in pairs if isinstance(v, Real) and (n := parse_number(t)) is not None
+    }
+    if not shown:
         return
-    number, count = Counter(number for _, number in numbers).most_common(1)[0]
-    is_discrete = each.inside in space.names and space.levels[space.names.index(each.inside)]
-    hides_most = count > _MOST_SHARE * len(numbers) and [*shown.values()].count(number) > 1
-    if not hides_most:
+    number, count = Counter(
+        shown[v] for v, _ in pairs if isinstance(v, Real) and v in shown
+    ).most_common(1)[0]
+    if not (count > _MOST_SHARE * len(pairs) and [*shown.values()].count(number) > 1):
         vanishes = 0 in shown.values() and (min(shown) > 0 or max(shown) < 0)
         number, count = (0, 2) if vanishes else Counter(shown.values()).most_common(1)[0]
-        if each.inside not in space.names or not (vanishes or (is_discrete and count > 1)):
+        levels = dict(zip(space.names, space.levels))
+        is_named = each.inside.isidentifier()
+        if not (is_named and (vanishes or (count > 1 and levels.get(each.inside)))):
             return
     hidden = [value for value in shown if shown[value] == number]
     raise ValueError(

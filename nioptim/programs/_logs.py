@@ -7,6 +7,7 @@ from typing import Any
 
 from ..core._checks import prefixed
 from ..core._text import decode
+from ..tables._lines import line_at
 from ..tables._rows import plain_lines
 from ._supervisor import LOGS, shortened
 
@@ -107,11 +108,6 @@ def overlapping(blocks: Iterable[str]) -> Iterator[tuple[int, str]]:
     for block in map(shortened, blocks):
         yield len(block), (text := block + later)
         later = "\n" + text[: text.rfind("\n", 0, _OVERLAP) if len(text) > _OVERLAP else None]
-
-
-def line_at(text: str, place: int) -> str:
-    end = text.find("\n", place)
-    return text[text.rfind("\n", 0, place) + 1 : None if end < 0 else end]
 
 
 def check_markers(key: str, patterns: Any) -> list[str]:

@@ -55,7 +55,9 @@ def read(path: Path, spec: Spec, earlier: Sequence[Path] = ()) -> Reading:
             if earlier and "pattern" in spec and total < (count or math.inf):
                 raise Unsettled("several files have that name. Name one, or give `last`")
             numbers = _finite(texts[-(count or total) :])
-            for place in np.flatnonzero(~np.isfinite(numbers))[-1:] + total - len(numbers):
+            for place in (
+                np.flatnonzero(~np.isfinite(numbers))[-1:] + total - len(numbers)
+            ).tolist():
                 cell, line, _ = _one(texts[place], line_of(place), 1, spec)
                 raise ValueError(f"{cell!r} is not a finite number, in {line[:_LONGEST_TEXT]!r}")
         if count and len(numbers) < count:
@@ -127,6 +129,7 @@ def _items(path: Path, spec: Spec) -> tuple[list[str], Callable[[int], str]]:
 
     Return what is there, or the items of a list, and what gives words for the place of each.
     """
+    is_last_line = False
     try:
         data = json.loads(decode(path.read_bytes()))
     except (ValueError, RecursionError) as error:
@@ -135,6 +138,7 @@ def _items(path: Path, spec: Spec) -> tuple[list[str], Callable[[int], str]]:
             data = json.loads(last_line(path))
         if data is None:
             raise ValueError(f"it is not JSON ({error})") from None
+        is_last_line = True
     rest = key = spec["key"]
     while rest:
         part, _, after = (
@@ -148,6 +152,8 @@ def _items(path: Path, spec: Spec) -> tuple[list[str], Callable[[int], str]]:
     items = data if isinstance(data, list) else [data]
     if not items:
         raise ValueError(f"{key!r} is an empty list")
+    if is_last_line and items is not data and spec.get("reduce", "last") != "last":
+        raise Unsettled("only its last line is read as JSON. To reduce all lines, give a pattern")
     if items is data and "reduce" not in spec:
         raise ValueError(f"{key!r} is a list, not a number; say how to `reduce` it")
 

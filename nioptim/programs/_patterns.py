@@ -3,22 +3,24 @@
 import bisect
 import math
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache, partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+from ..tables._lines import is_message, line_at, quoted
 from ..tables._numbers import DIVERGED, NAN, Unsettled, printed_number
-from ..tables.printed._header import is_message, quoted
 from ._columns import COUNT, TIME
-from ._logs import blocks, compile_pattern, line_at, overlapping, whole_text
+from ._logs import blocks, compile_pattern, overlapping, whole_text
 from ._sections import section
 from ._supervisor import shortened
 
 _NAN = re.compile(rf"(?<![\w.]){NAN}(?!\w)", re.IGNORECASE)
 _DIVERGED = re.compile(rf"(?<![\w.]){DIVERGED}(?!\w)", re.IGNORECASE)
 _SIGNS = ("nan", "inf", "**", "1.#")  # of those, which are far quicker to look for
-_EXPONENT = re.compile(r"[eEdD][-+]\d")
+_REST = r"[eEdD][-+]?\d|,\d{3}\b"  # of a number: its exponent, or more thousands
 
 Captures = tuple[list[str], Callable[[int], str]]  # in order, and what gives the line of each
 
@@ -51,23 +53,24 @@ def _section(text: str, spec: Mapping[str, Any], pattern: re.Pattern[str]) -> st
     span = section(text, spec["after"])
     inside, title = shortened(text[span.start : span.stop]), line_at(text, span.start)
     reduce = spec.get("reduce")
-    is_step = TIME.search(title) or COUNT.search(title)
-    if (
-        is_step
-        and reduce not in (None, "first", "last")
-        and pattern.search(shortened(text[span.stop :]))
-    ):
+    is_step = reduce not in (None, "first", "last") and (TIME.search(title) or COUNT.search(title))
+    if is_step and pattern.search(shortened(text[span.stop :])):
         raise Unsettled(
             f"{quoted(title)} may mark one step, or all from there on. For those, give `last` "
             "in place of `after`"
         )
     found = [match.span() for match in pattern.finditer(inside)]
     if found and reduce not in ("first", "last") and "last" not in spec:
-        for line in dict.fromkeys(inside[found[0][1] : found[-1][0]].split("\n")[1:-1]):
-            if _outline(line) == _outline(title) and not (is_message(line) or pattern.search(line)):
+        lines = inside[found[0][1] : found[-1][0]].split("\n")[1:-1]
+        counts = Counter(re.sub(r"\d+", "0", inside).split("\n"))
+        set_off = {line for above, line in pairwise(lines) if line.strip() and not above.strip()}
+        for line in dict.fromkeys(lines):
+            is_lone = line in set_off and counts[re.sub(r"\d+", "0", line)] == 1
+            is_title = is_lone or _outline(line) == _outline(title)
+            if is_title and not (is_message(line) or pattern.search(line)):
                 raise Unsettled(
-                    f"{quoted(line)} may end what follows {quoted(title)}. Say which "
-                    'match is meant, with reduce = "first" or "last"'
+                    f"{quoted(line)} may end what follows {quoted(title)}. Take the match "
+                    'before it with reduce = "first", or the last of all with reduce = "last"'
                 )
     return inside
 
@@ -91,11 +94,13 @@ def _captures(texts: Iterable[str], pattern: re.Pattern[str], wanted: float) -> 
         pieces, text = pattern.split(text), text + waiting
         caught: list[str] = [piece or "" for piece in pieces[1::2]]
         needed = int(min(wanted, len(caught)))
-        if re.search(r"\0[eEdD][-+]\d", "\0".join(["", *pieces[2::2][-needed:]])):
-            _check_exponents(list(pattern.finditer(text))[-needed:])
+        if re.search(rf"\0(?:{_REST})", "\0".join(["", *pieces[2::2][-needed:]])):
+            _check_ends(list(pattern.finditer(text))[-needed:])
         suspects, places = _suspects(text), cache(partial(_places, pattern, text))
         if suspects or not example:
             example = next((m for m in pattern.finditer(text) if _is_finite(m[1])), example)
+        if example and (missed := _missed_sign(text, example, wanted)):
+            raise ValueError(f"the pattern takes no minus sign, and so misses {quoted(missed)}")
         # With no number to try in its place, a NaN must wait for an earlier block.
         waiting = "".join(f"\n{line_at(text, place)}" for place in suspects if not example)
         for place in suspects:
@@ -113,12 +118,34 @@ def _line_of(text: str, places: Callable[[], list[int]], index: int) -> str:
     return line_at(text, places()[index])
 
 
-def _check_exponents(found: list[re.Match[str]]) -> None:
+def _check_ends(found: list[re.Match[str]]) -> None:
     for match in found:
-        is_cut = match.end() == match.end(1) and _EXPONENT.match(match.string, match.end())
-        if is_cut and _is_finite(match[1]):
+        rest = re.compile(_REST).match(match.string, match.end())
+        if rest and match.end() == match.end(1) and _is_finite(match[1]):
             line = quoted(line_at(match.string, match.end()))
-            raise ValueError(f"the pattern catches {match[1]!r} without its exponent, in {line}")
+            if rest[0][0] != ",":
+                raise ValueError(
+                    f"the pattern catches {match[1]!r} without its exponent, in {line}"
+                )
+            if re.search(r"[=:]\s*-?\d{1,3}$", match[0]):  # or else the comma parts two cells
+                raise ValueError(f"the pattern catches {match[1]!r} without the rest, in {line}")
+
+
+def _missed_sign(text: str, example: re.Match[str], wanted: float) -> str:
+    """Return a wanted line whose number is negative, if the pattern can catch no such number."""
+    pattern, before = example.re, example.string[example.start() : example.start(1)]
+    whole = line_at(example.string, example.start(1))
+    negative = whole.replace(f"{before}{example[1]}", f"{before}-{example[1].lstrip('-')}")
+    if not before.strip() or "\n" in before or any("-" in c for c in pattern.findall(negative)):
+        return ""
+    found = [*re.finditer(rf"{re.escape(before.rstrip())} *-\.?\d", text)]
+    line = line_at(text, found[-1].start()) if found else ""
+    is_wanted = found and (wanted > 1 or not pattern.search(text, found[-1].end()))
+    return (
+        line
+        if is_wanted and pattern.search(line.replace("-", "")) and not pattern.search(line)
+        else ""
+    )
 
 
 def _suspects(text: str) -> list[int]:

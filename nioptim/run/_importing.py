@@ -133,7 +133,7 @@ def add_table(
 def _ages(entries: list[Entry]) -> np.ndarray:
     """Return, for each row of an export, how many models it is older than the one that counted."""
     models = [entry.model for entry in entries]
-    current = max((e.model for e in entries if not e.is_outside), default=max(models, default=0))
+    current = max((e.model for e in entries if not e.is_outside), default=math.inf)
     order = [current, *sorted(set(models) - {current}, reverse=True)]
     return np.array([*map({model: age for age, model in enumerate(order)}.get, models)], int)
 
@@ -149,6 +149,7 @@ def enqueue(run: Run, designs: Any, dialect: Dialect) -> tuple[np.ndarray, Resul
     results, codes = None, []
     if is_columns or isinstance(designs, str | bytes | os.PathLike):
         results = read_results(designs, _layout(run, by_id=False, value=None), dialect)
+        _check_units(run, results.units)
         for entry in results.entries:
             with prefixed(entry.label):
                 codes.append(space.codes(entry.x))
@@ -225,8 +226,8 @@ def _told(run: Run, results: ResultTable, codes: np.ndarray, ids: np.ndarray | N
     return _with_units(run, told, results.units) if results.units else told
 
 
-def _with_units(run: Run, told: Told, units: Mapping[str, str]) -> Told:
-    """Return the results with their table's units noted. Refuse any that an earlier one belies."""
+def _check_units(run: Run, units: Mapping[str, str]) -> None:
+    """Refuse a unit that differs from that of an earlier table."""
     with run.reading():
         remarks, standing = run.trials.remarks, run.trials.standing
         noted = {
@@ -240,6 +241,11 @@ def _with_units(run: Run, told: Told, units: Mapping[str, str]) -> Told:
                 f"it has {name!r} in {units[name]}, and the table of trial {key} had it in "
                 f"{earlier[name]}. Nothing is converted, so give both in one unit."
             )
+
+
+def _with_units(run: Run, told: Told, units: Mapping[str, str]) -> Told:
+    """Return the results with their table's units checked and noted."""
+    _check_units(run, units)
     plain = Remarks(details={"units": dict(units)})
     own = {
         row: r._replace(details={**r.details, **plain.details}) for row, r in told.remarks.items()

@@ -8,7 +8,6 @@ import numpy as np
 
 from ..core._records import COUNTED, FAILED, OK, PENDING, Rows
 from ..core._told import Remarks, Told, widened
-from ..tables._table import some_of
 from ..versions._versions import Versions
 from ._ranking import Ranking, failure_reason, verdicts
 from ._trials import point_key
@@ -123,23 +122,35 @@ def new_rows(
     unmatched: dict[bytes, list[int]] = {}
     for key in np.flatnonzero(known.status >= OK).tolist():
         unmatched.setdefault(point_key(known.codes[key]), []).append(key)
-    rows, conflicts, duplicates = [], [], {}
-    for row, point in enumerate(map(point_key, codes)):
+    rows, duplicates, points = [], {}, list(map(point_key, codes))
+    for row, point in enumerate(points):
         ids = unmatched.get(point, [])
-        duplicate = next((key for key in ids if is_same(key, row)), None)
-        if duplicate is None:
+        if (duplicate := next((key for key in ids if is_same(key, row)), None)) is None:
             rows.append(row)
-            conflicts += () if is_earlier[row] else ids
         else:
             ids.remove(duplicate)
             duplicates[duplicate] = row
-    counted = (k for k in set(conflicts) if (known.standing[k], known.status[k]) == (COUNTED, OK))
-    if not noisy and (wrong := sorted(set(counted) - duplicates.keys())):
-        raise ValueError(
-            f"the table has other results for the designs of the trials {some_of(wrong, 20)}. If "
-            "the earlier ones were wrong, retract them first. If results vary, set noisy."
-        )
+    if not noisy:
+        _check_agreement(known, told, {row: points[row] for row in rows if not is_earlier[row]})
     return np.array(rows, dtype=np.int64), duplicates
+
+
+def _check_agreement(known: Rows, told: Told, points: Mapping[int, bytes]) -> None:
+    """Refuse a new row whose design has another result, in the run or in an earlier row."""
+    counted = np.flatnonzero((known.standing == COUNTED) & (known.status == OK)).tolist()
+    trial_at, row_at = {point_key(known.codes[key]): key for key in counted}, dict[bytes, int]()
+    for row, point in points.items():
+        if (key := trial_at.get(point)) is not None and not agree(known.told, key, told, row):
+            raise ValueError(
+                f"the table has another result for the design of trial {key}. If the earlier one "
+                "was wrong, retract it first. If results vary, set noisy."
+            )
+        first = row if math.isnan(told.values[row]) else row_at.setdefault(point, row)
+        if first != row and not agree(told, first, told, row):
+            raise ValueError(
+                f"its results {first + 1} and {row + 1} differ, and are of one design. Remove the "
+                "wrong one. If results vary, set noisy."
+            )
 
 
 def completed(

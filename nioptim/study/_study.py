@@ -162,7 +162,8 @@ class Study:
         return run
 
     def _restrict_run(self) -> None:
-        for path in (self.storage, f"{self.storage}-journal"):
+        trials = self.path.with_name(f"{self.path.stem}-trials")  # a named folder may be shared
+        for path in (self.storage, f"{self.storage}-journal", trials):
             restrict(path, self.access)
 
     def fingerprint(self) -> Fingerprint:

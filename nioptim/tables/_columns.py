@@ -11,7 +11,9 @@ from ._units import without_unit
 
 VERSION = "version_of_model"  # a column of a history, once its run has had several
 _ID_NAMES = ("id", "trial", "trialid")
-_SIGNS = re.compile(r"[*'|^~+\u207a]|^-|-$")  # which make a name another quantity's
+_SIGNS = re.compile(
+    r"""[*'|^~+\u207a\u2032\u2033"]|^[-\u2212]|[-\u2212]$"""
+)  # which make a name another quantity's
 
 
 @dataclass
@@ -80,7 +82,7 @@ class ColumnMap:
             }
 
         self._strict = False
-        self.note = self._claim("note")
+        self.note = self._claim("note_" if "note_" in self._header else "note")  # as exported
         is_ours = self._claim("generation") is not None  # an export, or a history_
         self.status, self.violation, self.outside, value = (
             self._claim(name) if is_ours or not named else None
@@ -148,12 +150,11 @@ class ColumnMap:
                 and (heading == name or not self._is_another(heading, name))
             ]
             if found:
-                return found
+                exact = [index for index in found if self._header[index] == name]
+                return exact if exact and name not in ("id", "value") else found
         return []
 
     def _is_another(self, heading: str, name: str) -> bool:
         """Tell whether a heading that resembles a name is another quantity's, as y+ is."""
-        signs = _SIGNS.findall(
-            heading if simple(heading) == simple(name) else without_unit(heading)
-        )
-        return heading in self._names or not set(signs) <= set(name)
+        stem = heading if simple(heading) == simple(name) else without_unit(heading)
+        return heading in self._names or _SIGNS.findall(stem) != _SIGNS.findall(name)

@@ -139,7 +139,7 @@ def _read(text: str, mark: str) -> float | None:
 
 def deciding(cells: list[str]) -> list[str]:
     """Return, for each decimal mark, the first cell that can be read only with that one."""
-    text, found = "\n".join(cells), []
+    text, found = "\n".join(cells), list[str]()
     for mark, other in (".,", ",."):
         if mark in text or re.search(rf"\{other}\d\d\d\{other}", text):
             marked = (cell for cell in cells if mark in cell or cell.count(other) > 1)

@@ -73,12 +73,28 @@ def opened(text: str, separator: str = BLANKS) -> str:
     if '"' in text:
         return text
     if VECTOR.search(text):
-        text = VECTOR.sub(lambda vector: separator.join(components(vector[0])), text)
+        text = VECTOR.sub(lambda vector: separator.join(_components(vector[0])), text)
         text = re.sub(r"(?<!\S)\(++|\)++(?!\S)", " ", text)  # round a list of vectors
     return _FUSED.sub(" ", text) if separator == BLANKS else text
 
 
-def components(vector: str) -> list[str]:
+def cells_of(line: str, separator: str) -> list[str]:
+    """Return the cells of a printed row, with each component of a vector as one."""
+    text = line.strip().removeprefix("|") if separator == "|" else line
+    return split_row(opened(text, separator), separator)
+
+
+def with_components(headings: list[str], row: str, separator: str) -> tuple[str, ...]:
+    """Return the headings, with ``U_x``, ``U_y`` and ``U_z`` for ``U`` over a vector."""
+    sized = VECTOR.sub(lambda vector: "\1" * len(_components(vector[0])), row)
+    sizes = [cell.count("\1") for cell in cells_of(sized, separator)] if sized != row else []
+    if len(sizes) != len(headings) or max(sizes, default=0) > 3:
+        return tuple(headings)
+    parts = ([f"{h}_{axis}" for axis in "xyz"[:size]] or [h] for h, size in zip(headings, sizes))
+    return tuple(name for part in parts for name in part)
+
+
+def _components(vector: str) -> list[str]:
     return vector[1:-1].replace(",", " ").split()
 
 
@@ -104,7 +120,7 @@ def ways_to_head(line: str) -> Iterator[tuple[str, list[str]]]:
 
 def legends(lines: Iterable[str]) -> str:
     """Return as one header the labels that Grace's files, such as GROMACS's, have a line each."""
-    labels = dict(match.groups() for match in map(_LEGEND.match, lines) if match)
+    labels = {match[1]: match[2] for match in map(_LEGEND.match, lines) if match}
     x, y = labels.pop("xaxis", "x"), labels.pop("yaxis", None)
     series = list(labels.values()) or ([] if y is None else [y])
     return "  ".join(f'"{label}"' for label in (x, *series)) if series else ""

@@ -72,6 +72,9 @@ def test_a_long_template_is_quick(piece):
         ("{{k:10.4f}}{{k:10.4f}}", (1, 2000000.37), "wider than its field"),
         ("GRID    {{-k:8.4f}}     0.0", (1, 200), "wider than its field"),
         ("{{k:.999999999f}}", (0, 1), "more than 999 characters"),
+        ("{{tiny:.4f}}", (0, 1), "gives the program 0 for"),
+        ("{{K/2}}", (0, 1), "Is k meant"),
+        (r"\vec{k}", (0, 1), None),
         ("{{chrd/2}}", (0, 1), "Is chord meant"),
         ("k = {k:.3f}", (0, 1), "needs double braces"),
         ('print(f"{k}")', (0, 1), "needs double braces"),
@@ -82,7 +85,7 @@ def test_a_long_template_is_quick(piece):
 )
 def test_a_value_that_would_miss_the_program_is_refused_at_once(template, variable, reason):
     write("in", template)
-    command = ni.Command(["echo", "1"], templates=["in"], constants={"chord": 1})
+    command = ni.Command(["echo", "1"], templates=["in"], constants={"chord": 1, "tiny": 1.5e-5})
     with pytest.raises(ValueError, match=reason) if reason else nullcontext():
         fit(command, variable)
     assert Path("trials").exists() == (reason is None)

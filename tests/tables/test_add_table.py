@@ -143,8 +143,12 @@ def test_a_corrected_row_is_refused_unless_the_old_is_retracted():
 
     opt = study().add_table(table(999)).retract(0).add_table(table(999)).add_table(table(99))
     assert (opt.history_["stress"].tolist(), opt.feasible_) == ([999, 99], True)
-    with pytest.raises(ValueError, match=r"other results .* trials 1\. .*retract"):
+    with pytest.raises(ValueError, match=r"another result .* trial 1\. .*retract"):
         opt.add_table(table(100))
+    both = {name: [*column, *table(100)[name]] for name, column in table(99).items()}
+    for run in (opt, study()):
+        with pytest.raises(ValueError, match="set noisy"):
+            run.add_table(both)
 
 
 def test_labels_are_neither_summaries_nor_numbers(tmp_path):

@@ -111,7 +111,14 @@ def test_the_last_row_is_the_last_whatever_it_begins_with(log, first, delimiter,
         ("t Cd (N) Cl [N m]\n1 0.25 2", "Cd", 0.25),
         ("Index   time   v(out)\n-----\n0\t1e-4\t0.25\t\n\nTotal time = 0.018", "v(out)", 0.25),
         ("# Time\tU\n1\t(1 0.25 3)", "U_y", 0.25),
-        ("it cd\n2 0.02\nrank seconds\n0 12.5", "cd", 0.02),
+        (
+            "it  cd\n1  0.5\n/a/sim.py:12: RuntimeWarning: overflow\n  y = exp(x)\n2  0.25",
+            "cd",
+            0.25,
+        ),
+        ("   mass  max stress\n0  10.0        50.0\n1  20.0        40.0", "mass", 20),
+        ("Iter   Cost   Step\n0   2.5\n1   0.5   1.0\n2   0.25   0.1", "Cost", 0.25),
+        ("# time, cd\n0 0.5\n1 0.25", "cd", 0.25),
         ('@ s0 legend "U"\n@ s1 legend "T"\n@ s2 legend "p"\n1.0 -5001.1 300.2 1.6', "U", -5001.1),
         ('("Time Step" "cd" "flow-time")\n2 0.32 0.02', "cd", 0.32),
         (f"{' '.join('abcdefghijk')}\n{'7 ' * 11}\n{CPU_USE}", "e", 7),
@@ -152,6 +159,10 @@ def test_a_table_is_found_by_its_header_and_shape(text, column, value):
         ("it cd\n1 0.50\n2 0.40\n\nStage 2: fine mesh\n1 0.25", "cd", "another table"),
         ("it cd\n1 0.5\n\na b c\n1 2 3\n\n2 0.25", "cd", "another table"),
         ("it cd\n2 0.3\n\nrank seconds\n0 13.1", 2, "a heading, or `after`"),
+        ("it cd\n2 0.02\nrank seconds\n0 12.5", "cd", "another table"),
+        ("t  cd\n1  0.5\n2  0.4\nRestart run\n2  0.3", "cd", "another table"),
+        ("a cd\n0 0.5\n2 0.4\n\nFlaps down\n0 0.9", "cd", "another table"),
+        ("it res cd\n1 1 0.5\n2 1 0.4\nprobe  u\n1  1.5\n3 nan nan", "cd", "another table|row"),
         (BEAM, 1, "a heading, or `after`"),
         ("it cd\n1 0.5\n2 diverged", "cd", "a row or a message"),
         ("cd err cl err\n1 2 3 4", "err", "several columns"),
@@ -221,9 +232,10 @@ def test_a_pattern_misses_no_later_result(log, text, pattern, value):
     assert read(log(text), {"pattern": pattern}).value == value
 
 
-def test_a_pattern_may_not_cut_off_an_exponent(log):
-    with pytest.raises(ValueError, match="without its exponent"):
-        read(log("cd = 1.5e-05"), {"pattern": r"cd = ([\d.]+)"})
+@pytest.mark.parametrize("number", ["1.5e-05", "1.5e3", "1,250.50", "-0.2"])
+def test_a_pattern_may_not_cut_a_number_short(log, number):
+    with pytest.raises(ValueError, match=r"without|no minus sign"):
+        read(log(f"cd = 0.5\ncd = {number}"), {"pattern": r"cd = ([\d.]+)"})
 
 
 LAYOUT = Layout(False, {"x": "x"}, {}, (), {"cd": "cd"}, ["cd"])

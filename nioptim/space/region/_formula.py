@@ -247,7 +247,7 @@ def _operation(node: ast.expr) -> tuple[Any, list[ast.expr]]:
 
 def _chain(node: ast.expr) -> tuple[Any, list[ast.expr]]:
     """Return a + b - c and the like as one operation, since to Python each term is a level."""
-    steps, operands = [], []
+    steps, operands = list[Any](), list[ast.expr]()
     while isinstance(node, ast.BinOp) and type(node.op) in _OPERATORS:
         steps.insert(0, _OPERATORS[type(node.op)])
         operands.insert(0, node.right)

@@ -8,13 +8,13 @@ from itertools import chain
 
 import numpy as np
 
+from .._lines import line_at, quoted
 from .._numbers import AmbiguousNumber, NumberReader, Unsettled, is_number, printed_number
 from .._rows import BLANKS, VECTOR, is_summary, opened
 from .._table import some_of
-from ._header import Header, quoted
-from ._scan import Block, Link, Scan, is_numeric
+from ._header import Header
+from ._scan import PAGE_BREAK, Block, Link, Scan
 
-_PAGE_BREAK = re.compile(r"\f|\bpage +\d", re.IGNORECASE)
 _SAMPLE = 2000  # characters at the start of each block, whose cells show the decimal mark
 _DOUBTFUL = Link.AGAIN, Link.UNSURE
 _SEVERAL = "Choose a table with `after`, or give a pattern"
@@ -46,10 +46,8 @@ class PrintedTable:
                 raise Unsettled(f"several tables have a column {column}. Use a heading, or `after`")
         self._check(blocks[top:])
         if others and self.size < (last or math.inf):
-            raise Unsettled(
-                f"the rows above {self._first_row(self._blocks[0])} may belong to another table. "
-                "Choose a table with `after`, or the last rows with `last`"
-            )
+            row = quoted(line_at(text, self._blocks[0].start))
+            raise Unsettled(f"those above {row} may belong to another table. Use `after` or `last`")
 
     def _check(self, blocks: list[Block]) -> None:
         """Refuse a broken row among those wanted, and any doubt that they are their header's."""
@@ -58,14 +56,11 @@ class PrintedTable:
             if block.fault and (lacking > 0 or block.link is Link.UNSURE):
                 raise ValueError(block.fault + f". {_SEVERAL}" * (block.link is Link.UNSURE))
             if block.link in _DOUBTFUL:
-                row = self._first_row(block)
+                row = quoted(line_at(self._text, block.start))
                 raise ValueError(f"the rows from {row} on may belong to another table. {_SEVERAL}")
             lacking -= block.size
             if block.link is Link.PAGE and lacking <= 0:
                 return
-
-    def _first_row(self, block: Block) -> str:
-        return quoted(self._text[block.start : self._text.index("\n", block.start)])
 
     @cached_property
     def last_rows(self) -> list[str]:
@@ -94,7 +89,7 @@ class PrintedTable:
             if isinstance(lacking, int):
                 text = "\n".join(text.rsplit("\n", lacking)[-lacking:])
             row = text.partition("\n")[0]
-            if not is_numeric(row) and is_summary(label := self.header.cells(row)[0]):
+            if is_summary(label := next(filter(None, self.header.cells(row)), "")):
                 if label.casefold()[:3] not in ("min", "max"):
                     continue
                 raise ValueError(f"{quoted(row)} may be a row or a summary. Give a pattern")
@@ -117,7 +112,7 @@ class PrintedTable:
                 plain.replace("D", "E").split("\n"),
                 comments=None,
                 delimiter=None if separator == BLANKS else separator,
-                usecols=np.add(places, separator == "|" and row.lstrip()[0] == "|"),
+                usecols=[place + (separator == "|" == row.lstrip()[0]) for place in places],
                 ndmin=2,
                 quotechar='"',
             )
@@ -172,11 +167,13 @@ def _first_in(scan: Scan, section: range) -> list[Block]:
     if not inside:
         return []
     top, ends = inside[0], (n for n in inside[1:] if blocks[n].link in (Link.NEW, Link.AGAIN))
-    title = _PAGE_BREAK.split(text[section.start : text.index("\n", section.start)])[0].strip()
+    title = PAGE_BREAK.split(line_at(text, section.start))[0].strip()
     for page in range(top, 0, -1):  # where every page has the section's title, all are in it
-        gap = text[blocks[page - 1].end : blocks[page].start]
-        if blocks[page].link is Link.PAGE and _PAGE_BREAK.search(gap) and title in gap:
+        if (
+            blocks[page].link is Link.PAGE
+            and title in text[blocks[page - 1].end : blocks[page].start]
+        ):
             top = max(n for n in range(page) if blocks[n].link is not Link.SAME)
-        elif blocks[page].link is not Link.SAME or page == inside[0]:
+        elif page <= top:
             break
     return [blocks[top]._replace(link=Link.NEW), *blocks[top + 1 : next(ends, inside[-1] + 1)]]

@@ -6,28 +6,23 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
+from .._lines import MARKED, is_message, quoted
 from .._numbers import is_number, is_value
 from .._rows import (
     BLANKS,
     LONGEST_HEADER,
     VECTOR,
-    components,
+    cells_of,
     is_comment,
     legends,
-    opened,
     separators_in,
     split_row,
     ways_to_head,
+    with_components,
 )
 from .._units import is_unit, without_unit
 
 TITLE = re.compile(r"(?<!\S)\(([^(),]++(?:,[^(),]++)++)\).* for set ")  # CalculiX's, of a block
-_MARKED = re.compile(r"\W*(?:warn(?:ing)?|note|notice|info|debug)\b(?! {2}|[,;\t|])", re.IGNORECASE)
-_SENTENCE = re.compile(
-    r"[a-z\d][.!]+\s*$|\b(?:writ|sav|read|refin|remesh|restart|solv|updat|adapt|bound|limit)"
-    r"(?:ing|ed|ten)\b",
-    re.IGNORECASE,
-)
 _HEADER_LINES = 8  # A header is sought among this many lines of text above a row.
 
 
@@ -68,7 +63,7 @@ class Header(NamedTuple):
 
     def cells(self, line: str) -> list[str]:
         """Return a line's cells, less any that only pad it."""
-        cells, width = _cells(line, self.separator), len(self.headings)
+        cells, width = cells_of(line, self.separator), len(self.headings)
         has_remarks = TITLE.search(self.line)  # such as the name with which a shell's stresses end
         while len(cells) > width and (not cells[-1] or (has_remarks and not is_value(cells[-1]))):
             cells.pop()
@@ -82,27 +77,18 @@ class Header(NamedTuple):
         return found or [n for n, h in enumerate(self.headings) if without_unit(h) == column]
 
 
-def is_message(line: str) -> bool:
-    """Tell whether a line is marked as a warning, or is a sentence on a solver's work: no title."""
-    return bool(_MARKED.match(line) or _SENTENCE.search(line))
-
-
-def quoted(line: str) -> str:
-    """Return the start of a line, for a message."""
-    return repr(line.strip()[:200])
-
-
 def headers_above(row: str, lines: Sequence[str]) -> list[Header]:
     """Return the nearest lines that have a heading for each of the row's cells, nearest first."""
     above = [line for line in lines if re.search(r"\w", line) and not line.startswith("@")]
     shape = re.sub(r"\d+", "0", row)  # so that a message that a log repeats is examined once
-    fitting = (_fitted(line, shape) for line in [*above, legends(lines)][: -_HEADER_LINES - 2 : -1])
+    nearest = [*above, legends(lines)][: -_HEADER_LINES - 2 : -1]
+    fitting = (_indexed(line, row) or _fitted(line, shape) for line in nearest)
     return [header for header in fitting if header]
 
 
 def unfitting_header(lines: list[str], fitting: list[Header], column: str | int) -> Header | None:
     """Return one of the last two lines, below any that fits, if it has the column."""
-    for line in [s for s in lines if re.search(r"\w", s) and not _MARKED.match(s)][:-3:-1]:
+    for line in [s for s in lines if re.search(r"\w", s) and not MARKED.match(s)][:-3:-1]:
         if fitting and fitting[0].line == line.strip():
             break
         for separator, headings in ways_to_head(line[:LONGEST_HEADER]):
@@ -120,22 +106,25 @@ def no_header(row: str) -> Header:
         separator = BLANKS  # the commas are decimal
     if separator == "\t" and (VECTOR.search(row) or row[0] == "\t"):
         separator = BLANKS
-    cells = _cells(row.rstrip(f"{separator} \t"), separator)
+    cells = cells_of(row.rstrip(f"{separator} \t"), separator)
     return Header(separator, ("",) * len(cells))
 
 
-def _cells(line: str, separator: str) -> list[str]:
-    text = line.strip().removeprefix("|") if separator == "|" else line
-    return split_row(opened(text, separator), separator)
+def _indexed(line: str, row: str) -> Header | None:
+    """Return the line as a header that is aligned with the row, and blank over its first cell."""
+    if len(line) != len(row) or line[: len(re.split(r"(?<=\S) ", row)[0]) + 1].strip():
+        return None
+    header = Header(BLANKS, ("", *re.split(r"\s{2,}", line.strip())), line.strip())
+    return header if _fitted(f"index  {line}", row) and header.fits(row) else None
 
 
 @lru_cache(maxsize=1000)
 def _fitted(line: str, row: str) -> Header | None:
     """Return the line as the row's header, if it can be split into as many headings."""
-    if not line or len(line) > LONGEST_HEADER or _MARKED.match(line):
+    if not line or len(line) > LONGEST_HEADER or MARKED.match(line):
         return None
     for separator, headings in _ways(line, row):
-        header = Header(separator, _with_components(headings, row, separator), line.strip())
+        header = Header(separator, with_components(headings, row, separator), line.strip())
         is_lone = is_value(row.strip(' "')) or VECTOR.search(row)
         with suppress(ValueError):  # a line of any text may have a quotation mark in it
             if header.fits(row) and (headings[1:] or is_lone) and _are_headings(headings, line):
@@ -157,7 +146,8 @@ def _ways(line: str, row: str) -> Iterator[tuple[str, list[str]]]:
         if headings[-1:] == ["time/iter"]:  # Fluent has two cells below it
             headings[-1:] = ["time left", "iterations left"]
         is_indented = separator == "\t" and (row[0] == "\t" or VECTOR.search(row))
-        others = separators_in(row) if separator == BLANKS else [BLANKS] * (separator == "\t")
+        is_listed = separator == "\t" or is_comment(line) or '"' in line  # over rows with blanks
+        others = separators_in(row) if separator == BLANKS else [BLANKS] * is_listed
         for each in dict.fromkeys([BLANKS] * bool(is_indented) + [separator, *others]):
             yield each, headings
 
@@ -172,13 +162,3 @@ def _are_headings(cells: list[str], line: str) -> bool:
         return False
     units = [cell for cell in cells if re.fullmatch(r"[(\[].*[)\]]|-+", cell)]
     return 2 * len(units) < len(cells)
-
-
-def _with_components(headings: list[str], row: str, separator: str) -> tuple[str, ...]:
-    """Return the headings, with ``U_x``, ``U_y`` and ``U_z`` for ``U`` over a vector."""
-    sized = VECTOR.sub(lambda vector: "\1" * len(components(vector[0])), row)
-    sizes = [cell.count("\1") for cell in _cells(sized, separator)] if sized != row else []
-    if len(sizes) != len(headings) or max(sizes, default=0) > 3:
-        return tuple(headings)
-    parts = ([f"{h}_{axis}" for axis in "xyz"[:size]] or [h] for h, size in zip(headings, sizes))
-    return tuple(name for part in parts for name in part)
