@@ -84,7 +84,7 @@ def minimize(
     if space is not None or bounds is not None:
         options["space"] = bounds if space is None else space
 
-    args = args if isinstance(args, tuple) else (args,)
+    args = _as_arguments(fun, args)
     optimizer = make_optimizer(method, **options).fit(
         _WithArgs(fun, args) if args else fun,
         vectorized=vectorized,
@@ -100,6 +100,18 @@ def minimize(
     if from_scipy and optimizer.stop_reason_ == "callback":
         result.update(success=False, status=_CALLED_OFF)
     return result
+
+
+def _as_arguments(fun: Callable[..., Any], args: Any) -> tuple[Any, ...]:
+    """Return `args` as a tuple. As in scipy's minimize, a list is one argument if it can be."""
+    if isinstance(args, list):
+        try:
+            inspect.signature(fun).bind(None, args)
+        except TypeError:  # differential_evolution spreads it
+            return tuple(args)
+        except ValueError:  # it has no signature
+            pass
+    return args if isinstance(args, tuple) else (args,)
 
 
 def _scipy_options(options: dict[str, Any], bounds: Any, x0: np.ndarray) -> dict[str, Any]:

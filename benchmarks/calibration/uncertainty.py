@@ -8,10 +8,12 @@ import os
 import re
 import warnings
 import zlib
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from numpy import arctan, cos, exp, pi, sin
+from scipy.signal import lfilter
 
 import nioptim as ni
 from benchmarks.common import in_parallel, publish, repeats, run_parts
@@ -52,6 +54,47 @@ MODELS = {
 }
 OUTLYING = "decay, with outliers and `soft_l1`"
 MODELS[OUTLYING] = MODELS["decay"]
+X = np.geomspace(1, 100, 30)
+LINE = (lambda base, slope: base + slope * X, {"base": (-20, 20), "slope": (0.5, 5)}, (1, 2), 0.05)
+
+
+def proportional(rng, curve, sigma):
+    return rng.normal(0, sigma * np.abs(curve))
+
+
+def correlated(rho, rng, curve, sigma):
+    shocks = rng.normal(0, sigma * np.sqrt(1 - rho**2), len(curve) + 200)
+    return lfilter([1], [1, -rho], shocks)[200:]
+
+
+def unlike(rng, curve, sigma):
+    """Return the noise of two matches, the second of them shorter and ten times as noisy."""
+    return rng.normal(0, sigma * np.where(np.arange(len(curve)) < len(T), 1, 10))
+
+
+NOISES = {}  # that are not plain, and for which the user gives no sigma
+for _name, _model, _noise in (
+    ("line, with noise of 5% of each value", LINE, proportional),
+    ("decay, with the same", MODELS["decay"], proportional),
+    ("decay, with AR(1) noise of 0.7", MODELS["decay"], partial(correlated, 0.7)),
+    ("decay, with AR(1) noise of 0.9", MODELS["decay"], partial(correlated, 0.9)),
+    (
+        "peak on a slope, with AR(1) noise of 0.9",
+        MODELS["peak on a slope"],
+        partial(correlated, 0.9),
+    ),
+    (
+        TWO_MATCHES := "a decay and a ramp, with unlike noise",
+        (
+            lambda a, rate, slope: np.append(a * exp(-rate * T), slope * T[::5] + a),
+            {"a": (0, 5), "rate": ni.Real(0.1, 10, log=True), "slope": (-2, 2)},
+            (2, 1.3, 0.4),
+            0.02,
+        ),
+        unlike,
+    ),
+):
+    MODELS[_name], NOISES[_name] = _model, _noise
 NIST = {
     "Bennett5": lambda b, x: b[0] * (b[1] + x) ** (-1 / b[2]),
     "BoxBOD Misra1a": lambda b, x: b[0] * (1 - exp(-b[1] * x)),
@@ -84,12 +127,13 @@ NIST = {
     "Roszman1": lambda b, x: b[0] - b[1] * x - arctan(b[2] / (x - b[3])) / pi,
 }
 NIST = dict(sorted((name, model) for names, model in NIST.items() for name in names.split()))
-VERDICTS = AGREE, DECLINED, WRONG, *UNSOLVED = (
+VERDICTS = AGREE, ALLOWED, DECLINED, WRONG, *UNSOLVED = (
     "every error within a fifth",
+    "every plain error within a fifth, and the noise is not plain",
     "solved, and some errors declined",
     "solved, and an error wrong",
-    "not solved, and no warning",
-    "not solved, with a warning",
+    "not solved, and errors given",
+    "not solved, and errors declined",
 )
 
 
@@ -98,16 +142,22 @@ def printed(curve):
 
 
 def fitted(optimizer, space, model, match, runs, seed):
-    """Return the optimiser after this many runs for each variable."""
-    opt = optimizer(space, direction={"y": match}, max_evals=runs * len(space), random_state=seed)
+    """Return the optimiser after this many runs for each variable. Matches may come as a list."""
+    matches = dict(zip("yz", match if isinstance(match, list) else [match]))
+    opt = optimizer(space, direction=matches, max_evals=runs * len(space), random_state=seed)
+    ends = [len(matches["y"].data)]
     with warnings.catch_warnings(action="ignore"):
-        return opt.fit(lambda x: {"y": printed(model(x))})
+        return opt.fit(lambda x: dict(zip(matches, np.split(printed(model(x)), ends))))
 
 
 def synthetic(name, seed):
     """Return a space, a model, its Match, and the truth."""
     model, space, truth, sigma = MODELS[name]
     rng, curve = np.random.default_rng(seed), model(*truth)
+    if name in NOISES:
+        data = curve + NOISES[name](rng, curve, sigma)
+        parts = np.split(data, [len(T)]) if name == TWO_MATCHES else [data]
+        return space, lambda x: model(**x), list(map(ni.Match, parts)), truth
     noise = rng.normal(0, sigma, len(curve))
     if name == OUTLYING:
         noise *= np.where(rng.random(len(curve)) < 0.1, 10, 1)
@@ -155,12 +205,13 @@ def _verdict(name, runs):
     box, model, match, errors, least = certified(name, 0)
     opt = fitted(ni.Auto, box, model, match, runs, 0)
     found = ni.diagnostics.uncertainty(opt)
-    ratios = np.array([*found.standard_errors.values()]) / errors
-    if np.isfinite(ratios).all() and np.abs(ratios - 1).max() <= 0.2:
-        return AGREE
+    is_given = np.isfinite([*found.standard_errors.values()])
+    ratios = np.where(is_given, [*found.plain_errors.values()], np.nan) / errors
+    if is_given.all() and np.abs(ratios - 1).max() <= 0.2:
+        return AGREE if found.standard_errors == found.plain_errors else ALLOWED
     if opt.best_value_ > 1.01 * least:
-        return UNSOLVED[bool(found.warnings)]
-    return DECLINED if np.abs(ratios[np.isfinite(ratios)] - 1).max(initial=0) <= 0.2 else WRONG
+        return UNSOLVED[not is_given.all()]
+    return DECLINED if np.abs(ratios[is_given] - 1).max(initial=0) <= 0.2 else WRONG
 
 
 def nist():

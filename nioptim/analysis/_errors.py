@@ -1,5 +1,6 @@
 """Standard errors from a Jacobian that is itself uncertain. All lengths are in the cube."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,12 +25,19 @@ class StandardErrors(NamedTuple):
     unexplored: np.ndarray  # a mask of those with too few trials near the best
     offset: float  # a lower bound on the best point's distance from the optimum, in errors
     covariance: np.ndarray  # with every direction, however badly it is known
+    plain: np.ndarray  # the values, if the noise were plain
+    warnings: Sequence[str] = ()  # of the noise
+
+    def withheld(self) -> "StandardErrors":
+        """Return these errors with no finite value among them."""
+        return self._replace(values=np.where(np.isinf(self.values), np.inf, np.nan))
 
 
 def unknown_errors(dim: int, *, unexplored: bool = False) -> StandardErrors:
     """Return errors that are all NaN, with every variable `unexplored` or none."""
     blank, none = np.full((dim, dim), np.nan), np.zeros(dim, bool)
-    return StandardErrors(np.full(dim, np.nan), blank, none, none | unexplored, 0.0, blank.copy())
+    values, plain = np.full((2, dim), np.nan)
+    return StandardErrors(values, blank, none, none | unexplored, 0.0, blank.copy(), plain)
 
 
 def embedded(errors: StandardErrors, mask: np.ndarray) -> StandardErrors:
@@ -37,8 +45,8 @@ def embedded(errors: StandardErrors, mask: np.ndarray) -> StandardErrors:
     whole, block = unknown_errors(len(mask), unexplored=True), np.ix_(mask, mask)
     whole.values[mask], whole.correlation[block] = errors.values, errors.correlation
     whole.undetermined[mask], whole.unexplored[mask] = errors.undetermined, errors.unexplored
-    whole.covariance[block] = errors.covariance
-    return whole._replace(offset=errors.offset)
+    whole.covariance[block], whole.plain[mask] = errors.covariance, errors.plain
+    return whole._replace(offset=errors.offset, warnings=errors.warnings)
 
 
 def standard_errors(
@@ -65,7 +73,9 @@ def standard_errors(
     correlation = np.where(np.isnan(values[:, None] + values), np.nan, correlations[0])
     offsets = [_offset(draw, residuals, best) for draw in jacobian.draws]
     offset = float(np.quantile(offsets, _DRAW_QUANTILE))
-    return StandardErrors(values, correlation, undetermined, unexplored, offset, covariances[0])
+    return StandardErrors(
+        values, correlation, undetermined, unexplored, offset, covariances[0], values
+    )
 
 
 def _covariances(jacobians: np.ndarray, most: float) -> np.ndarray:

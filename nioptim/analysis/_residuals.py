@@ -1,4 +1,4 @@
-"""What a fit's residuals say of the noise, and whether they look like noise at all."""
+"""A fit's residuals under its loss, and whether they are as large as its sigmas say."""
 
 import math
 from typing import NamedTuple
@@ -11,7 +11,6 @@ from ._matched import Matched
 
 # A warning needs a departure that is both this rare by chance, and large enough to matter.
 _RARE = 0.005
-_MOST_AUTOCORRELATION = 0.2  # which makes the true errors about a fifth larger
 _MOST_SCATTER = 1.5  # the factor by which the residuals may be larger or smaller than expected
 _MAD_TO_SIGMA, _MAD_EFFICIENCY = 1.4826, 0.37  # of the median absolute value, for normal noise
 _STEP = 1e-3  # of a residual, for the derivatives of a loss
@@ -47,32 +46,17 @@ def _loss_derivatives(each: Matched) -> tuple[np.ndarray, float]:
     return (high - low) / (2 * _STEP), max(curvature, 1 / len(middle))
 
 
-def noise_warnings(matched: list[Matched], freedom: int) -> list[str]:
-    """Return a warning for each match whose residuals are autocorrelated or of the wrong size."""
-    if freedom < 1:
-        return []
-    counts = np.array([len(each.data) for each in matched])
-    share = freedom / counts.sum()
-    variances = np.array([_variance(each) for each in matched]) / share
-    pooled, warnings = np.average(variances, weights=counts), []
-    for each, count, variance in zip(matched, counts, variances):
-        correlation = _autocorrelation(_loss_derivatives(each)[0])
-        if correlation > max(_MOST_AUTOCORRELATION, -special.ndtri(_RARE) / math.sqrt(count)):
-            warnings.append(
-                f"The residuals of {each.output} are not independent noise: neighbours have a "
-                f"correlation of {correlation:.2f}. The model misses something, the fit is a local "
-                "one, or the data were smoothed. The true errors are larger."
-            )
-        has_sigma = each.match.sigma is not None
-        ratio = variance if has_sigma else variance / pooled if pooled else 1.0
-        own = count * share * (1 if each.match.loss == "linear" else _MAD_EFFICIENCY)
+def sigma_warnings(matched: list[Matched], freedom: int) -> list[str]:
+    """Return a warning for each match whose residuals are not of the size of its sigma."""
+    share, warnings = freedom / sum(len(each.data) for each in matched), []
+    for each in (each for each in matched if each.match.sigma is not None and freedom > 0):
+        ratio = _variance(each) / share
+        own = len(each.data) * share * (1 if each.match.loss == "linear" else _MAD_EFFICIENCY)
         is_rare = not _RARE < special.chdtr(own, own * ratio) < 1 - _RARE
         if is_rare and not _MOST_SCATTER**-2 < ratio < _MOST_SCATTER**2:
-            size = f"The residuals of {each.output} are {math.sqrt(ratio):.2g} times"
             warnings.append(
-                f"{size} its sigma: either that is wrong, or the fit is."
-                if has_sigma
-                else f"{size} those of all the matches. Give each its sigma, to weigh them rightly."
+                f"The residuals of {each.output} are {math.sqrt(ratio):.2g} times its sigma: "
+                "either that is wrong, or the fit is."
             )
     return warnings
 
@@ -82,8 +66,3 @@ def _variance(each: Matched) -> float:
     if each.match.loss == "linear":
         return float(np.mean(each.residuals**2))
     return float(_MAD_TO_SIGMA * np.median(np.abs(each.residuals))) ** 2
-
-
-def _autocorrelation(values: np.ndarray) -> float:
-    """Return the autocorrelation at lag 1, about a mean of zero."""
-    return float(values[1:] @ values[:-1] / (values @ values or 1))

@@ -7,23 +7,22 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-from scipy import linalg, special
 
 from .._public import public_in
+from ..core._checks import check_option
+from ..run._warnings import of_short_curves
 from ..space._axes import Numeric
 from ..tables._table import Table, show, some_of
 from ._combinations import undetermined_warnings
-from ._errors import StandardErrors, embedded, standard_errors, unknown_errors
+from ._errors import StandardErrors, embedded, unknown_errors
+from ._estimate import BestFit, constraint_normals
 from ._findings import bounds_reached
-from ._jacobian import Jacobian, estimate_jacobian
-from ._matched import HUGE_RESIDUAL, Matched, best_matched, neighbours
-from ._residuals import linearised, noise_warnings
+from ._matched import HUGE_RESIDUAL, best_matched
+from ._residuals import sigma_warnings
 from ._view import RunView
 
-_UPPER = 0.975  # the quantile at which a 95% interval ends
-_SPARE_TRIALS = 3  # beyond a linear model's terms, from which to estimate its error
-_ROUNDING = 1e-6  # of a value that is printed to six digits
 _MOST_OFFSET = 1.0  # in standard errors, of the optimum from the best trial
+_MOST_EXCESS, _LINEAR_REACH = 0.2, 0.02  # of chi-square over its least; of a step in the cube
 _STRONG, _MOST_PAIRS = 0.5, 10  # the correlations that are shown
 _WIDTH = 100  # characters
 
@@ -38,8 +37,8 @@ class Uncertainty:
     values : dict
         The best value of each continuous variable.
     standard_errors : dict
-        For each of those, in its own units. It is NaN if the trials cannot tell, and infinite if
-        they tell only that the variable is undetermined.
+        For each of those, in its own units. It is NaN if it cannot be given, for a reason among
+        the `warnings`, and infinite if the variable is known only to be undetermined.
     intervals : dict
         The 95% confidence interval of each, as (low, high). On a log scale it is symmetric in the
         logarithm.
@@ -57,9 +56,11 @@ class Uncertainty:
     reduced_chi_square : float
         The sum of the squared residuals over their sigmas, for each degree of freedom.
     degrees_of_freedom : int
-        The measurements, less the continuous variables.
+        The measurements, less the continuous variables, plus the constraints that hold them.
     warnings : list of str
         Every reason to doubt the errors, and the combinations that the data determine.
+    plain_errors : dict
+        The standard errors if the noise were independent and even, as ``curve_fit`` assumes.
     """
 
     values: dict[str, float]
@@ -73,6 +74,7 @@ class Uncertainty:
     reduced_chi_square: float
     degrees_of_freedom: int
     warnings: list[str]
+    plain_errors: dict[str, float]
 
     def __repr__(self) -> str:
         notes, warnings = (
@@ -136,7 +138,7 @@ def rounded(value: float, error: float) -> str:
     return f"{value:#.{digits}g}"
 
 
-def uncertainty(run: Any) -> Uncertainty:
+def uncertainty(run: Any, *, absolute_sigma: bool = False) -> Uncertainty:
     """Give the standard errors and correlations of a fit to measurements, with no further trials.
 
     The Jacobian of the residuals is estimated from the trials around the best, and so is its own
@@ -144,56 +146,52 @@ def uncertainty(run: Any) -> Uncertainty:
 
     As in `scipy.optimize.curve_fit`, the errors are scaled by the scatter of the residuals, so the
     sigmas only weigh measurements against each other, and the intervals use Student's t. With no
-    more measurements than variables, the sigmas are taken as they are.
+    more measurements than variables, the sigmas are taken as they are. Where the residuals show
+    noise that is unequal, correlated or unlike among the matches, the errors allow for it.
 
     Parameters
     ----------
     run : Optimizer
         A run that has a `nioptim.Match` and kept its points, by any algorithm.
+    absolute_sigma : bool, default=False
+        Take the sigmas as they are, as in ``curve_fit``. Use it if some matches are priors.
 
     Returns
     -------
     uncertainty : Uncertainty
         The errors, and any reasons to doubt them.
     """
-    return estimate_uncertainty(RunView(run))
+    check_option("absolute_sigma", absolute_sigma, (False, True))
+    return estimate_uncertainty(RunView(run), absolute_sigma)
 
 
-def estimate_uncertainty(view: RunView) -> Uncertainty:
+def estimate_uncertainty(view: RunView, absolute_sigma: bool = False) -> Uncertainty:
     """Return what `uncertainty` does, for a view of the run."""
     matched, space, codes = best_matched(view), view.space, view.codes[view.best]
     free = np.flatnonzero((space.levels == 0) & space.active(codes))
     axes, names = [space.axes[i] for i in free], np.array(space.names, object)[free]
     values, best, ends = codes[free], view.best_point[free], bounds_reached(view, codes)
     derivatives = np.array([_derivative(axis, value) for axis, value in zip(axes, values)])
-    residuals = np.concatenate([each.residuals for each in matched])
-    freedom, chi_square = len(residuals) - len(free), math.nan
-    t = float(special.stdtrit(freedom, _UPPER) if freedom > 0 else special.ndtri(_UPPER))
+    equalities, near = constraint_normals(view, free)
+    fit = BestFit(view, matched, free, equalities, absolute_sigma)
 
-    errors, warnings = unknown_errors(len(free)), []
-    if np.abs(residuals).max() > HUGE_RESIDUAL:
+    errors, warnings, chi_square = unknown_errors(len(free)), [], math.nan
+    if np.abs(residuals := fit.residuals).max() > HUGE_RESIDUAL:
         warnings.append("The best trial is too far from the data to judge.")
-    elif freedom < 1 and any(each.match.sigma is None for each in matched):
+    elif fit.freedom < 1 and not absolute_sigma and any(m.match.sigma is None for m in matched):
         warnings.append("With no more measurements than variables, errors need each Match's sigma.")
     else:
-        chi_square = float(residuals @ residuals / freedom) if freedom > 0 else math.nan
-        errors = _errors(view, matched, free, t) if len(free) else errors
-        # A search that presses against a bound stops moving that variable.
         inside = np.array([name not in ends for name in names], bool)
-        if errors.unexplored[~inside].any() and inside.any():
-            others = _errors(view, matched, free[inside], t, free[~inside])
-            if not others.unexplored.any():
-                errors = embedded(others, inside)
-                known = some_of(names[~inside].tolist())
-                warnings.append(
-                    f"The errors take {known} as known, and may otherwise be far larger."
-                )
+        fit, errors, warnings = _held_back(fit, near, inside, names)
+        chi_square = float(residuals @ residuals / fit.freedom) if fit.freedom > 0 else math.nan
         if (vague := errors.undetermined).any():
-            covariance = t**2 * errors.covariance[np.ix_(vague, vague)]
+            covariance = fit.t**2 * errors.covariance[np.ix_(vague, vague)]
             warnings += undetermined_warnings(
                 names[vague], values[vague], derivatives[vague], covariance
             )
-        warnings += _search_warnings(view, names, errors) + noise_warnings(matched, freedom)
+        warnings += [*_search_warnings(view, names, errors, fit.freedom), *errors.warnings]
+        warnings += sigma_warnings(matched, fit.freedom) + of_short_curves(view.reasons.values())
+        errors = errors.withheld() if _is_far(errors, fit.freedom) else errors
 
     on_bounds = {
         name: ends[name]
@@ -204,70 +202,80 @@ def estimate_uncertainty(view: RunView) -> Uncertainty:
         beyond = "The best fit may lie beyond it, and then no interval holds."
         warnings.insert(0, f"At an end of its range: {some_of(list(on_bounds))}. {beyond}")
     sizes = errors.values * derivatives
+    reach = fit.t + errors.offset * (errors.offset > _MOST_OFFSET)
     return Uncertainty(
         values=dict(zip(names, values.tolist())),
         standard_errors=dict(zip(names, sizes.tolist())),
-        intervals=dict(zip(names, map(_interval, axes, values, t * sizes))),
+        intervals=dict(zip(names, map(_interval, axes, values, reach * sizes))),
         correlation=errors.correlation,
         undetermined=names[errors.undetermined].tolist(),
         unexplored=names[errors.unexplored].tolist(),
         on_bounds=on_bounds,
         held={name: value for name, value in view.best_x.items() if name not in names},
         reduced_chi_square=chi_square,
-        degrees_of_freedom=freedom,
+        degrees_of_freedom=fit.freedom,
         warnings=warnings,
+        plain_errors=dict(zip(names, (errors.plain * derivatives).tolist())),
     )
 
 
-def _errors(
-    view: RunView, matched: list[Matched], free: np.ndarray, t: float, ignored: Any = ()
-) -> StandardErrors:
-    """Return the standard errors of the `free` variables.
+def _held_back(
+    fit: BestFit, near: np.ndarray, inside: np.ndarray, names: np.ndarray
+) -> tuple[BestFit, StandardErrors, list[str]]:
+    """Return the errors, along any constraint or bound against which the search has pressed.
 
-    They come from the trials that differ from the best only in those and the `ignored` ones.
+    `near` are the normals of the constraints there, and `inside` marks the variables off bounds.
     """
-    plain, dim = np.concatenate([each.residuals for each in matched]), len(free)
-    steps, changes = neighbours(view, np.append(free, ignored).astype(int), plain)
-    if len(steps) < steps.shape[1] + 1 + _SPARE_TRIALS:
-        return unknown_errors(dim, unexplored=True)
-    residuals, weights = linearised(matched)
-    simulated = np.concatenate([each.simulated / each.sigma for each in matched]) * weights
-    freedom, size = len(plain) - dim, float(linalg.norm(simulated))
-    scatter = math.sqrt(residuals @ residuals / freedom) if freedom > 0 else 1.0
-    scatter = max(scatter, math.ulp(size), 1 / HUGE_RESIDUAL)  # data may be matched exactly
-    # A rotation keeps every product of two rows, and leaves no more columns than there are rows.
-    rows = np.transpose(
-        np.linalg.qr(np.vstack([residuals, changes * weights]).T / scatter, mode="r")
-    )
-    jacobian = estimate_jacobian(steps, rows[1:], _ROUNDING * size / scatter)
-    jacobian = Jacobian(*(each[..., :dim] for each in jacobian))
-    residuals = np.pad(rows[0], (0, steps.shape[1]))
-    return standard_errors(jacobian, residuals, view.best_point[free], t)
+    errors, warnings = fit.errors(), []
+    if near.shape > fit.normals.shape and (errors.unexplored.any() or errors.offset > _MOST_OFFSET):
+        errors = (fit := fit._replace(normals=near)).errors()
+        warnings.append(
+            "A constraint holds the fit back. The errors are those along it, and hold only if the "
+            "truth lies on it too."
+        )
+    if errors.unexplored[~inside].any() and inside.any():
+        others = fit._replace(free=fit.free[inside]).errors(fit.free[~inside])
+        if not others.unexplored.any():
+            errors, known = embedded(others, inside), some_of(names[~inside].tolist())
+            warnings.append(f"The errors take {known} as known, and may otherwise be far larger.")
+    return fit, errors, warnings
 
 
-def _search_warnings(view: RunView, names: np.ndarray, errors: StandardErrors) -> list[str]:
+def _search_warnings(
+    view: RunView, names: np.ndarray, errors: StandardErrors, freedom: int
+) -> list[str]:
     """Return a warning if too few trials lie near the best, or the search has not converged."""
     if errors.unexplored.any():
+        advice = ", or enqueue designs that move each variable a little to either side of the best"
+        advice *= not view.region  # which such designs may break
         return [
             "There are too few trials near the best to tell how well the data determine "
-            f"{some_of(names[errors.unexplored].tolist())}. Run on, or enqueue designs that move "
-            "each variable a little to either side of the best."
+            f"{some_of(names[errors.unexplored].tolist())}. Run on{advice}."
         ]
     if errors.offset <= _MOST_OFFSET:
         return []
-    is_held_back = view.goal.several or view.goal.limits or view.question.rules
+    is_held_back = view.goal.several or view.goal.limits or view.region
+    outcome = "none are given" if _is_far(errors, freedom) else "the intervals are that much wider"
     cause = ", or a limit or another objective holds it back"
     return [
         f"The search has not converged{cause * bool(is_held_back or view.constraints.size)}: a "
-        f"better fit lies about {errors.offset:.1f} standard errors away, so the intervals are off."
+        f"better fit lies about {errors.offset:.1f} standard errors away, so {outcome}."
     ]
+
+
+def _is_far(errors: StandardErrors, freedom: int) -> bool:
+    """Tell whether the optimum is so far off that its errors may be other than these."""
+    step = errors.offset * errors.values[np.isfinite(errors.values)].max(initial=0)
+    is_scatter_off = errors.offset**2 > _MOST_EXCESS * freedom > 0
+    return errors.offset > _MOST_OFFSET and (is_scatter_off or step > _LINEAR_REACH)
 
 
 def _derivative(axis: Any, value: float) -> float:
     """Return the derivative of a continuous variable by its coordinate in the cube."""
     if isinstance(axis, Numeric):
         return float(axis.span.high / 2 - axis.span.low / 2) * (value if axis.log else 1)
-    return 0.5 / max(float(axis.distribution.pdf(value)), 1 / HUGE_RESIDUAL)
+    ends = np.clip(axis.encode(np.array(value)) + np.array([-1e-5, 1e-5]), -1, 1)
+    return float(np.ptp(axis.decode(ends)) / np.ptp(ends))
 
 
 def _interval(axis: Any, value: float, half_width: float) -> tuple[float, float]:

@@ -30,6 +30,7 @@ class RunView:
         with run.reading():
             trials, ranking = run.trials, run.ranking
             self.question, self.space, self.goal = trials.question, trials.space, trials.goal
+            self.region = run.proposer.region
             self.limit_sizes = list(ranking.sizes)
             self.has_points = run.settings.keep_points and trials.has_points
             self.history = history(trials, with_points=self.has_points)

@@ -246,7 +246,7 @@ def _json_lines(table: Table) -> Iterator[str]:
     yield "["
     for index, row in enumerate(table._rows()):
         cells = (cell.as_list() if isinstance(cell, Curve) else cell for cell in row)
-        yield ", " * (index > 0) + to_json(dict(zip(table, cells)))
+        yield ", " * (index > 0) + to_json(dict(zip(table, cells)), infinity="1e999")
     yield "]\n"
 
 

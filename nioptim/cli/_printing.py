@@ -130,9 +130,14 @@ def _shown(value: Any, digits: int = 7) -> str:
     return "-" if value is None else show(str(value))
 
 
-def to_json(data: Any) -> str:
-    """Write strict JSON, which has null in place of NaN and infinity."""
+def to_json(data: Any, infinity: str = "") -> str:
+    """Write strict JSON, with null for NaN. So is an infinity, unless it is given a spelling."""
     loose = json.dumps(data, default=as_json)
     if "NaN" not in loose and "Infinity" not in loose:
         return loose
-    return json.dumps(json.loads(loose, parse_constant=lambda _: None))
+    words = {
+        "NaN": "null",
+        "Infinity": infinity or "null",
+        "-Infinity": f"-{infinity}" if infinity else "null",
+    }
+    return re.sub(r'"(?:[^"\\]|\\.)*+"|NaN|-?Infinity', lambda m: words.get(m[0], m[0]), loose)

@@ -114,6 +114,14 @@ class Goal:
         limits = {output: (low, high) for output, low, high in self.limits}
         return {"direction": self.direction, "limits": limits or None}
 
+    def check_sigmas(self) -> None:
+        lacking = [name for name, match in self.matches if match.sigma is None]
+        if 0 < len(lacking) < len(self.matches):
+            raise ValueError(
+                f"Only some matches have a sigma, so {lacking[0]!r} would be weighed as if its "
+                "noise were 1. Give each its sigma."
+            )
+
     def residuals(self, outputs: Outputs) -> np.ndarray:
         """Return the residuals of all the matches. Raise Mismatch if an output does not fit."""
         parts = []
@@ -132,6 +140,9 @@ class Goal:
         judged, remarks = dict(told.outputs), dict(told.remarks)
         for row, given in told.outputs.items():
             if all(isinstance(given.get(name), float | Curve) for name in self.matched):
+                for name, match in self.matches:
+                    if match.axis is None:
+                        match._check_labels(repr(name), getattr(given[name], "labels", None))
                 try:
                     misfit = _root_mean_square(self.residuals(given))
                 except Mismatch as error:

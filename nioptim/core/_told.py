@@ -1,9 +1,11 @@
 """Checks the results that users tell or objectives return, and converts them to columns."""
 
+import copy
+import hashlib
 import math
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -82,6 +84,24 @@ def renumbered(items: Mapping[int, Any], keys: np.ndarray) -> dict[int, Any]:
     )
 
 
+def snapshot(returned: Any) -> Any:
+    """Return a copy of a result's arrays and containers, which its function may use again."""
+    if isinstance(returned, Outcome):
+        vars(outcome := copy.copy(returned)).update(
+            value=snapshot(returned.value), constraints=snapshot(returned.constraints)
+        )
+        return outcome
+    if isinstance(returned, Mapping):
+        return {name: snapshot(item) for name, item in returned.items()}
+    if type(returned) in (list, tuple):
+        return type(returned)(map(snapshot, returned))
+    return (
+        returned.copy()
+        if isinstance(returned, np.ndarray) or hasattr(returned, "iloc")
+        else returned
+    )
+
+
 def read_tell(trials: Any, values: Any) -> tuple[np.ndarray, Told, dict[int, int]]:
     """Return the ids, results and point checksums in the arguments of `tell`."""
     ids, marks = read_trials(trials)
@@ -131,7 +151,10 @@ def read_many(told: Any, count: int) -> Told:
     else:
         result = _from_items(list(told))
     if len(result.values) != count:
-        raise ValueError(f"Expected {count} values, one for each trial, not {len(result.values)}.")
+        raise ValueError(
+            f"Expected {count} values, one for each trial, not {len(result.values)}. A batch has a "
+            "row for each point, and so do its results."
+        )
     return result
 
 
@@ -185,6 +208,22 @@ def read_curve(values: Any, role: str) -> np.ndarray | None:
     return array.astype(float)
 
 
+def labels_of(values: Any) -> str | None:
+    """Return a digest of the index of a pandas Series, or None for anything else."""
+    if not hasattr(values, "iloc"):
+        return None
+    labels = [f"{label:.9g}" if isinstance(label, Real) else str(label) for label in values.index]
+    return hashlib.sha256("\n".join(labels).encode(errors="replace")).hexdigest()
+
+
+def if_complex(values: Any) -> str:
+    """Return the advice for complex numbers, or "" for any others."""
+    with suppress(ValueError):
+        if np.iscomplexobj(values):
+            return " It is complex, so give its real and its imaginary part as two outputs."
+    return ""
+
+
 def _outputs(given: Any) -> Outputs:
     outputs: Outputs = {}
     for name, value in given.items():
@@ -213,9 +252,11 @@ def _output(value: Any, role: str) -> float | str | Curve:
         shown = f"an array of shape {tuple(shape)}" if len(shape) > 1 else f"{value!r:.200}"
         raise TypeError(
             f"{role} must be one real number, a 1-D array of them, short text, or None for a "
-            f"failure, not {shown}."
+            f"failure, not {shown}.{if_complex(value)}"
         )
-    return Curve.of(values)
+    curve = Curve.of(values)
+    curve.labels = labels_of(value)
+    return curve
 
 
 def _several(value: Any) -> Outputs | None:

@@ -5,7 +5,8 @@ import pickle
 import threading
 import time
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core._records import CRASHED, SUCCEEDED, UNSUCCESSFUL
+from ..core._told import snapshot
 from ..programs._process import FIT_ID, Interrupted, is_interrupted
 from ..versions._reach import held_generators
 from ._subprocess import Died, call_in_subprocess
@@ -41,6 +43,8 @@ class JobOptions(NamedTuple):
     deadline: float | None = None  # after which no job starts, even if a pool has queued it
     timeout: float | None = None
     noisy_driver: int = 0  # the driver's process, if copies of the objective must draw new noise
+    is_elsewhere: bool = False  # whether another job may begin before the driver reads this one's
+    config: Mapping[str, Any] = {}  # those of scikit-learn's settings that are not its defaults
 
 
 @dataclass
@@ -54,7 +58,7 @@ class Job:
     in_subprocess: bool = False
 
     def is_called_off(self) -> bool:
-        fit_id, deadline, _, _ = self.options
+        fit_id, deadline, *_ = self.options
         return is_interrupted(fit_id) or (deadline is not None and time.time() >= deadline)
 
     def __call__(self) -> JobResult:
@@ -82,12 +86,22 @@ class Job:
         is_copy = self.options.noisy_driver and self.options.noisy_driver != os.getpid()
         generators, draws = held_generators(self.objective) if is_copy else {}, None
         started = time.perf_counter()
-        returned = self.objective(self.argument)
+        returned = (
+            self._call_elsewhere() if self.options.is_elsewhere else self.objective(self.argument)
+        )
         seconds = (time.perf_counter() - started) / len(self.ids)
         if is_copy:
             used = [state for state, each in generators.items() if pickle.dumps(each) != state]
             draws = used, (os.getpid(), threading.get_ident())
         return JobResult(self.ids, SUCCEEDED, returned, None, "", seconds, draws)
+
+    def _call_elsewhere(self) -> Any:
+        if not self.options.config:
+            return snapshot(self.objective(self.argument))
+        from sklearn import config_context
+
+        with config_context(**self.options.config):
+            return snapshot(self.objective(self.argument))
 
     def _in_subprocess(self) -> JobResult:
         timeout = self.options.timeout
@@ -109,6 +123,15 @@ class Job:
 
     def __dask_tokenize__(self) -> str:
         return os.urandom(16).hex()  # or Dask would merge calls that look alike
+
+
+def changed_config() -> dict[str, Any]:
+    """Return what this thread has changed of scikit-learn's settings. Each thread has its own."""
+    from sklearn import get_config
+
+    with ThreadPoolExecutor(1) as fresh:
+        defaults = fresh.submit(get_config).result()
+    return {name: value for name, value in get_config().items() if value != defaults[name]}
 
 
 def call(job: Job) -> JobResult:

@@ -20,9 +20,9 @@ from ..run._trials import NO_IDS
 from ..tables._numbers import Unsettled
 from ..tables._table import some_of
 from ._forking import fork_lock
-from ._job import Job, JobOptions, JobResult
+from ._job import Job, JobOptions, JobResult, changed_config
 from ._program_trials import ProgramTrials
-from ._workers import interrupt_everywhere, open_workers
+from ._workers import Workers, interrupt_everywhere, open_workers
 
 _ENDED = dict.fromkeys(("max_evals", "all_failed"), "raise max_evals")  # and what extends the run
 _ENDED |= {"target": "change target", "patience": "raise patience", "exhausted": "revise its space"}
@@ -64,11 +64,15 @@ class Loop:
         self.is_alone = False  # whether the running trial must have no other beside it
         self.draws: dict[bytes, tuple[int, int]] = {}  # who has drawn from each state
         self.n_told = 0
+        # Whether a batch has shown that the objective takes and gives a row for each point.
+        self.has_rows = not self.vectorized or getattr(objective, "_takes_batches", False)
 
     def complete(self, executor: Any, n_jobs: int | None) -> None:
         run = self.run
         run.stops.restart()
         self.workers = open_workers(executor, n_jobs, self)
+        if type(self.workers) is not Workers and not self.programs:
+            self.options = self.options._replace(is_elsewhere=True, config=changed_config())
         with attending(run), self.workers:
             try:
                 self._evaluate_all()
@@ -172,7 +176,15 @@ class Loop:
         if not (self.vectorized and self.workers.by_generation) or self.timeout:
             return list(ids[:, None])
         count = min(self.workers.count(), len(ids))
-        return np.array_split(ids, count) if count > 1 else [ids]
+        shares = np.array_split(ids, count) if count > 1 else [ids]
+        if self.has_rows:
+            return shares
+        return [part for s in shares for part in (np.split(s, [1]) if self._is_square(s) else [s])]
+
+    def _is_square(self, ids: np.ndarray) -> bool:
+        """Tell whether a batch of this size, or its results, would look the same transposed."""
+        run = self.run
+        return len(ids) in {run.space.dim, len(run.goal.aims), run.ranking.n_constraints} - {1}
 
     def _job(self, ids: np.ndarray, plan: NextTry) -> Job:
         run, options = self.run, self.options
@@ -237,6 +249,7 @@ class Loop:
         except (TypeError, ValueError) as refused:
             return self.stop(refused, "The objective failed on", ids)
         self.n_told += len(ids)
+        self.has_rows = self.has_rows or not (result.reason or self._is_square(ids))
         self.after_tell()
 
     def stop(self, error: BaseException, words: str = "", ids: np.ndarray = NO_IDS) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._public import public
 from ..core._goal import make_goal
+from ..core._told import snapshot
 from ..core._trial import Outcome
 from ..space._rows import MISSING, field_names, match_names, table_rows, unmasked
 from ..space._space import make_space
@@ -92,7 +93,7 @@ class Problem:
         if self._conditional:
             space = make_space(self.space)
             points = [space.x(space.codes(point, anywhere=True)) for point in points]
-        results = [self._function(point) for point in points]
+        results = [snapshot(self._function(point)) for point in points]
         return results[0] if single else _stack(results)
 
     def _identity(self) -> dict[str, Any]:

@@ -57,6 +57,8 @@ def revise(
     with amending(run) as rows:
         old, question = run.question, wish.over(run.question)
         changes = question_changes(old, question)
+        if question.goal.direction != old.goal.direction:
+            question.goal.check_sigmas()
         added = {*question.space.names} - {*old.space.names}
         # A simulator must change to take a new variable, and `fill` says that it is still the same.
         versions = run.trials.versions

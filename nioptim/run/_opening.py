@@ -9,6 +9,7 @@ from ..core._checks import MOST_COORDINATES
 from ..core._hooks import Algorithm
 from ..core._records import Revision
 from ..space._packing import pack_space, unpack_space
+from ..space._space import Space
 from ..storage._rows import from_plain, to_plain
 from ..storage._run_file import Contents, RunFile, StorageError
 from ..versions._fingerprint import is_same
@@ -120,7 +121,7 @@ def _begin(algorithm: Algorithm, settings: Settings, wish: Wish, no_space: str) 
         raise ValueError(no_space)
     space, budget = wish.space, EVALS_PER_DIMENSION * wish.space.dim
     question = wish.over(Question(space))
-    space.conditions.check()
+    question.check_new()
     size = settings.population_size or algorithm._default_population_size(
         len(space.free), int(settings.max_evals or budget)
     )
@@ -182,8 +183,7 @@ def _join(
         stored, found = stored_question(identity), _method_changes(identity, algorithm, settings)
         budget, size = int(options["max_evals"]), int(identity["population_size"])
     question = wish.over(stored)
-    old, new = stored.space.facts, question.space.facts
-    if changed := [name for name in old | new if not is_same(old.get(name), new.get(name))]:
+    if wish.space and (changed := changed_facts(stored.space, question.space)):
         found.append(f"there is a change of {', '.join(changed)}" + _SHUFFLE * ("folds" in changed))
     if changes := found + question_changes(stored, question):
         revisable = not (found or stored.space.facts)
@@ -193,6 +193,11 @@ def _join(
             "file to start afresh. To read it, open the file itself."
         )
     return Run(algorithm, settings, question, budget, size, file)
+
+
+def changed_facts(old: Space, new: Space) -> list[str]:
+    names = old.facts | new.facts
+    return [name for name in names if not is_same(old.facts.get(name), new.facts.get(name))]
 
 
 def dump_run(run: Run) -> dict[str, Any]:

@@ -9,6 +9,7 @@ import numpy as np
 from ..core._curve import with_curves
 from ..core._goal import Goal, make_goal
 from ..core._told import Told
+from ..space._axes import Quantile, check_choices, naming
 from ..space._description import describe_space, restore_retired, restore_space
 from ..space._space import Space, make_space
 from ..space.region._formula import derive
@@ -27,6 +28,19 @@ class Question:
     rules: tuple[str, ...] = ()  # cheap constraints
     since: int = 0  # trials with lower ids were asked under an earlier question
     accepted: float = 0  # a result up to this size has not diverged, as the user has declared
+
+    def __post_init__(self) -> None:
+        for axis in self.space.axes:
+            if isinstance(axis, Quantile):  # a distribution is no prior, so a fit may lie far out
+                axis.has_long_tails = bool(self.goal.matches) and axis.is_unbounded
+
+    def check_new(self) -> None:
+        """Refuse what is surely a slip. A stored run that has one still opens."""
+        self.space.conditions.check()
+        for name, axis in zip(self.space.names, self.space.axes):
+            with naming(name):
+                check_choices(getattr(axis, "choices", ()))
+        self.goal.check_sigmas()
 
     @cached_property
     def _region(self) -> Region:

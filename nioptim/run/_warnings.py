@@ -1,7 +1,10 @@
 """Warnings about a run's results: outliers, divergence, unread outputs and a changed simulator."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
+from ..core._match import ENDS_EARLY
 from ..tables._table import show, some_of
 from ..versions._versions import advice_on
 from ._ranking import Ranking, outliers
@@ -39,11 +42,24 @@ def of_results(ranking: Ranking, far: dict[int, str]) -> list[str]:
             value = trials.outputs.get(key, {}).get(name)
             if isinstance(value, float) and np.isnan(value):  # or a table has filled it in since
                 reasons.setdefault(name, []).append(reason)
-    return [*dict.fromkeys(far.values())] + [
-        f"The output {show(name)} has no value in {len(found):,} of {len(ids):,} trials: "
-        f"{show(found[-1])}."
-        for name, found in reasons.items()
-    ]
+    return (
+        [*dict.fromkeys(far.values())]
+        + [
+            f"The output {show(name)} has no value in {len(found):,} of {len(ids):,} trials: "
+            f"{show(found[-1])}."
+            for name, found in reasons.items()
+        ]
+        + of_short_curves(trials.remarks[key].reason for key in trials.failures().tolist())
+    )
+
+
+def of_short_curves(reasons: Iterable[str]) -> list[str]:
+    """Return a warning if trials have failed for these reasons because their curves end early."""
+    count = sum(ENDS_EARLY in reason for reason in reasons)
+    return [
+        f"{count:,} trial{'s' * (count > 1)} failed since the curve ends before the data do, and "
+        f"the best fit may lie among those. {ENDS_EARLY}."
+    ] * bool(count)
 
 
 def of_divergence(ranking: Ranking) -> list[str]:

@@ -20,9 +20,14 @@ from ..core._goal import Goal, check_limits
 from ..core._records import WORKER_DIED
 from ..core._trial import Outcome
 from ..execution._workers import is_death
+from ..run._amending import revise
 from ..run._attempts import adopt, attending, end_attempts, next_try
+from ..run._opening import changed_facts
+from ..run._question import Wish
 from ..run._run import Run
+from ..space._alternatives import Alternatives
 from ..space._rows import field_names, table_rows
+from ..storage._run_file import StorageError
 from ..versions._reach import Reach
 from ._distributions import candidate_space
 from ._objectives import (
@@ -55,7 +60,7 @@ class NatureSearchCV(GenerationalSearchCV):
     optimizer : Optimizer, its class or its name, optional
         `Auto` by default. It is cloned. Its stops, population size, ``x0`` and ``constraints``
         apply, and so do its ``limits``, on the means of scorers, "fit_time" and "score_time". Its
-        space, budget and direction are the search's.
+        space and direction are the search's, and its budget is `n_iter`.
     n_iter : int, default=50
         The number of candidates, all different.
     scoring, n_jobs, refit, cv, pre_dispatch, error_score, return_train_score : optional
@@ -73,7 +78,8 @@ class NatureSearchCV(GenerationalSearchCV):
         Make the estimator's current parameters the first candidate, even from outside the space.
     storage : path, optional
         A SQLite file from which a killed search resumes, without refitting its finished
-        generations. Other data, folds, scorers or estimators are refused, as is edited code.
+        generations. With other ranges it goes on from its results. Other data, folds, scorers or
+        estimators are refused, as is edited code.
 
     Attributes
     ----------
@@ -173,7 +179,7 @@ class NatureSearchCV(GenerationalSearchCV):
             self._driving_metric(list(self.scoring))
         evaluator = Evaluator(self, evaluate_candidates, callback_ctx)
         optimizer = self._make_optimizer(evaluator)
-        run = optimizer._current()
+        run = _opened(optimizer)
         code = code_of(self, run.space) if run.file else Reach({})
         run.use(code.fingerprint())
         # The search is pickled into every task, so it must not carry an earlier fit along.
@@ -241,6 +247,11 @@ class NatureSearchCV(GenerationalSearchCV):
 
     def _make_optimizer(self, evaluator: Evaluator) -> Optimizer:
         optimizer = make_optimizer("auto" if self.optimizer is None else self.optimizer)
+        if optimizer.max_evals not in (None, self.n_iter):
+            raise ValueError(
+                f"The optimizer's max_evals would be ignored. Set n_iter={optimizer.max_evals} in "
+                "its place."
+            )
         seed = optimizer.random_state if self.random_state is None else self.random_state
         rng = seed if isinstance(seed, np.random.Generator) else check_random_state(seed)
         space, x0 = self._space(optimizer, evaluator, rng)
@@ -339,6 +350,24 @@ class NatureSearchCV(GenerationalSearchCV):
             self.best_params_ = optimizer.best_x_
             several = bool(self._objectives())
             self.best_score_ = outputs[self._primary_scorer()] if several else optimizer.best_value_
+
+
+def _opened(optimizer: Optimizer) -> Run:
+    """Open the search's run. A stored one goes on from its results if only its ranges differ."""
+    try:
+        return optimizer._current()
+    except StorageError as refusal:
+        run = optimizer._open(None, keep=True, wish=Wish())
+        old, new = run.question, (wish := optimizer._wish(None)).over(run.question)
+        are_alike = (old.space.names, old.goal) == (new.space.names, new.goal)
+        if (
+            not are_alike
+            or changed_facts(old.space, new.space)
+            or not isinstance(new.space, Alternatives)
+        ):
+            raise refusal from None
+        revise(run, wish, {})
+        return optimizer._open(None, keep=False)
 
 
 def _fits(evaluator: Evaluator, optimizer: Optimizer) -> list[Fits]:

@@ -1,6 +1,7 @@
 """Feature selection, as a search over subsets of the columns."""
 
 import os
+import re
 from contextlib import suppress
 from functools import partial
 from typing import Any, Self
@@ -24,9 +25,11 @@ from ._groups import FeatureGroups
 from ._objectives import candidates, least_violating
 from ._rankings import first_subsets, no_ranking, rank_features
 from ._search import NatureSearchCV
-from ._sklearn import Evaluator, outputs_frames
+from ._sklearn import Evaluator, output_kind
 
 _SHARED = ("n_iter", "scoring", "cv", "n_jobs", "verbose", "pre_dispatch", "error_score")
+_VALIDATION = re.compile(r"(?:^|__)(?:eval_set|eval_X|[Xx]_val(?:id)?|validation_data)$")
+_BY_COLUMN = re.compile(r"(?:^|_)features?(?:_|$)")  # parameters of `fit` that list columns
 _SAME = 1e-12  # scores that differ by less, as a share, differ only by rounding
 
 
@@ -57,7 +60,7 @@ class NatureFeatureSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         Columns that are kept or dropped together, such as those of one one-hot encoding. A column
         in no group is on its own, and a fixed one fixes its group.
     scoring : str or callable, optional
-        One scorer. By default the estimator's own.
+        One scorer, which gets the fitted estimator and the subset. By default the estimator's own.
     cv, n_jobs, random_state, verbose, pre_dispatch, error_score, storage : optional
         As for `NatureSearchCV`.
 
@@ -127,7 +130,8 @@ class NatureFeatureSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
             The targets.
         **params : dict
             ``groups`` for the splitter, and anything else for the estimator's ``fit``. The scorer
-            gets ``sample_weight`` too, wherever ``GridSearchCV``'s would.
+            gets ``sample_weight`` too, wherever ``GridSearchCV``'s would. An ``eval_set`` or an
+            ``X_val`` is cut to each subset.
 
         Returns
         -------
@@ -148,7 +152,7 @@ class NatureFeatureSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         )
         if isinstance(self.scoring, list | tuple | set | dict):
             raise ValueError(f"scoring must be one scorer, not {self.scoring!r}.")
-        count = self.n_features_in_
+        _check_fit_params(params, count := self.n_features_in_)
         names = getattr(self, "feature_names_in_", ())
         names = names if len(set(names)) == count else [f"x{index}" for index in range(count)]
         groups = FeatureGroups(names, self.feature_groups, self.fixed_features)
@@ -181,7 +185,9 @@ class NatureFeatureSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         support = self.get_support()
         validate_data(self, X, skip_check_array=True, reset=False)
         kept = _safe_indexing(X, support, axis=1)
-        if outputs_frames(self) and hasattr(X, "iloc"):
+        if output_kind(self) == (
+            "pandas" if hasattr(X, "iloc") else type(X).__module__.split(".")[0]
+        ):
             return kept
         as_array = partial(check_array, accept_sparse="csr", dtype=None, ensure_all_finite=False)
         # As in any selector, the type is the one that all the columns share. Dates share none.
@@ -247,6 +253,43 @@ class NatureFeatureSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         return tags
 
 
+def _check_fit_params(params: dict[str, Any], count: int) -> None:
+    """Refuse a parameter of `fit` that goes by the columns, and that cannot be cut to a subset."""
+    for name, item in params.items():
+        tables = [
+            leaf for each in _listed(item) for leaf in _listed(each) if hasattr(leaf, "shape")
+        ]
+        if _VALIDATION.search(name):
+            is_uncut = item is not None and not tables
+        else:
+            is_wide = any(table.shape[1:] == (count,) for table in tables) and "y_" not in name
+            is_uncut = is_wide or bool(_BY_COLUMN.search(name) and not isinstance(item, str | None))
+        if is_uncut:
+            raise ValueError(
+                f"{name} goes by all the columns, and cannot be cut to each subset. Give data for "
+                "validation as arrays or DataFrames in eval_set or X_val, and categories as dtypes."
+            )
+
+
+def _listed(item: Any) -> Any:
+    return item if isinstance(item, list | tuple) else [item]
+
+
+class _ScorerOfSubset:
+    """Gives a scorer of the user's own the model and its columns, as ``RFECV`` does."""
+
+    def __init__(self, scorer: Any) -> None:
+        self.__wrapped__ = scorer  # by which scikit-learn reads its signature
+
+    def __call__(self, pipeline: Pipeline, X: Any, *y: Any, **params: Any) -> Any:
+        return self.__wrapped__(pipeline[-1], pipeline[0].transform(X), *y, **params)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        return getattr(self.__wrapped__, name)
+
+
 class _Columns(TransformerMixin, BaseEstimator):
     """Keeps the columns in a mask."""
 
@@ -268,6 +311,20 @@ class _OnColumns(Pipeline):
         """scikit-learn 1.6 looks here for what the default scorer wants."""
         return self[-1]._metadata_request
 
+    def fit(self, X: Any, y: Any = None, **params: Any) -> Any:
+        self.transform_input = None  # or a later scikit-learn would cut X_val again
+        return super().fit(X, y, **{name: self._cut(name, item) for name, item in params.items()})
+
+    def _cut(self, name: str, item: Any) -> Any:
+        """Return a parameter of `fit` with any data in it, as in an eval_set, cut to the subset."""
+        if isinstance(item, list | tuple) and item and _VALIDATION.search(name):
+            if isinstance(item[0], list | tuple) or name.endswith("X"):
+                return type(item)(self._cut(name, each) for each in item)
+            return type(item)([self._cut(name, item[0]), *item[1:]])  # X, and then its targets
+        if not _VALIDATION.search(name) or item is None:
+            return item
+        return self[0].transform(item)
+
     def score(self, X: Any, y: Any = None, sample_weight: Any = None, **params: Any) -> Any:
         """Score the model directly: a pipeline refuses a weight of None if the model wants none."""
         params |= {} if sample_weight is None else {"sample_weight": sample_weight}
@@ -283,6 +340,10 @@ class _SearchOfSubsets(NatureSearchCV):
         if get_config()["enable_metadata_routing"]:
             return params
         return {f"model__{name}": value for name, value in params.items()}
+
+    def _get_scorers(self) -> Any:
+        scorer, metric = super()._get_scorers()
+        return _ScorerOfSubset(scorer) if callable(self.scoring) else scorer, metric
 
     def _check_scorers_accept_sample_weight(self) -> bool:
         """Ask it of the model, since the default scorer is the model's own `score`."""

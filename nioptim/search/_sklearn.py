@@ -236,9 +236,9 @@ class Evaluator:
             )
 
 
-def outputs_frames(transformer: Any) -> bool:
-    """Tell whether `set_output`, or scikit-learn's configuration, asks for DataFrames."""
-    return _get_output_config("transform", transformer)["dense"] != "default"
+def output_kind(transformer: Any) -> str:
+    """Return "pandas" or "polars" if `set_output` or the configuration asks for DataFrames."""
+    return str(_get_output_config("transform", transformer)["dense"])
 
 
 def _came_from_a_task(error: Exception) -> bool:

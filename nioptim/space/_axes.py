@@ -21,6 +21,7 @@ from ._variables import Categorical, Integer, Real
 
 _MOST_CHOICES = 1_000_000
 _TAIL = 1e-9  # quantiles stop this far short of 0 and 1, where they may be infinite
+_TAIL_SCORE = 5.9978  # of that quantile, for a normal distribution
 
 
 @contextmanager
@@ -245,6 +246,7 @@ class Quantile(Axis):
     """A frozen scipy distribution, searched through its quantiles."""
 
     span = Interval(0, 1)
+    has_long_tails = False  # whether the cube is even in normal scores, and not in probability
 
     def __init__(self, distribution: Any) -> None:
         from scipy import stats  # slow to import, and only such a space needs it
@@ -268,11 +270,19 @@ class Quantile(Axis):
         self.whole = bool(self.levels) and not np.any(
             (ends if self.listed is None else self.listed) % 1
         )
+        self.is_unbounded = not (self.levels or np.isfinite(distribution.support()).all())
 
     def decode(self, cube: np.ndarray) -> np.ndarray:
-        return self.distribution.ppf(np.clip((cube + 1) / 2, _TAIL, 1 - _TAIL)).astype(float)
+        from scipy.special import ndtr
+
+        shares = ndtr(_TAIL_SCORE * cube) if self.has_long_tails else (cube + 1) / 2
+        return self.distribution.ppf(np.clip(shares, _TAIL, 1 - _TAIL)).astype(float)
 
     def encode(self, codes: np.ndarray) -> np.ndarray:
+        from scipy.special import ndtri
+
+        if self.has_long_tails:
+            return np.clip(ndtri(self.distribution.cdf(codes)) / _TAIL_SCORE, -1, 1)
         half_cell = self.distribution.pmf(codes) / 2 if self.levels else 0
         return 2 * (self.distribution.cdf(codes) - half_cell) - 1
 
@@ -319,6 +329,20 @@ def make_axis(variable: Any) -> Axis:
         "expected Real, Integer, Categorical, a list of choices, a (low, high) pair "
         f"or a frozen scipy distribution, not {variable!r}"
     )
+
+
+def check_choices(choices: Sequence[Any]) -> None:
+    """Refuse choices that are meant as a range, in this library's words or in another's."""
+    if any(isinstance(choice, Real | Integer | Categorical) for choice in choices):
+        raise ValueError(
+            "a list gives choices, so its variables would reach the objective as they are. Give "
+            "each its own name. For one that is optional, use when, or a search's list of dicts"
+        )
+    match choices:
+        case [low, high, str("uniform" | "log-uniform" | "log" as scale)] if is_pair((low, high)):
+            kind = "Integer" if isinstance(low + high, int) else "Real"
+            variable = f"nioptim.{kind}({low}, {high}{', log=True' * (scale != 'uniform')})"
+            raise ValueError(f"{tuple(choices)} would be three choices. Write {variable}")
 
 
 def _position(value: Any, choices: Sequence[Any]) -> int | None:

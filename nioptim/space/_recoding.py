@@ -31,7 +31,9 @@ def recode(codes: np.ndarray, old: Space, new: Space, fill: Mapping[str, Any]) -
             if name in fill and (blank := np.isnan(result[:, index])).any():
                 result[blank, index] = axis.any_code(fill[name])
     kept = new.active(result)[:, [new.names.index(name) for name in old.names]]
-    if erased := [name for name, lost in zip(old.names, (had & ~kept).T) if lost.any()]:
+    if erased := [
+        name for name, lost in zip(old.names, (had & ~kept).T) if lost.any() and new.when(name)
+    ]:
         raise ValueError(
             f"The new conditions would erase the values that earlier trials had for {erased}. "
             "Let when name all that it named before, even choices that are gone."

@@ -155,7 +155,11 @@ class RunFile:
             if write:  # only then, since these would change a foreign file
                 # A rollback journal, unlike WAL, works on network file systems. Keeping its file
                 # spares each commit two changes to the folder.
-                connection.execute("PRAGMA journal_mode = PERSIST")
+                try:
+                    connection.execute("PRAGMA journal_mode = PERSIST")
+                except sqlite3.OperationalError:  # another program may hold it in WAL mode
+                    if _scalar(connection, "PRAGMA journal_mode") != "wal":
+                        raise
                 connection.execute("PRAGMA synchronous = FULL")
         except BaseException:
             connection.close()

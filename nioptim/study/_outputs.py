@@ -11,8 +11,8 @@ from ..tables._sheets import Dialect
 from ._toml import as_direction, as_number
 
 _GOAL_KEYS = ("goal", "min", "max", "match")
-_INLINE = ("data", "at", "sigma", "loss")
-_FROM_FILE = ("file", "column", "axis", "sigma", "loss", *Dialect._fields)
+_INLINE = ("data", "at", "sigma", "loss", "beyond")
+_FROM_FILE = ("file", "column", "axis", "sigma", "loss", "beyond", *Dialect._fields)
 
 
 class OutputsSection(NamedTuple):
@@ -102,6 +102,6 @@ def _with_columns(fields: dict[str, Any], home: Path) -> dict[str, Any]:
     dialect = Dialect(*map(fields.get, Dialect._fields))
     with prefixed(fields["file"]):
         path = home / Path(fields["file"]).expanduser()
-        columns = read_measurements(path, list(headings.values()), dialect)
-    rest = {key: fields[key] for key in fields.keys() & {"sigma", "loss"}}
+        columns = read_measurements(path, list(headings.values()), dialect, headings["data"])
+    rest = {key: fields[key] for key in fields.keys() & {"sigma", "loss", "beyond"}}
     return rest | {name: columns[heading] for name, heading in headings.items()}

@@ -29,6 +29,7 @@ class Layout:
     renamed: Mapping[str, str] = field(default_factory=dict)  # outputs, by an export's headings
     value: str | None = "value"  # None for a table of designs alone
     constraints: Sequence[str] = ()
+    is_measured: bool = False  # whether the variables stand for columns of measurements
 
     @cached_property
     def names(self) -> set[str]:

@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from itertools import islice, zip_longest
+from itertools import islice, pairwise, zip_longest
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -16,7 +16,8 @@ from ..core._curve import Curve
 from ..core._told import read_curve
 from ..core._trial import Outcome
 from ._columns import ColumnMap, Layout, simple
-from ._numbers import AmbiguousNumber, NumberReader, deciding
+from ._lines import is_word
+from ._numbers import AmbiguousNumber, NumberReader, deciding, is_number
 from ._rows import BLANKS, is_summary
 from ._sheets import ABSENT, Dialect, Sheet, read_sheet
 from ._sizes import check_size
@@ -32,6 +33,7 @@ _FAILED = re.compile(
     r"fail(ed|ure)?|crash(ed)?|diverged|error|timed?out|killed|aborted|cancell?ed|(not|non|un)converged"
 )
 _NO_RESULT = ("retracted", "running", "pending", "queued", "submitted", "waiting")
+_ANOTHER = "another table seems to begin here. Give each its own file or sheet."
 _GAPS = ("", "nan", "na", "n/a", "#n/a")
 
 
@@ -76,6 +78,8 @@ def read_results(source: Any, layout: Layout, dialect: Dialect) -> ResultTable:
     rows = [(n, row) for n, row in sheet.rows if not _is_filler(row, sheet.header)]
     if not rows:
         raise ValueError("it holds no results.")
+    if layout.is_measured:
+        rows = _without_footer(sheet, rows)
     reader, skipped = _Reader(sheet._replace(rows=rows), layout, dialect), []
     titles: list[list[Any]] = [sheet.header]
     if reader.holds_units(rows[0][1]):
@@ -104,7 +108,8 @@ def read_results(source: Any, layout: Layout, dialect: Dialect) -> ResultTable:
             else:
                 entries.append(reader.entry(label, row))
         except ValueError as error:
-            raise ValueError(f"{label}: {error}") from None
+            is_header = label != rows[end - 1][0] and not any(is_number(_text(c)) for c in row)
+            raise ValueError(f"{label}: {_ANOTHER if is_header else error}") from None
     if hidden := [entry.label for entry in entries if entry.label in sheet.hidden]:
         warn(f"Hidden rows are read too: {some_of(hidden)}.")
     return ResultTable(entries, reader.columns.ignored, skipped, reader.units(titles))
@@ -116,6 +121,34 @@ def _is_filler(row: list[Any], header: list[str]) -> bool:
         return False
     pairs = zip_longest(row, header)
     return all(map(_is_blank, row)) or all(_text(cell) == _text(name) for cell, name in pairs)
+
+
+def _without_footer(sheet: Sheet, rows: list[tuple[str, list[Any]]]) -> list[tuple[str, list[Any]]]:
+    """Return the rows down to the first that begins with a word, if they begin with numbers.
+
+    Raise if another table follows.
+    """
+    column = next(index for index, heading in enumerate(sheet.header) if heading.strip())
+    cells = [_text(_at(row, column)) for _, row in rows]
+    first = next((n for n, cell in enumerate(cells[:2]) if is_number(cell)), None)
+    if first is None:  # they have labels
+        return rows
+    words = (
+        n for n in range(first, len(rows)) if not cells[n][:1].isdigit() and _is_remark(cells[n])
+    )
+    end = next(words, len(rows))
+    if any(map(is_number, cells[end:])):
+        raise ValueError(f"{rows[end][0]}: {cells[end][:100]!r} is not a number, or {_ANOTHER}")
+    starts = {row[0]: n for n, row in enumerate(rows)}
+    for (label, row), (below, _) in pairwise(sheet.rows):
+        is_header, start = _at(row, column) == sheet.header[column], starts.get(below, 0)
+        if is_header and cells[start] in cells[:start]:  # it does not go on, as on a new page
+            raise ValueError(f"{label}: {_ANOTHER}")
+    return rows[:end]
+
+
+def _is_remark(text: str) -> bool:
+    return is_word(text) and text.casefold() not in _GAPS and not text.startswith("#")
 
 
 def _spell_percentages(titles: list[list[Any]], rows: list[tuple[str, list[Any]]]) -> None:
@@ -170,6 +203,8 @@ class _Reader:
         """Tell whether it is a row of units: no needed cell begins as a number, or is a choice."""
         variables, choices = self.columns.variables, self.layout.choices
         cells = [_text(_at(row, index)) for index in (*self.numeric, *variables.values())]
+        if self.layout.is_measured and all(map(_is_remark, cells)):
+            return True
         if not self.layout.value:  # measurements may begin with a gap, so every column counts
             cells = [text for text in map(_text, row) if text.casefold() not in _GAPS]
             if not cells:
@@ -200,17 +235,22 @@ class _Reader:
         is_choice = any(_choice(word, self.layout.choices[name]) is not ABSENT for name in named)
         if is_choice or any(_at(other, index) == word for _, other in above):
             return False
-        if simple(word)[:3] not in ("min", "max") or index in (
-            *self.numeric,
-            *self.columns.variables.values(),
-        ):
+        if index in (columns := [*self.numeric, *self.columns.variables.values()]):
             return True
-        # In a column of labels, "Max" may name a load case. A summary repeats numbers from above.
-        for column in self.numeric:
-            earlier = [self._number_or_none(_at(other, column)) for _, other in above]
-            if (own := self._number_or_none(_at(row, column))) is not None and own not in earlier:
-                return False
-        return True
+        # In a column of labels, "Max" or "All" may name a load case. A summary sums up.
+        verdicts = []
+        for column in columns:
+            own, *earlier = (
+                self._number_or_none(_at(r, column)) for r in (row, *dict(above).values())
+            )
+            numbers = [number for number in earlier if number is not None]
+            verdicts += [] if own is None or not numbers else [_sums_up(word, own, numbers)]
+        has_gaps = any(
+            _is_blank(_at(row, i))
+            for n, i in self.columns.variables.items()
+            if n not in self.layout.conditional
+        )
+        return all(verdicts) or (has_gaps and not self.layout.is_measured)
 
     def short_rows(self, rows: list[tuple[str, list[Any]]]) -> list[str]:
         """Return the labels of rows that fill fewer cells than the header, less a closing note."""
@@ -349,6 +389,20 @@ def curve_in(cell: Any, name: str) -> Curve | None:
     return None
 
 
+def _sums_up(word: str, number: float, above: list[float]) -> bool:
+    """Tell whether a number may be the summary that a word names, of the numbers above it."""
+    if extreme := {"min": min, "max": max}.get(simple(word)[:3]):
+        return number == extreme(above)
+    spreads = [np.std(above, ddof=ddof) for ddof in range(min(len(above), 2))]
+    figures = np.array([sum(above), np.mean(above), np.median(above), len(above), *spreads])
+    return bool((np.abs(figures - number) <= _rounding(number)).any())
+
+
+def _rounding(shown: float) -> float:
+    """Return by how much a number may have been rounded, to judge by its digits."""
+    return 0.6 * 10.0 ** -len(f"{shown:.12f}".rstrip("0").partition(".")[2]) + 1e-9 * abs(shown)
+
+
 def _number_or_text(cell: Any, read: NumberReader) -> Any:
     if isinstance(cell, Percentage):
         return float(cell)
@@ -394,8 +448,7 @@ def check_design(entry: Entry, asked: dict[str, Any]) -> None:
         true = asked.get(name)
         if all(isinstance(n, int | float) and not isinstance(n, bool) for n in (true, shown)):
             assert true is not None
-            digits = len(f"{shown:.12f}".rstrip("0").partition(".")[2])
-            if abs(shown - true) > max(0.6 * 10.0**-digits, 0.06 * abs(true)):
+            if abs(shown - true) > max(_rounding(shown), 0.06 * abs(true)):
                 raise ValueError(
                     f"the table has {name} = {shown:g} for trial {entry.id}, which was asked "
                     f"with {true:g}. If so, drop the column."

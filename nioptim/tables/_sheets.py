@@ -5,7 +5,7 @@ import io
 import json
 import os
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from operator import length_hint
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ import numpy as np
 from ..core._text import decode, parse_number
 from ..core._told import value_name
 from ._rows import BLANKS, LONGEST_HEADER, legends, plain_lines, read_rows, split_row, ways_to_head
-from ._sizes import MOST_BYTES, TOP, check_size
+from ._sizes import LONGEST_PREAMBLE, MOST_BYTES, TOP, check_size
 from ._workbooks import read_workbook
 
 _NOT_TABLES = {
@@ -98,13 +98,13 @@ def _from_workbook(data: bytes, score: Score, wanted: str | None) -> Sheet | Non
     found, hidden = {}, []
     for title, grid in read_workbook(data, wanted).items():
         rows = [(f"row {number}", row) for number, row in grid.rows.items()]
-        texts = [["" if cell is None else str(cell) for cell in row] for _, row in rows[:TOP]]
-        if not any(scores := list(map(score, texts))):
+        texts = [["" if c is None else str(c) for c in row] for _, row in rows[:LONGEST_PREAMBLE]]
+        if (top := _best_header(map(score, texts))) is None:
             continue
         if grid.is_hidden and wanted is None:
             hidden.append(title)
             continue
-        top, unseen = scores.index(max(scores)), {f"row {number}" for number in grid.hidden_rows}
+        unseen = {f"row {number}" for number in grid.hidden_rows}
         found[title] = Sheet(texts[top], rows[top + 1 :], hidden=unseen)
     if len(found) > 1:
         raise ValueError(f"the sheets {[*found]} all hold results. Name one, as sheet or --sheet.")
@@ -116,20 +116,20 @@ def _from_workbook(data: bytes, score: Score, wanted: str | None) -> Sheet | Non
 
 
 def _from_text(text: str, score: Score) -> Sheet | None:
-    check_size(n_rows=text.count("\n") - TOP)
-    lines, best, found = text.split("\n"), 0, None
-    for start, line in enumerate(lines[:TOP]):
+    check_size(n_rows=text.count("\n") - LONGEST_PREAMBLE)
+    lines = text.split("\n")
+
+    def as_header(start: int) -> tuple[int, str, list[str]]:
+        line, later = lines[start], lines[start + 1 : start + TOP]
         if line.startswith("@"):  # Grace's header is whole at the last of these
-            line = "" if "".join(lines[start + 1 : start + 2])[:1] == "@" else legends(lines[:TOP])
-        below = next(filter(str.strip, lines[start + 1 : start + TOP]), "")
-        points, delimiter, header = _read_header(
-            line[:LONGEST_HEADER], below[:LONGEST_HEADER], score
-        )
-        if points > best:
-            best, found = points, (start + 1, delimiter, header)
-    if found is None:
+            line = "" if "".join(later[:1])[:1] == "@" else legends(lines[: start + 1])
+        below = next(filter(str.strip, later), "")
+        return _read_header(line[:LONGEST_HEADER], below[:LONGEST_HEADER], score)
+
+    start = _best_header(as_header(n)[0] for n in range(min(len(lines), LONGEST_PREAMBLE)))
+    if start is None:
         return None
-    top, delimiter, header = found
+    top, (_, delimiter, header) = start + 1, as_header(start)
     body = "\n".join(lines[top:])
     check_size(n_rows=len(re.findall(r"\n *+[-+.]?\d", f"\n{body}")))
     reader = read_rows(io.StringIO(body), delimiter)
@@ -145,6 +145,17 @@ def _from_text(text: str, score: Score) -> Sheet | None:
     if "#" in body:
         rows = [(label, row) for label, row in rows if not re.match(r"#(\s|$)", "".join(row[:1]))]
     return Sheet(header, rows, delimiter, is_text=True)
+
+
+def _best_header(scores: Iterable[int]) -> int | None:
+    """Return the index of the first of the highest scores, or None if all are 0."""
+    best, found = 0, None
+    for index, points in enumerate(scores):
+        if points > best:
+            best, found = points, index
+        elif found is not None and index > found + TOP:
+            break
+    return found
 
 
 def _read_header(line: str, below: str, score: Score) -> tuple[int, str, list[str]]:

@@ -3,7 +3,8 @@
 from ..core._checks import MOST_TRIALS
 
 MOST_BYTES = 500_000_000
-TOP = 200  # lines, among which the header is looked for
+TOP = 200  # lines without a better header, after which the search for one ends
+LONGEST_PREAMBLE = 10_000  # lines
 
 
 class TooLarge(ValueError):

@@ -11,7 +11,7 @@ from contextlib import ExitStack, closing, contextmanager
 from typing import Any, NamedTuple
 
 from ..core._checks import require
-from ._sizes import TOP, TooLarge, check_size
+from ._sizes import LONGEST_PREAMBLE, TooLarge, check_size
 from ._table import cell_text, show
 
 UNCALCULATED = "(a formula that was saved without its result)"
@@ -83,7 +83,7 @@ def _grid(sheet: Any, formulas: Any, layout: Any, stale: bool) -> Grid:
         # A formula's result of "" is marked as text.
         if (value := "" if cell.data_type == "str" else _value(cell)) is not None:
             cells.setdefault(cell.row, {})[cell.column] = value
-            check_size(n_rows=len(cells) - TOP)
+            check_size(n_rows=len(cells) - LONGEST_PREAMBLE)
     for column, numbers in calculated.items():
         values = [cells.setdefault(number, {}).get(column) for number in numbers]
         are_zeros = stale and all(value == 0 for value in values)  # as XlsxWriter saves for none

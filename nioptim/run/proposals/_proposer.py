@@ -83,7 +83,8 @@ class Proposer:
         return bool(self.trials.n_generations) and self.memory.first is None
 
     def _own_versions(self) -> list[int]:
-        return [_MEMORY_VERSION, self.algorithm._state_version]
+        tails = sum(getattr(axis, "has_long_tails", 0) for axis in self.trials.space.axes)
+        return [_MEMORY_VERSION, self.algorithm._state_version, *[tails] * bool(tails)]
 
     def start(self) -> None:
         self.prepare()

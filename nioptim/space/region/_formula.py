@@ -2,11 +2,13 @@
 
 import ast
 import math
+import re
 import warnings
 from collections.abc import Callable, Collection, Mapping
 from functools import lru_cache, partial, reduce
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
+from keyword import iskeyword
 from numbers import Real
 from typing import Any
 
@@ -205,7 +207,7 @@ def _parse(text: str) -> ast.expr:
     plain = " ".join(text.split()).replace("≤", "<=").replace("≥", ">=").replace("\u2212", "-")
     try:
         with warnings.catch_warnings(action="ignore"):
-            tree = ast.parse(plain, mode="eval").body
+            tree = _tree(plain)
     except (SyntaxError, ValueError) as error:
         raise ValueError(f"{text[:80]!r} cannot be read ({error.args[0]})") from None
     except (RecursionError, MemoryError):
@@ -214,6 +216,14 @@ def _parse(text: str) -> ast.expr:
         if isinstance(node, ast.Name):  # as typed: Python would make the micro sign a Greek mu
             node.id = plain.encode()[node.col_offset : node.end_col_offset].decode()
     return tree
+
+
+def _tree(text: str) -> ast.expr:
+    try:
+        return ast.parse(text, mode="eval").body
+    except SyntaxError:  # a name may be a word of Python's, as lambda is
+        masked = re.sub(r"\w+", lambda m: "_" * len(m[0]) if iskeyword(m[0]) else m[0], text)
+        return ast.parse(masked, mode="eval").body
 
 
 def _operation(node: ast.expr) -> tuple[Any, list[ast.expr]]:

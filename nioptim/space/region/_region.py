@@ -28,6 +28,7 @@ class Region:
         if constraints is None:
             constraints = []
         self.items = list(constraints) if isinstance(constraints, list | tuple) else [constraints]
+        self.items = [_as_linear(item, space.dim) for item in self.items]
         self.space = space
         for item in self.items:
             if hasattr(item, "A"):
@@ -115,7 +116,8 @@ class Region:
         return np.hstack([below[:, low > -np.inf], above[:, high < np.inf]])
 
     def _values(self, function: Any, codes: np.ndarray, *args: Any) -> np.ndarray:
-        values = np.array([unmasked(function(self.space.x(row), *args)).ravel() for row in codes])
+        # Each result is copied, since a function may use one array for them all.
+        values = np.array([unmasked(function(self.space.x(row), *args)).flatten() for row in codes])
         if values.dtype.kind not in "iuf":
             # True would count as a violation of 1, the opposite of what its author means.
             raise TypeError(
@@ -123,6 +125,17 @@ class Region:
                 f"not {values[0].tolist()!r}. For a <= b, return a - b."
             )
         return values
+
+
+def _as_linear(item: Any, dim: int) -> Any:
+    """Return scipy's Bounds as the linear constraint that they are, and any other as it is."""
+    if type(item).__name__ != "Bounds":
+        return item
+    from scipy.optimize import LinearConstraint
+
+    if np.size(item.lb) not in (1, dim):
+        raise ValueError(f"Bounds in constraints have {np.size(item.lb)} variables, not {dim}.")
+    return LinearConstraint(np.eye(dim), item.lb, item.ub)
 
 
 def numeric_names(space: Space) -> list[str]:
