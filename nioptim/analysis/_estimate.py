@@ -83,7 +83,7 @@ class BestFit(NamedTuple):
         basis, own = rotation @ span, slice(tangents.shape[1])
         noise = allow_for_noise(self.matched, residuals / scatter, basis, not self.is_scaled)
         errors = plain = self._along(tangents, normals, every, rotated)
-        if noise.spread is not None:
+        if noise.spread is not None and not plain.unexplored.any():
             whitener = _whitener(
                 np.pad(span[:, own], ((0, steps.shape[1]), (0, 0))), noise.spread[own, own]
             )
