@@ -50,9 +50,7 @@ class BestFit(NamedTuple):
     @property
     def t(self) -> float:
         """The half width of an interval, in standard errors."""
-        return float(
-            special.stdtrit(self.freedom, _UPPER) if self.is_scaled else special.ndtri(_UPPER)
-        )
+        return float(special.stdtrit(self.freedom if self.is_scaled else 1e12, _UPPER))
 
     def errors(self, ignored: Any = ()) -> StandardErrors:
         """Return the errors, from trials that differ only in the free and `ignored` variables."""
@@ -84,18 +82,14 @@ class BestFit(NamedTuple):
         noise = allow_for_noise(self.matched, residuals / scatter, basis, not self.is_scaled)
         errors = plain = self._along(tangents, normals, every, rotated)
         if noise.spread is not None and not plain.unexplored.any():
-            whitener = _whitener(
-                np.pad(span[:, own], ((0, steps.shape[1]), (0, 0))), noise.spread[own, own]
-            )
+            padded = np.pad(span[:, own], ((0, steps.shape[1]), (0, 0)))
+            whitener = _whitener(padded, noise.spread[own, own])
             errors = self._along(tangents, normals, whitener @ every, whitener @ rotated)
             errors = errors._replace(plain=plain.values)
 
         is_exact = residuals[changes.any(axis=0)] == 0
-        if (
-            self.is_scaled
-            and residuals.any()
-            and is_exact.sum() > max(_MOST_EXACT * len(is_exact), dim)
-        ):
+        is_rounding = residuals.any() and is_exact.sum() > max(_MOST_EXACT * len(is_exact), dim)
+        if self.is_scaled and is_rounding:
             return errors.withheld()._replace(warnings=[_TOO_FEW_DIGITS], offset=0.0)
         return (errors.withheld() if noise.drifts else errors)._replace(warnings=noise.warnings)
 
@@ -127,17 +121,15 @@ def constraint_normals(view: RunView, free: np.ndarray) -> tuple[np.ndarray, np.
     equalities = near = np.empty((space.dim, 0))
     if view.region and len(free):
         moves = np.diag(np.where(best > 0, -_STEP, _STEP))[free]
-        excess = view.region.excess(space.decode(np.vstack([best, best + moves]))).clip(
-            -1e100, 1e100
-        )
+        designs = space.decode(np.vstack([best, best + moves]))
+        excess = view.region.excess(designs).clip(-1e100, 1e100)
         gradients = np.zeros((space.dim, excess.shape[1]))
         gradients[free] = np.divide(excess[1:] - excess[0], moves.sum(axis=1, keepdims=True))
         lengths = np.linalg.norm(gradients, axis=0)
         is_near = np.abs(excess[0]) < _NEAR * lengths
         near = gradients[:, is_near] / lengths[is_near]
-        equalities = near[
-            :, (near.T @ near).min(axis=0, initial=0) < _STEP - 1
-        ]  # two opposite ones
+        has_opposite = (near.T @ near).min(axis=0, initial=0) < _STEP - 1
+        equalities = near[:, has_opposite]
     return _basis(equalities), _basis(near)
 
 

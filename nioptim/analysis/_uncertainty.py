@@ -21,7 +21,8 @@ from ._matched import HUGE_RESIDUAL, best_matched
 from ._residuals import sigma_warnings
 from ._view import RunView
 
-_MOST_OFFSET = 1.0  # in standard errors, of the optimum from the best trial
+# Of the optimum from the best trial, in standard errors: what can be measured, and what matters.
+_LEAST_OFFSET, _MOST_OFFSET = 0.3, 1.0
 _MOST_EXCESS, _LINEAR_REACH = 0.2, 0.02  # of chi-square over its least; of a step in the cube
 _STRONG, _MOST_PAIRS = 0.5, 10  # the correlations that are shown
 _WIDTH = 100  # characters
@@ -252,10 +253,12 @@ def _search_warnings(
             "There are too few trials near the best to tell how well the data determine "
             f"{some_of(names[errors.unexplored].tolist())}. Run on{advice}."
         ]
-    if errors.offset <= _MOST_OFFSET:
+    if errors.offset <= _MOST_OFFSET and not _is_far(errors, freedom):
         return []
     is_held_back = view.goal.several or view.goal.limits or view.region
-    outcome = "none are given" if _is_far(errors, freedom) else "the intervals are that much wider"
+    outcome = (
+        "no errors are given" if _is_far(errors, freedom) else "the intervals are that much wider"
+    )
     cause = ", or a limit or another objective holds it back"
     return [
         f"The search has not converged{cause * bool(is_held_back or view.constraints.size)}: a "
@@ -267,7 +270,7 @@ def _is_far(errors: StandardErrors, freedom: int) -> bool:
     """Tell whether the optimum is so far off that its errors may be other than these."""
     step = errors.offset * errors.values[np.isfinite(errors.values)].max(initial=0)
     is_scatter_off = errors.offset**2 > _MOST_EXCESS * freedom > 0
-    return errors.offset > _MOST_OFFSET and (is_scatter_off or step > _LINEAR_REACH)
+    return errors.offset > _LEAST_OFFSET and (is_scatter_off or step > _LINEAR_REACH)
 
 
 def _derivative(axis: Any, value: float) -> float:

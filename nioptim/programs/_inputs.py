@@ -12,6 +12,7 @@ import numpy as np
 
 from ..core._checks import prefixed, warn
 from ..core._text import parse_number
+from ..space._axes import Quantile
 from ..space._space import Space
 from ._template import NAME, Placeholder, names_in, placeholders
 
@@ -103,23 +104,18 @@ def _texts(
 
 
 def _check_format(each: Placeholder, pairs: list[tuple[Any, str]], space: Space) -> None:
-    shown: dict[Any, float] = {
-        v: n for v, t in pairs if isinstance(v, Real) and (n := parse_number(t)) is not None
-    }
-    if not shown:
-        return
-    number, count = Counter(
-        shown[v] for v, _ in pairs if isinstance(v, Real) and v in shown
-    ).most_common(1)[0]
-    if not (count > _MOST_SHARE * len(pairs) and [*shown.values()].count(number) > 1):
-        vanishes = 0 in shown.values() and (min(shown) > 0 or max(shown) < 0)
-        number, count = (0, 2) if vanishes else Counter(shown.values()).most_common(1)[0]
-        levels = dict(zip(space.names, space.levels))
-        is_named = each.inside.isidentifier()
-        if not (is_named and (vanishes or (count > 1 and levels.get(each.inside)))):
-            return
-    hidden = [value for value in shown if shown[value] == number]
-    raise ValueError(
-        f"{each.text} gives the program {number:g} for values from {min(hidden):.3g} to "
-        f"{max(hidden):.3g}. Use more digits, as in {{{{{each.inside}:.6e}}}}, or no format."
-    )
+    """Refuse one text for most designs or for two choices, and 0 for what is never zero."""
+    read = ((value, parse_number(text)) for value, text in pairs if isinstance(value, Real))
+    numbers: list[tuple[Any, float]] = [(v, number) for v, number in read if number is not None]
+    values, axis = [v for v, _ in numbers], dict(zip(space.names, space.axes)).get(each.inside)
+    is_bounded = each.inside.isidentifier() and not isinstance(axis, Quantile)
+    for number, count in Counter(number for _, number in numbers).most_common():
+        hidden = {value for value, shown in numbers if shown == number}
+        vanishes = not number and is_bounded and (min(values) > 0 or max(values) < 0)
+        are_merged = count > _MOST_SHARE * len(numbers) or (axis is not None and axis.levels > 0)
+        if vanishes or (are_merged and len(hidden) > 1):
+            raise ValueError(
+                f"{each.text} gives the program {number:g} for values from {min(hidden):.3g} to "
+                f"{max(hidden):.3g}. Use more digits, as in {{{{{each.inside}:.6e}}}}, or no "
+                "format."
+            )
