@@ -126,6 +126,19 @@ def test_a_stored_search_goes_on_with_a_wider_range(tmp_path, others):
     assert max(params.get("alpha", 0) for params in later["params"]) > 1
 
 
+def test_a_wider_range_keeps_the_current_parameters_as_they_were(tmp_path):
+    def search(alphas):
+        options = {
+            "cv": 2,
+            "storage": tmp_path / "s.db",
+            "try_current": True,
+            "n_iter": len(alphas) + 1,
+        }
+        return ni.NatureSearchCV(Ridge(alpha=0.01), {"alpha": alphas}, **options).fit(X, Y)
+
+    assert search([50, 90]).best_params_ == search([50, 70, 90]).best_params_ == {"alpha": 0.01}
+
+
 def test_a_run_goes_on_while_another_program_holds_it_in_wal_mode(tmp_path):
     def fit(budget):
         return ni.DE([(0, 1)], max_evals=budget, storage=tmp_path / "run.db").fit(sum)

@@ -10,7 +10,7 @@ from ._errors import StandardErrors, standard_errors, unknown_errors
 from ._jacobian import Jacobian, estimate_jacobian
 from ._matched import HUGE_RESIDUAL, Matched, neighbours
 from ._noise import allow_for_noise
-from ._residuals import linearised
+from ._residuals import flattened, linearised
 from ._view import RunView
 
 _UPPER = 0.975  # the quantile at which a 95% interval ends
@@ -79,7 +79,9 @@ class BestFit(NamedTuple):
         # What a constraint keeps the fit from removing is no sign of the kind of noise.
         span = np.linalg.qr(estimate[: len(rows), : tangents.shape[1] + across.shape[1]])[0]
         basis, own = rotation @ span, slice(tangents.shape[1])
-        noise = allow_for_noise(self.matched, residuals / scatter, basis, not self.is_scaled)
+        noise = allow_for_noise(
+            self.matched, residuals / scatter, basis, scatter if self.is_scaled else None
+        )
         errors = plain = self._along(tangents, normals, every, rotated)
         if noise.spread is not None and not plain.unexplored.any():
             padded = np.pad(span[:, own], ((0, steps.shape[1]), (0, 0)))
@@ -87,6 +89,8 @@ class BestFit(NamedTuple):
             errors = self._along(tangents, normals, whitener @ every, whitener @ rotated)
             errors = errors._replace(plain=plain.values)
 
+        if flat := flattened(self.matched):
+            return errors.withheld()._replace(warnings=flat, offset=0.0)
         is_exact = residuals[changes.any(axis=0)] == 0
         is_rounding = residuals.any() and is_exact.sum() > max(_MOST_EXACT * len(is_exact), dim)
         if self.is_scaled and is_rounding:

@@ -7,6 +7,7 @@ Thompson, 1971). Unless the residuals speak clearly against it, the noise is pla
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ _SURE, _LONGEST_SHARE = 0.85, 0.25
 _NEGLIGIBLE = 1e-3  # a posterior probability
 _FLOORS, _POWERS = (1e-4, 3e-3, 0.03, 0.3), (0.5, 1.0)  # of noise that grows with the signal
 _TRENDS = (-4.0, -2.0, -1.0, 1.0, 2.0, 4.0)  # of its logarithm, from the first value to the last
+_TRANSIENTS, _TRANSIENT_SIZE = (0.03, 0.1), 10  # of noise at either end; shares of the data
 
 
 class NoiseModel(NamedTuple):
@@ -75,11 +77,11 @@ class Allowance(NamedTuple):
 
 
 def allow_for_noise(
-    matched: Sequence[Matched], residuals: np.ndarray, basis: np.ndarray, are_known: bool
+    matched: Sequence[Matched], residuals: np.ndarray, basis: np.ndarray, scatter: float | None
 ) -> Allowance:
     """Judge the residuals of all the matches. `basis` spans the changes that the fit can make.
 
-    If the sigmas `are_known`, a match whose noise is plain keeps them.
+    They are in units of their `scatter`. With none, a match whose noise is plain keeps its sigmas.
     """
     ends = np.cumsum([len(each.data) for each in matched])[:-1]
     parts = list(zip(matched, np.split(residuals, ends), np.split(basis, ends)))
@@ -96,7 +98,7 @@ def allow_for_noise(
             )
         elif found:
             warnings += _described(each.output, found[0].model)
-    if not warnings and not are_known and _are_unlike(measured):
+    if not warnings and scatter and _are_unlike(measured):
         warnings.append(
             "The matches have unlike noise, and the errors allow for that. Give each its sigma, "
             "for a better fit."
@@ -105,9 +107,12 @@ def allow_for_noise(
         return Allowance(None, [])
     spread = np.zeros((basis.shape[1],) * 2)
     t = float(special.stdtrit(max(len(residuals) - basis.shape[1], 1), 0.975))
-    for (_, _, own), (found, freedom) in zip(parts, judged):
-        if not found or (are_known and not _described("", found[0].model)):
-            spread += own.T @ own
+    for (each, _, own), (found, freedom) in zip(parts, judged):
+        if not found or not (scatter or _described("", found[0].model)):
+            # The others' scatter is no reason to trust it more than its own sigma says.
+            spread += (
+                own.T @ own / (min(scatter or 1, 1) ** 2 if each.match.sigma is not None else 1)
+            )
             continue
         widening = (float(special.stdtrit(freedom, 0.975)) / t) ** 2  # for its own few values
         for probability, variance, model in found:
@@ -129,15 +134,19 @@ def _described(output: str, model: NoiseModel) -> list[str]:
 
 def _candidates(
     each: Matched, residuals: np.ndarray, basis: np.ndarray
-) -> tuple[list[_Candidate], int]:
+) -> tuple[list[_Candidate], float]:
     """Return the likely models of one match's noise, the likeliest first, and its freedom."""
     own = linalg.orth(basis, 1e-8)
     columns = np.column_stack([own, residuals - own @ (own.T @ residuals)])
     freedom = len(residuals) - own.shape[1]
-    if freedom < _LEAST_FREEDOM or np.linalg.norm(columns[:, -1]) <= 1e-9 * np.linalg.norm(
-        residuals
+    if (
+        np.linalg.norm(columns[:, -1]) <= 1e-9 * np.linalg.norm(residuals)
+        or freedom < _LEAST_FREEDOM
     ):
-        return [], freedom
+        # Alone it could be fitted exactly, but other matches may have taken up the variables.
+        left, squares = len(residuals) - float(np.sum(basis**2)), float(residuals @ residuals)
+        plain = _Candidate(1.0, squares / max(left, 1), NoiseModel(np.ones(len(residuals))))
+        return [plain] * (left > 1 and squares > 0), left
     lengths = 0.5 * _LENGTH_RATIO ** np.arange(math.log(2 * len(residuals), _LENGTH_RATIO))
     correlations = [(0.0, 0.0), *((n, white) for n in lengths.tolist() for white in _WHITE_SHARES)]
     shapes = list(_sizes(each))
@@ -164,7 +173,7 @@ def _posterior(models: list[NoiseModel], columns: np.ndarray) -> list[_Candidate
     if special.logsumexp(logs, b=priors / priors.sum()) - plain < math.log(_CLEAR):
         return [_Candidate(1.0, variance, models[0])]
     # Once there is correlation, long ones get more of a chance, since few data underrate them.
-    chances = special.softmax(logs + np.log(priors) / 4).tolist()
+    chances = special.softmax(logs + np.log(priors) / 2).tolist()
     found = (_Candidate(p, v, model) for p, (_, v), model in zip(chances, fits, models[1:]))
     return sorted((c for c in found if c.probability > _NEGLIGIBLE), key=lambda c: -c.probability)
 
@@ -177,10 +186,13 @@ def _sizes(each: Matched) -> Iterator[np.ndarray]:
     if np.ptp(weights):
         yield weights
     yield from (weights * np.hypot(size, floor) ** power for floor in _FLOORS for power in _POWERS)
-    yield from (np.exp(trend * np.linspace(0, 1, len(size))) for trend in _TRENDS)
+    places = np.linspace(0, 1, len(size))
+    yield from (np.exp(trend * places) for trend in _TRENDS)
+    for share, end in product(_TRANSIENTS, (places, 1 - places)):
+        yield 1 + _TRANSIENT_SIZE * np.exp(-end / share)
 
 
-def _are_unlike(measured: list[tuple[float, int]]) -> bool:
+def _are_unlike(measured: list[tuple[float, float]]) -> bool:
     """Tell whether variances, each with its degrees of freedom, differ (Bartlett, 1937)."""
     if len(measured) < 2:
         return False

@@ -13,6 +13,7 @@ from ._matched import Matched
 _RARE = 0.005
 _MOST_SCATTER = 1.5  # the factor by which the residuals may be larger or smaller than expected
 _MAD_TO_SIGMA, _MAD_EFFICIENCY = 1.4826, 0.37  # of the median absolute value, for normal noise
+_OUTLYING, _MOST_OUTLYING = 3.0, 0.25  # sigmas; a share of the measurements
 _STEP = 1e-3  # of a residual, for the derivatives of a loss
 
 
@@ -59,6 +60,17 @@ def sigma_warnings(matched: list[Matched], freedom: int) -> list[str]:
                 "either that is wrong, or the fit is."
             )
     return warnings
+
+
+def flattened(matched: list[Matched]) -> list[str]:
+    """Return a warning for each match of which a loss that levels off has given up on much."""
+    return [
+        f"The loss takes {share:.0%} of {each.output} for outliers, so no errors are given. The "
+        "fit may be a local one, or its sigma too small."
+        for each in matched
+        if each.match.loss in ("cauchy", "arctan")
+        and (share := np.mean(np.abs(each.residuals) > _OUTLYING)) > _MOST_OUTLYING
+    ]
 
 
 def _variance(each: Matched) -> float:

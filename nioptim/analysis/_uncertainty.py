@@ -246,6 +246,10 @@ def _search_warnings(
     view: RunView, names: np.ndarray, errors: StandardErrors, freedom: int
 ) -> list[str]:
     """Return a warning if too few trials lie near the best, or the search has not converged."""
+    if view.lacks_constraints and (errors.unexplored.any() or errors.offset > _MOST_OFFSET):
+        return [
+            "A cheap constraint may hold the fit back. To allow for it, load with constraints=."
+        ]
     if errors.unexplored.any():
         advice = ", or enqueue designs that move each variable a little to either side of the best"
         advice *= not view.region  # which such designs may break
@@ -256,9 +260,8 @@ def _search_warnings(
     if errors.offset <= _MOST_OFFSET and not _is_far(errors, freedom):
         return []
     is_held_back = view.goal.several or view.goal.limits or view.region
-    outcome = (
-        "no errors are given" if _is_far(errors, freedom) else "the intervals are that much wider"
-    )
+    is_given = np.isfinite(errors.values).any() and not _is_far(errors, freedom)
+    outcome = "the intervals are that much wider" if is_given else "no errors are given"
     cause = ", or a limit or another objective holds it back"
     return [
         f"The search has not converged{cause * bool(is_held_back or view.constraints.size)}: a "

@@ -31,6 +31,7 @@ class RunView:
             trials, ranking = run.trials, run.ranking
             self.question, self.space, self.goal = trials.question, trials.space, trials.goal
             self.region = run.proposer.region
+            self.lacks_constraints = run.needs_constraints and not self.region.has_code
             self.limit_sizes = list(ranking.sizes)
             self.has_points = run.settings.keep_points and trials.has_points
             self.history = history(trials, with_points=self.has_points)

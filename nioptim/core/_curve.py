@@ -13,7 +13,7 @@ LONGEST_CURVE = 1_000_000
 class Curve:
     """A 1-D output, read lazily. A digest of its values lets it be compared and saved unread."""
 
-    labels: str | None = None  # of the Series that it came as, until it is stored
+    labels: list[str] | None = None  # of the Series that it came as, until the run has judged it
 
     def __init__(self, digest: str, size: int, read: Callable[[], bytes]) -> None:
         self.digest, self.size, self.read = digest, size, read

@@ -141,8 +141,8 @@ class Goal:
         for row, given in told.outputs.items():
             if all(isinstance(given.get(name), float | Curve) for name in self.matched):
                 for name, match in self.matches:
-                    if match.axis is None:
-                        match._check_labels(repr(name), getattr(given[name], "labels", None))
+                    if match.axis is None and isinstance(curve := given[name], Curve):
+                        match._check_labels(repr(name), vars(curve).pop("labels", None))
                 try:
                     misfit = _root_mean_square(self.residuals(given))
                 except Mismatch as error:

@@ -122,7 +122,7 @@ class Match:
 
     def _check_labels(self, name: str, labels: Any) -> None:
         """Refuse a Series whose index is not the data's. Either order could be the one meant."""
-        if not (labels is None or self._labels is None or labels == self._labels):
+        if labels and self._labels and labels != self._labels[: len(labels)]:
             raise ValueError(
                 f"{name} and the data are Series with different indexes. Put them in one order, as "
                 "with reindex, or give either as an array."
@@ -168,7 +168,8 @@ class Match:
             raise Mismatch(
                 f"it has {len(curve):,} values, and its axis {self.axis!r} has {len(axis):,}"
             )
-        sign = -1 if axis[0] > axis[-1] else 1
+        ends = axis[[0, -1]] if axis[0] != axis[-1] else needed[[0, -1]]
+        sign = -1 if ends[0] > ends[1] else 1
         if not (np.isfinite(axis).all() and (sign * np.diff(axis) >= 0).all()):
             raise Mismatch(f"its axis {self.axis!r} is not numbers in order")
         rising, places = sign * axis, np.unique(sign * needed)

@@ -1,7 +1,6 @@
 """Checks the results that users tell or objectives return, and converts them to columns."""
 
 import copy
-import hashlib
 import math
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -208,12 +207,11 @@ def read_curve(values: Any, role: str) -> np.ndarray | None:
     return array.astype(float)
 
 
-def labels_of(values: Any) -> str | None:
-    """Return a digest of the index of a pandas Series, or None for anything else."""
+def labels_of(values: Any) -> list[str] | None:
+    """Return the index of a pandas Series as text, or None for anything else."""
     if not hasattr(values, "iloc"):
         return None
-    labels = [f"{label:.9g}" if isinstance(label, Real) else str(label) for label in values.index]
-    return hashlib.sha256("\n".join(labels).encode(errors="replace")).hexdigest()
+    return [f"{label:.14g}" if isinstance(label, Real) else str(label) for label in values.index]
 
 
 def if_complex(values: Any) -> str:

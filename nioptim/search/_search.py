@@ -359,12 +359,10 @@ def _opened(optimizer: Optimizer) -> Run:
     except StorageError as refusal:
         run = optimizer._open(None, keep=True, wish=Wish())
         old, new = run.question, (wish := optimizer._wish(None)).over(run.question)
-        are_alike = (old.space.names, old.goal) == (new.space.names, new.goal)
-        if (
-            not are_alike
-            or changed_facts(old.space, new.space)
-            or not isinstance(new.space, Alternatives)
-        ):
+        space, codes = new.space, run.trials.rows().codes
+        are_alike = (old.space.names, old.goal) == (space.names, new.goal)
+        can_take = are_alike and isinstance(space, Alternatives) and space.can_take(codes)
+        if not can_take or changed_facts(old.space, space):
             raise refusal from None
         revise(run, wish, {})
         return optimizer._open(None, keep=False)

@@ -45,6 +45,10 @@ class Alternatives(Named):
     def _axis(self, column: str) -> Any:
         return self.axes[self.names.index(column)]
 
+    def can_take(self, codes: np.ndarray) -> bool:
+        """Tell whether it can stand for these points of a space with the same columns."""
+        return self.current is not None or not (self.switched and _CURRENT in codes[:, -1])
+
     def when(self, name: str) -> None:
         """Return no condition to store: `branches` makes them, and 0.1.0 stored none."""
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ._axes import naming
+from ._axes import Choice, naming
 from ._space import Space
 
 
@@ -27,7 +27,10 @@ def recode(codes: np.ndarray, old: Space, new: Space, fill: Mapping[str, Any]) -
                 rows = had[:, source]
                 found, where = np.unique(codes[rows, source], return_inverse=True)
                 values = map(old.axes[source].value, found.tolist())
-                result[rows, index] = np.array([axis.any_code(value) for value in values])[where]
+                coded = np.array([axis.any_code(value) for value in values])
+                # A search's current parameters have a negative code, which is no choice's.
+                coded = np.where(isinstance(axis, Choice) & (found < 0), found, coded)
+                result[rows, index] = coded[where]
             if name in fill and (blank := np.isnan(result[:, index])).any():
                 result[blank, index] = axis.any_code(fill[name])
     kept = new.active(result)[:, [new.names.index(name) for name in old.names]]

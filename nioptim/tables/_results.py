@@ -13,6 +13,7 @@ import numpy as np
 
 from ..core._checks import warn
 from ..core._curve import Curve
+from ..core._text import parse_number
 from ..core._told import read_curve
 from ..core._trial import Outcome
 from ._columns import ColumnMap, Layout, simple
@@ -34,6 +35,7 @@ _FAILED = re.compile(
 )
 _NO_RESULT = ("retracted", "running", "pending", "queued", "submitted", "waiting")
 _ANOTHER = "another table seems to begin here. Give each its own file or sheet."
+_LABELS = re.compile(r"(?i)(?<![a-z])(?:id|no|nr|run|case|name|label|specimen|test|mode)(?![a-z])")
 _GAPS = ("", "nan", "na", "n/a", "#n/a")
 
 
@@ -124,27 +126,36 @@ def _is_filler(row: list[Any], header: list[str]) -> bool:
 
 
 def _without_footer(sheet: Sheet, rows: list[tuple[str, list[Any]]]) -> list[tuple[str, list[Any]]]:
-    """Return the rows down to the first that begins with a word, if they begin with numbers.
-
-    Raise if another table follows.
-    """
+    """Return the rows of measurements, less any settings below. Raise if another table follows."""
     column = next(index for index, heading in enumerate(sheet.header) if heading.strip())
     cells = [_text(_at(row, column)) for _, row in rows]
-    first = next((n for n, cell in enumerate(cells[:2]) if is_number(cell)), None)
-    if first is None:  # they have labels
-        return rows
-    words = (
-        n for n in range(first, len(rows)) if not cells[n][:1].isdigit() and _is_remark(cells[n])
-    )
-    end = next(words, len(rows))
-    if any(map(is_number, cells[end:])):
-        raise ValueError(f"{rows[end][0]}: {cells[end][:100]!r} is not a number, or {_ANOTHER}")
     starts = {row[0]: n for n, row in enumerate(rows)}
     for (label, row), (below, _) in pairwise(sheet.rows):
-        is_header, start = _at(row, column) == sheet.header[column], starts.get(below, 0)
-        if is_header and cells[start] in cells[:start]:  # it does not go on, as on a new page
+        is_header = _at(row, column) == sheet.header[column]
+        if is_header and (start := starts.get(below, 0)) and not _goes_on(cells[: start + 1]):
             raise ValueError(f"{label}: {_ANOTHER}")
+
+    first = next((n for n, cell in enumerate(cells[:2]) if is_number(cell)), None)
+    if first is None or _LABELS.search(sheet.header[column]):
+        return rows
+
+    def count(index: int) -> int:  # a setting has one number at most
+        return sum(is_number(_text(cell)) for cell in rows[index][1][column + 1 :])
+
+    words = (n for n in range(first, len(rows)) if _is_remark(cells[n]))
+    remarks = (n for n in words if not re.fullmatch(r"\S*\d", cells[n]))  # B7 is a label
+    end = next((n for n in remarks if count(n) < max(count(first), 2)), len(rows))
+    if any(map(is_number, cells[end:])):
+        raise ValueError(f"{rows[end][0]}: {cells[end][:100]!r} is not a number, or {_ANOTHER}")
     return rows[:end]
+
+
+def _goes_on(cells: list[str]) -> bool:
+    """Tell whether the last of a column's cells follows on from the rest, as on a new page."""
+    *earlier, last, new = (parse_number(cell.replace(",", ".")) for cell in cells[-3:])
+    if last is None or new is None:
+        return cells[-1] not in cells[:-1]
+    return new < last if earlier and (earlier[0] or 0) > last else new > last
 
 
 def _is_remark(text: str) -> bool:
@@ -238,11 +249,9 @@ class _Reader:
         if index in (columns := [*self.numeric, *self.columns.variables.values()]):
             return True
         # In a column of labels, "Max" or "All" may name a load case. A summary sums up.
-        verdicts = []
+        verdicts, others = [], [r for _, r in above if not is_summary(_text(_at(r, index)))]
         for column in columns:
-            own, *earlier = (
-                self._number_or_none(_at(r, column)) for r in (row, *dict(above).values())
-            )
+            own, *earlier = (self._number_or_none(_at(r, column)) for r in (row, *others))
             numbers = [number for number in earlier if number is not None]
             verdicts += [] if own is None or not numbers else [_sums_up(word, own, numbers)]
         has_gaps = any(

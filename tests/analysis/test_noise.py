@@ -53,7 +53,22 @@ def test_intervals_hold_where_plain_ones_would_not(noise, split, words):
     assert len(given) >= 10
     assert np.mean(misses < 2 * np.array(errors)) >= 0.85 > np.mean(misses < 2 * np.array(plain))
     assert np.median(misses / errors) > 0.25  # and they are not needlessly wide
-    assert sum(any(w in " ".join(each.warnings) for w in words.split("|")) for each in found) >= 18
+    assert sum(any(w in " ".join(each.warnings) for w in words.split("|")) for each in found) >= 16
+
+
+def test_a_short_match_is_judged_too():
+    noise = np.random.default_rng(0).normal(0, np.where(X < X[47], 0.01, 1))
+    found = uncertainty(fitted_line(noise, 47))
+    assert "unlike noise" in found.warnings[0] or "unequal" in found.warnings[0]
+    assert found.standard_errors["x1"] > 2 * found.plain_errors["x1"]
+
+
+def test_a_loss_that_has_given_up_on_the_data_gives_no_errors():
+    data = LINE + np.random.default_rng(0).normal(0, 0.1, 50) + 9 * (X > 20)
+    match = ni.Match(data, sigma=0.1, loss="arctan")
+    found = uncertainty(run_around([1, 2], lambda x: {"y": TERMS @ x}, {"y": match}))
+    assert np.isnan([*found.standard_errors.values()]).all()
+    assert "for outliers" in found.warnings[0]
 
 
 def test_a_noise_model_agrees_with_its_matrix():

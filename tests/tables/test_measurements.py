@@ -25,6 +25,9 @@ def column(tmp_path):
         ("mode,v\nidle,1\ncruise,2\nmax,3", "v", [1, 2, 3]),
         ("mode,v\nidle,1\ncruise,2\nmean,1.7", "v", [1, 2, 1.7]),
         ("mode,v\nidle,1\ncruise,2\nmean,1.5\nmax,2", "v", [1, 2]),
+        ("part,v\nA,1\nB,2\nC,4\nD,8\nTotal,15\nMean,3.75\nSD,3.1", "v", [1, 2, 4, 8]),
+        ("batch,t,v\n1,0,5\n2,1,6\nR1,2,7", "v", [5, 6, 7]),
+        ("id,v\n1,5\n2,6\nspare,7", "v", [5, 6, 7]),
         ("f,Z',Z''\n1,2,3", "Z'", [2]),
         ("f,Z' (Ohm),Z'' (Ohm)\n1,2,3", "Z''", [3]),
         ("t,V+,V-\n1,2,3", "V-", [3]),
@@ -47,7 +50,7 @@ def test_what_is_read(column, text, name, values):
         ("f,Z''\n1,2", ["Z'"], "no header"),
         ("t,v\n0,1\n,2", ["v", "t"], "line 3: 'v' has a value, but 't' has none"),
         ("t,v\n0,1\n1,2\n\nf,gain,phase\n1,2,3", ["v"], "line 5: .*another table"),
-        ("t,v\n0,1\n1,2\n\nt,v\n0,3", ["v"], "line 5: another table"),
+        ("t,v\n0,1\n1,2\n\nt,v\n0.5,3", ["v"], "line 5: another table"),
     ],
 )
 def test_what_is_refused(column, text, names, reason):
@@ -90,6 +93,7 @@ def test_a_jump_matches_itself(order):
 def test_series_are_not_matched_against_their_labels():
     data = pd.Series([1.0, 2.0, 3.0], index=[*"abc"])
     assert misfit(ni.Match(data), v=data) == misfit(ni.Match(data), v=[1, 2, 3]) == 0
+    assert misfit(ni.Match(data.clip(upper=2), beyond="hold"), v=data[:2]) == 0
     with pytest.raises(ValueError, match="different indexes"):
         misfit(ni.Match(data), v=data[::-1])
     with pytest.raises(ValueError, match="different indexes"):
