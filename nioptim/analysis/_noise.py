@@ -15,7 +15,8 @@ from scipy import linalg, signal, special
 
 from ._matched import Matched
 
-_CLEAR = 6.0  # the Bayes factor at which plain noise is given up; chance gives it once in 60 fits
+# The Bayes factors at which plain noise is given up. Correlation is harder to see, and costs more.
+_CLEARLY_UNEQUAL, _CLEARLY_CORRELATED = 20.0, 6.0
 _UNLIKE = 0.01  # the chance below which the matches' noise is taken to differ
 _LEAST_FREEDOM = 3  # of one match, from which to judge its noise
 _LENGTH_RATIO = 1.6  # between the correlation lengths that are tried
@@ -152,10 +153,12 @@ def _candidates(
     shapes = list(_sizes(each))
 
     def by_size(known: NoiseModel) -> list[_Candidate]:
-        return _posterior([known._replace(sizes=sizes) for sizes in shapes], columns)
+        models = [known._replace(sizes=sizes) for sizes in shapes]
+        return _posterior(models, columns, _CLEARLY_UNEQUAL)
 
     def by_correlation(known: NoiseModel) -> list[_Candidate]:
-        return _posterior([NoiseModel(known.sizes, *pair) for pair in correlations], columns)
+        models = [NoiseModel(known.sizes, *pair) for pair in correlations]
+        return _posterior(models, columns, _CLEARLY_CORRELATED)
 
     # Either kind can pass for the other, so each is judged again with the other allowed for.
     sized = by_size(NoiseModel(shapes[0]))
@@ -166,11 +169,11 @@ def _candidates(
     return correlated, freedom
 
 
-def _posterior(models: list[NoiseModel], columns: np.ndarray) -> list[_Candidate]:
-    """Return the first model alone, unless the others together are clearly likelier."""
+def _posterior(models: list[NoiseModel], columns: np.ndarray, odds: float) -> list[_Candidate]:
+    """Return the first model alone, unless the others together are likelier by these odds."""
     (plain, variance), *fits = (model.fit(columns) for model in models)
     logs, priors = np.array([log for log, _ in fits]), 1 / np.add([m.length for m in models[1:]], 1)
-    if special.logsumexp(logs, b=priors / priors.sum()) - plain < math.log(_CLEAR):
+    if special.logsumexp(logs, b=priors / priors.sum()) - plain < math.log(odds):
         return [_Candidate(1.0, variance, models[0])]
     # Once there is correlation, long ones get more of a chance, since few data underrate them.
     chances = special.softmax(logs + np.log(priors) / 2).tolist()

@@ -57,7 +57,7 @@ def test_intervals_hold_where_plain_ones_would_not(noise, split, words):
 
 
 def test_a_short_match_is_judged_too():
-    noise = np.random.default_rng(0).normal(0, np.where(X < X[47], 0.01, 1))
+    noise = np.random.default_rng(0).normal(0, np.where(X[47] > X, 0.01, 1))
     found = uncertainty(fitted_line(noise, 47))
     assert "unlike noise" in found.warnings[0] or "unequal" in found.warnings[0]
     assert found.standard_errors["x1"] > 2 * found.plain_errors["x1"]
