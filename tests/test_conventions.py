@@ -13,6 +13,7 @@ from scipy import optimize, stats
 from sklearn.datasets import make_regression
 from sklearn.dummy import DummyRegressor
 from sklearn.linear_model import Ridge
+from sklearn.tree import DecisionTreeRegressor
 
 import nioptim as ni
 from nioptim.space.region._formula import Formula
@@ -137,6 +138,20 @@ def test_a_wider_range_keeps_the_current_parameters_as_they_were(tmp_path):
         return ni.NatureSearchCV(Ridge(alpha=0.01), {"alpha": alphas}, **options).fit(X, Y)
 
     assert search([50, 90]).best_params_ == search([50, 70, 90]).best_params_ == {"alpha": 0.01}
+
+
+def test_a_stored_score_for_1_is_none_for_1_point_0(tmp_path):
+    def search(*shares):
+        options = {"n_iter": len(shares), "cv": 2, "storage": tmp_path / "s.db"}
+        tree = DecisionTreeRegressor(random_state=0)
+        return ni.NatureSearchCV(tree, {"max_features": list(shares)}, **options).fit(X, Y)
+
+    search(1)
+    with pytest.raises(ni.StorageError, match="List both"):
+        search(1.0)
+    assert repr(search(1.0, 1).cv_results_["params"]) == repr(
+        [{"max_features": n} for n in (1, 1.0)]
+    )
 
 
 def test_a_run_goes_on_while_another_program_holds_it_in_wal_mode(tmp_path):

@@ -12,9 +12,12 @@ from scipy import sparse
 
 from ..core._records import OK
 from ..core._told import Remarks
+from ..run._question import stored_question
 from ..run._trials import Trials
-from ..space._literals import to_literal
+from ..space._axes import is_number
+from ..space._literals import same, to_literal
 from ..space._space import Space
+from ..storage._run_file import RunFile, StorageError
 from ..versions._fingerprint import Part, digest
 from ..versions._reach import Reach, array_digest
 from ._sklearn import Evaluator, Fits
@@ -55,6 +58,25 @@ def fits_of(trials: Trials, key: int, evaluator: Evaluator) -> Fits:
     times = {name: outputs.get(name, 0.0) for name in ("fit_time", "score_time")}
     fit = times | {"fit_error": None, "test_scores": scores}
     return [blank | fit for blank in evaluator.failures(1, "")[0]]
+
+
+def check_choices_kept(file: RunFile, space: Space) -> None:
+    """Refuse 1.0 in place of a stored 1. A run takes them for one, but scikit-learn does not."""
+    if (header := file.header()) is None:
+        return
+    with file.reading_settings():
+        stored = stored_question(header[0]).space
+    axes = dict(zip(space.names, space.axes))
+    for name, axis in zip(stored.names, stored.axes):
+        now: dict[float, list[Any]] = {}
+        for number in filter(is_number, getattr(axes.get(name), "choices", ())):
+            now.setdefault(number, []).append(number)
+        for old in filter(is_number, getattr(axis, "choices", ())):
+            if old in now and not any(same(old, new) for new in now[old]):
+                raise StorageError(
+                    f"{file.path} holds scores for {name} = {old!r}, which to scikit-learn is not "
+                    f"{now[old][0]!r}. List both, or use another file."
+                )
 
 
 def code_of(search: Any, space: Space) -> Reach:

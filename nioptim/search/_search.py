@@ -27,7 +27,7 @@ from ..run._question import Wish
 from ..run._run import Run
 from ..space._alternatives import Alternatives
 from ..space._rows import field_names, table_rows
-from ..storage._run_file import StorageError
+from ..storage._run_file import RunFile, StorageError
 from ..versions._reach import Reach
 from ._distributions import candidate_space
 from ._objectives import (
@@ -40,7 +40,7 @@ from ._objectives import (
     objectives_of,
     primary_scorer,
 )
-from ._records import code_of, facts_of, fits_of, remarks_on
+from ._records import check_choices_kept, code_of, facts_of, fits_of, remarks_on
 from ._sklearn import Evaluator, Fits, GenerationalSearchCV
 
 
@@ -354,6 +354,8 @@ class NatureSearchCV(GenerationalSearchCV):
 
 def _opened(optimizer: Optimizer) -> Run:
     """Open the search's run. A stored one goes on from its results if only its ranges differ."""
+    if optimizer.storage is not None:
+        check_choices_kept(RunFile(optimizer.storage), optimizer.space)
     try:
         return optimizer._current()
     except StorageError as refusal:
