@@ -21,6 +21,7 @@ TIME = re.compile(
     r"(?<![a-z])(?:^(?-i:t)$|time(?![ _]?(?:step|iter))|zeit|date|sec(?:ond)?s?$)", re.I
 )
 COUNT = re.compile(r"(?<![a-z])(?:its?$|iter|(?:time|sub)?step|epoch|cycle|inc(?:r|$))", re.I)
+_ROUNDING = 5e-3  # of a printed total
 _MOST_MISPLACED = 0.1  # of the weight, that a plain mean may give to the wrong rows
 
 
@@ -72,6 +73,9 @@ def column_numbers(
     ):
         clock = time = None
     values, *axes = _joined(tables, [column, *filter(None, [clock])])[:, -count if count else 0 :]
+    is_sum = len(values) > 2 and math.isclose(values[-1], values[:-1].sum(), rel_tol=_ROUNDING)
+    if is_sum and not (axes or count) and newest.is_last_apart:  # a total with no label
+        values = values[:-1]
     steps, total = np.diff(axes[0] if axes else []), sum(table.size for table in tables)
     if "axis" in spec:
         is_monotonic = steps.min(initial=0) == 0 or steps.max(initial=0) == 0

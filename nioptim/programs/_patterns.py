@@ -18,8 +18,16 @@ from ._sections import section
 from ._supervisor import shortened
 
 _NAN = re.compile(rf"(?<![\w.]){NAN}(?!\w)", re.IGNORECASE)
-_DIVERGED = re.compile(rf"(?<![\w.]){DIVERGED}(?!\w)", re.IGNORECASE)
-_SIGNS = ("nan", "inf", "**", "1.#")  # of those, which are far quicker to look for
+_DIVERGED = re.compile(rf"(?<![\w.])(?:{DIVERGED}|none|null|n/a)(?!\w)", re.IGNORECASE)
+_SIGNS = (
+    "nan",
+    "inf",
+    "**",
+    "1.#",
+    "none",
+    "null",
+    "n/a",
+)  # of those, which are far quicker to look for
 _REST = r"[eEdD][-+]?\d|,\d{3}\b"  # of a number: its exponent, or more thousands
 
 Captures = tuple[list[str], Callable[[int], str]]  # in order, and what gives the line of each
@@ -149,9 +157,9 @@ def _missed_sign(text: str, example: re.Match[str], wanted: float) -> str:
 
 
 def _suspects(text: str) -> list[int]:
-    """Return where each line begins that may hold a NaN, an infinity or Fortran's stars."""
+    """Return where each line begins that may hold a NaN, a None, an infinity or Fortran's stars."""
     lower, starts = text.encode("ascii", "replace").decode().lower(), set()
-    for sign in _SIGNS:
+    for sign in (sign for sign in _SIGNS if all(map(lower.__contains__, sign))):  # letters first
         end = 0
         while end >= 0 and (place := lower.find(sign, end)) >= 0:
             starts.add(lower.rfind("\n", 0, place) + 1)

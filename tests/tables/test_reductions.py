@@ -111,6 +111,9 @@ def test_a_bad_row_is_never_dropped(output, row, column):
         ("case,s,note\ngust,300,Yield exceeded.\ntaxi,1,\nx,5,ok", {"column": "s"}, [300, 1, 5]),
         ("Wing\nn  s\n1  9\n2  8\n\nTail\nn  s\n3  50", {"column": "s", "after": "Wing"}, [9, 8]),
         ("case 1: a\nu = 1\ncase 12: b c\nu = 3", {"pattern": "u = (.*)", "after": "case 1"}, [1]),
+        ("id,m\n1,3.0\n2,1.0\n,4.0", {"column": "m"}, [3, 1]),
+        ("m\n3.0\n1.0\n-----\n4.0", {"column": "m"}, [3, 1]),
+        ("m\n-----\n3.0\n1.0\n4.0", {"column": "m"}, [3, 1, 4]),
         ("t U\n1 (1 2 3)\n2 (4 5 6)", {"column": "U_y"}, [2, 5]),
         (CASES, {"column": 2, "after": "case 1"}, [5, 6]),
         (CASES, {"column": 2, "after": "case"}, [7, 8]),
@@ -171,6 +174,8 @@ def test_which_rows_are_read(output, text, spec, curve):
             "may end",
         ),
         ('{"f": 2}\n{"f": 1}', {"key": "f"}, "only its last line"),
+        ("case  s\ngust  100\n\nhard landing  300", {"column": "s"}, "may be a row"),
+        ("f = 1\nf = None", {"pattern": r"f = (\d+)"}, "nan is not a finite"),
         ('{"f": []}', {"key": "f"}, "empty"),
     ],
 )

@@ -68,6 +68,14 @@ class PrintedTable:
         pieces = (self._text[block.start : block.end - 1] for block in self._blocks[-2:])
         return [row for piece in pieces for row in piece.rsplit("\n", 2)[-2:]][-2:]
 
+    @property
+    def is_last_apart(self) -> bool:
+        """Whether the last row alone lacks its first cell, or lies under a rule, as a total may."""
+        start = self._blocks[-1].start
+        ruled = re.search(r"[-=_]{3}\W*\n$", self._text[max(start - 300, 0) : start])
+        has_first = [bool(self.header.cells(row)[0]) for row in self.last_rows]
+        return has_first == [True, False] or bool(ruled and self._blocks[-1].size == 1)
+
     def cell(self, row: str, column: str | int) -> float | str:
         """Return a row's number in a column, or else its text."""
         cells = {self.header.cells(row)[place] for place in self._places(column, row)}

@@ -91,7 +91,8 @@ class Scan:
         """Keep a line that is no row, and note if it may be a broken one."""
         if self._rows[1] and not self._is_ended and line.strip() and not is_comment(line):
             has_diverged = re.search(DIVERGED, line, re.I) and is_diverged(self._cell(line))
-            if has_diverged or (self._has_labels and not self._gap):
+            is_row = not self._gap or (not any(self._gap) and re.search(r"[^:=]  +-?[\d.]+$", line))
+            if has_diverged or (self._has_labels and is_row):
                 self._fault(start, self.blocks[-1].header.misfit(line))
         is_source = line[:2] == "  " and re.search(r"\d: \w*Warning: ", "".join(self._gap[-1:]))
         self._gap.append("Warning" if is_source else line.rstrip())  # as Python quotes it
