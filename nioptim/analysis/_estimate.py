@@ -9,11 +9,10 @@ from scipy import linalg, special
 from ._errors import StandardErrors, standard_errors, unknown_errors
 from ._jacobian import Jacobian, estimate_jacobian
 from ._matched import HUGE_RESIDUAL, Matched, neighbours
-from ._noise import allow_for_noise
+from ._noise import UPPER, allow_for_noise
 from ._residuals import flattened, linearised
 from ._view import RunView
 
-_UPPER = 0.975  # the quantile at which a 95% interval ends
 _SPARE_TRIALS = 3  # beyond a linear model's terms, from which to estimate its error
 _ROUNDING = 1e-6  # of a value that is printed to six digits
 _MOST_EXACT = 0.25  # of the residuals, that may be zero unless rounding is all their noise
@@ -50,7 +49,7 @@ class BestFit(NamedTuple):
     @property
     def t(self) -> float:
         """The half width of an interval, in standard errors."""
-        return float(special.stdtrit(self.freedom if self.is_scaled else 1e12, _UPPER))
+        return float(special.stdtrit(self.freedom if self.is_scaled else 1e12, UPPER))
 
     def errors(self, ignored: Any = ()) -> StandardErrors:
         """Return the errors, from trials that differ only in the free and `ignored` variables."""

@@ -11,10 +11,11 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, signal, special
+from scipy import linalg, special
 
 from ._matched import Matched
 
+UPPER = 0.975  # the quantile at which a 95% interval ends
 # The Bayes factors at which plain noise is given up. Correlation is harder to see, and costs more.
 _CLEARLY_UNEQUAL, _CLEARLY_CORRELATED = 20.0, 6.0
 _UNLIKE = 0.01  # the chance below which the matches' noise is taken to differ
@@ -40,6 +41,10 @@ class NoiseModel(NamedTuple):
     def rho(self) -> float:
         return math.exp(-1 / self.length) if self.length else 0.0
 
+    @property
+    def is_plain(self) -> bool:
+        return not (self.length or np.ptp(self.sizes))
+
     def fit(self, columns: np.ndarray) -> tuple[float, float]:
         """Return the log likelihood and variance of the last column, less its fit by the rest."""
         rho, white, changes = self.rho, self.white, columns / self.sizes[:, None]
@@ -58,7 +63,10 @@ class NoiseModel(NamedTuple):
     def spread(self, basis: np.ndarray) -> np.ndarray:
         """Return the covariance of the noise's products with these columns, for a variance of 1."""
         columns = basis * self.sizes[:, None]
-        half: np.ndarray = columns.T @ signal.lfilter([1], [1, -self.rho], columns, axis=0)
+        # The autoregression's recursion; scipy.signal has it too, but is slow to import.
+        bands = np.outer([1, -self.rho], np.ones(len(columns)))
+        filtered = linalg.solve_banded((1, 0), bands, columns, check_finite=False)
+        half: np.ndarray = columns.T @ filtered
         squares: np.ndarray = columns.T @ columns
         return np.average([half + half.T - squares, squares], 0, [1 - self.white, self.white])
 
@@ -107,15 +115,15 @@ def allow_for_noise(
     if not warnings:
         return Allowance(None, [])
     spread = np.zeros((basis.shape[1],) * 2)
-    t = float(special.stdtrit(max(len(residuals) - basis.shape[1], 1), 0.975))
+    t = float(special.stdtrit(max(len(residuals) - basis.shape[1], 1), UPPER))
     for (each, _, own), (found, freedom) in zip(parts, judged):
-        if not found or not (scatter or _described("", found[0].model)):
+        if not found or (not scatter and found[0].model.is_plain):
             # The others' scatter is no reason to trust it more than its own sigma says.
             spread += (
                 own.T @ own / (min(scatter or 1, 1) ** 2 if each.match.sigma is not None else 1)
             )
             continue
-        widening = (float(special.stdtrit(freedom, 0.975)) / t) ** 2  # for its own few values
+        widening = (float(special.stdtrit(freedom, UPPER)) / t) ** 2  # for its own few values
         for probability, variance, model in found:
             spread += probability * variance * widening * model.spread(own)
     return Allowance(spread, warnings, drifts)

@@ -220,6 +220,11 @@ def estimate_uncertainty(view: RunView, absolute_sigma: bool = False) -> Uncerta
     )
 
 
+def _may_be_held_back(errors: StandardErrors) -> bool:
+    """Tell whether the trials leave a direction unexplored, or point to a better fit."""
+    return bool(errors.unexplored.any() or errors.offset > _MOST_OFFSET)
+
+
 def _held_back(
     fit: BestFit, near: np.ndarray, inside: np.ndarray, names: np.ndarray
 ) -> tuple[BestFit, StandardErrors, list[str]]:
@@ -228,7 +233,7 @@ def _held_back(
     `near` are the normals of the constraints there, and `inside` marks the variables off bounds.
     """
     errors, warnings = fit.errors(), []
-    if near.shape > fit.normals.shape and (errors.unexplored.any() or errors.offset > _MOST_OFFSET):
+    if near.shape > fit.normals.shape and _may_be_held_back(errors):
         errors = (fit := fit._replace(normals=near)).errors()
         warnings.append(
             "A constraint holds the fit back. The errors are those along it, and hold only if the "
@@ -246,7 +251,7 @@ def _search_warnings(
     view: RunView, names: np.ndarray, errors: StandardErrors, freedom: int
 ) -> list[str]:
     """Return a warning if too few trials lie near the best, or the search has not converged."""
-    if view.lacks_constraints and (errors.unexplored.any() or errors.offset > _MOST_OFFSET):
+    if view.lacks_constraints and _may_be_held_back(errors):
         return [
             "A cheap constraint may hold the fit back. To allow for it, load with constraints=."
         ]

@@ -209,13 +209,10 @@ def _numbers(name: str, given: Any) -> np.ndarray:
 
 def _slack(places: np.ndarray) -> float:
     """Return by how much an axis may fall short of the first of these ordered positions."""
-    rounding, (first, second, last) = (
-        _OF_POSITION * abs(places[0]),
-        places[[0, 1 % len(places), -1]],
-    )
-    return float(
-        max(min(rounding, _OF_SPAN * abs(last - first) or rounding), _OF_STEP * abs(second - first))
-    )
+    first, second, last = places[[0, 1 % len(places), -1]]
+    rounding = _OF_POSITION * abs(first)
+    rounding = min(rounding, _OF_SPAN * abs(last - first) or rounding)
+    return float(max(rounding, _OF_STEP * abs(second - first)))
 
 
 def _at_jumps(

@@ -123,11 +123,11 @@ class ProgramTrials:
         now = command._constants
         command._constants = now | {n: then.get(n, now[n]) for n in numeric_constants(now)}
         folder, trial = folder_of(run.home, attempts[-1]), run.as_trials(ids)[0]
+        status = read_status(folder)
         if not (counts := run.trials.standing[key] == COUNTED):
-            rules = self._rules_of(read_status(folder))
+            rules = self._rules_of(status)
             vars(command).update(rules, _outputs=command._outputs | rules["_outputs"])
         longest = max(a.seconds or 0 if a.ending == CUT_SHORT else 0 for a in attempts)
-        status = read_status(folder)
         return ProgramJob(command, trial, ids, options, False, folder, status, longest, counts)
 
     def _begin(self, key: int) -> None:

@@ -131,10 +131,11 @@ def _goes_on(earlier: PrintedTable, later: PrintedTable) -> bool:
     """Tell whether a later file goes on with a history, or else is a newer state of the same."""
     if earlier.header.headings == later.header.headings:
         with suppress(ValueError):
-            before, after = (table.numbers(_clock(later) or 1)[0] for table in (earlier, later))
-            if _clock(later) and before[0] < after[0]:
+            clock = _clock(later)
+            before, after = (table.numbers(clock or 1)[0] for table in (earlier, later))
+            if clock and before[0] < after[0]:
                 return True
-            if np.array_equal(before[-len(after) :], after) and not _clock(later):
+            if np.array_equal(before[-len(after) :], after) and not clock:
                 return False
     raise Unsettled(
         "several files have that name, and no time or step joins their rows. Name one, or give "

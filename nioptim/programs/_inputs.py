@@ -34,12 +34,13 @@ def check_placeholders(
 ) -> None:
     """Refuse a formula that is bad or misspelt, and a template that relies on single braces."""
     filled = {name for each in texts if not each.is_argument for name in names_in(each.text)}
+    unfilled = {*names} - filled
     for place, text, is_argument in texts:
         with prefixed(f"In {place}"):
             for each in dict.fromkeys(placeholders(text)):
                 if each.is_double and each.inside not in names and not each.formula(names, numeric):
                     _check_spelling(each, names)
-                elif not (each.is_double or is_argument) and each.inside in {*names} - filled:
+                elif not (each.is_double or is_argument) and each.inside in unfilled:
                     _check_single(each, text)
 
 

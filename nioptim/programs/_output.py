@@ -15,6 +15,7 @@ import numpy as np
 from ..core._curve import LONGEST_CURVE
 from ..core._text import decode
 from ..space.region._formula import REDUCTIONS
+from ..tables._lines import quoted
 from ..tables._numbers import Unsettled, printed_number, read_last_line
 from ._columns import WEIGHTED, column_numbers, last_cell
 from ._folders import is_stale
@@ -54,12 +55,11 @@ def read(path: Path, spec: Spec, earlier: Sequence[Path] = ()) -> Reading:
                 return _one(texts[-1], source, total, spec)
             if earlier and "pattern" in spec and total < (count or math.inf):
                 raise Unsettled("several files have that name. Name one, or give `last`")
-            numbers = _finite(texts[-(count or total) :])
-            for place in (
-                np.flatnonzero(~np.isfinite(numbers))[-1:] + total - len(numbers)
-            ).tolist():
+            numbers = _as_numbers(texts[-(count or total) :])
+            if (bad := np.flatnonzero(~np.isfinite(numbers))).size:
+                place = total - len(numbers) + int(bad[-1])
                 cell, line, _ = _one(texts[place], line_of(place), 1, spec)
-                raise ValueError(f"{cell!r} is not a finite number, in {line[:_LONGEST_TEXT]!r}")
+                raise ValueError(f"{cell!r} is not a finite number, in {quoted(line)}")
         if count and len(numbers) < count:
             raise ValueError(f"it has {_counted(len(numbers), spec)}, fewer than last = {count}")
         if reduce == "none" and len(numbers) > LONGEST_CURVE:
@@ -111,7 +111,7 @@ def _one(value: float | str, source: str, total: int, spec: Spec) -> Reading:
     return Reading(value, source.strip(), f"last of {_counted(total, spec)}" * (total > 1))
 
 
-def _finite(texts: list[str]) -> np.ndarray:
+def _as_numbers(texts: list[str]) -> np.ndarray:
     """Return the texts as numbers, with NaN for each that is none."""
     with suppress(ValueError):
         if (joined := "".join(texts)).isascii() and "_" not in joined:  # Python would take those

@@ -19,15 +19,8 @@ from ._supervisor import shortened
 
 _NAN = re.compile(rf"(?<![\w.]){NAN}(?!\w)", re.IGNORECASE)
 _DIVERGED = re.compile(rf"(?<![\w.])(?:{DIVERGED}|none|null|n/a)(?!\w)", re.IGNORECASE)
-_SIGNS = (
-    "nan",
-    "inf",
-    "**",
-    "1.#",
-    "none",
-    "null",
-    "n/a",
-)  # of those, which are far quicker to look for
+# Parts of those words, which are far quicker to look for.
+_SIGNS = "nan", "inf", "**", "1.#", "none", "null", "n/a"
 _REST = r"[eEdD][-+]?\d|,\d{3}\b"  # of a number: its exponent, or more thousands
 
 Captures = tuple[list[str], Callable[[int], str]]  # in order, and what gives the line of each
@@ -149,11 +142,8 @@ def _missed_sign(text: str, example: re.Match[str], wanted: float) -> str:
     found = [*re.finditer(rf"{re.escape(before.rstrip())} *-\.?\d", text)]
     line = line_at(text, found[-1].start()) if found else ""
     is_wanted = found and (wanted > 1 or not pattern.search(text, found[-1].end()))
-    return (
-        line
-        if is_wanted and pattern.search(line.replace("-", "")) and not pattern.search(line)
-        else ""
-    )
+    is_missed = is_wanted and pattern.search(line.replace("-", "")) and not pattern.search(line)
+    return line if is_missed else ""
 
 
 def _suspects(text: str) -> list[int]:

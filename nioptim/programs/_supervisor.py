@@ -212,7 +212,8 @@ class Supervisor:
                 lines = log.read(_LARGEST_READ).rpartition(b"\n")[0]
             self.searched[name] += len(lines)
             text = re.sub(r"\x1b\[[0-9;]*m|\r(?=\n|\Z)", "", lines.decode(errors="replace"))
-            if any(re.search(pattern, shortened(text), re.MULTILINE) for pattern in self.fail_if):
+            text = shortened(text)
+            if any(re.search(pattern, text, re.MULTILINE) for pattern in self.fail_if):
                 return True
         return False
 

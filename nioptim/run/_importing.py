@@ -228,6 +228,8 @@ def _told(run: Run, results: ResultTable, codes: np.ndarray, ids: np.ndarray | N
 
 def _check_units(run: Run, units: Mapping[str, str]) -> None:
     """Refuse a unit that differs from that of an earlier table."""
+    if not units:
+        return
     with run.reading():
         remarks, standing = run.trials.remarks, run.trials.standing
         noted = {

@@ -42,15 +42,13 @@ def of_results(ranking: Ranking, far: dict[int, str]) -> list[str]:
             value = trials.outputs.get(key, {}).get(name)
             if isinstance(value, float) and np.isnan(value):  # or a table has filled it in since
                 reasons.setdefault(name, []).append(reason)
-    return (
-        [*dict.fromkeys(far.values())]
-        + [
-            f"The output {show(name)} has no value in {len(found):,} of {len(ids):,} trials: "
-            f"{show(found[-1])}."
-            for name, found in reasons.items()
-        ]
-        + of_short_curves(trials.remarks[key].reason for key in trials.failures().tolist())
-    )
+    unread = [
+        f"The output {show(name)} has no value in {len(found):,} of {len(ids):,} trials: "
+        f"{show(found[-1])}."
+        for name, found in reasons.items()
+    ]
+    failures = (trials.remarks[key].reason for key in trials.failures().tolist())
+    return [*dict.fromkeys(far.values()), *unread, *of_short_curves(failures)]
 
 
 def of_short_curves(reasons: Iterable[str]) -> list[str]:

@@ -317,12 +317,12 @@ class _OnColumns(Pipeline):
 
     def _cut(self, name: str, item: Any) -> Any:
         """Return a parameter of `fit` with any data in it, as in an eval_set, cut to the subset."""
-        if isinstance(item, list | tuple) and item and _VALIDATION.search(name):
+        if item is None or not _VALIDATION.search(name):
+            return item
+        if isinstance(item, list | tuple) and item:
             if isinstance(item[0], list | tuple) or name.endswith("X"):
                 return type(item)(self._cut(name, each) for each in item)
             return type(item)([self._cut(name, item[0]), *item[1:]])  # X, and then its targets
-        if not _VALIDATION.search(name) or item is None:
-            return item
         return self[0].transform(item)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None, **params: Any) -> Any:

@@ -162,7 +162,7 @@ class Study:
         return run
 
     def _restrict_run(self) -> None:
-        trials = self.path.with_name(f"{self.path.stem}-trials")  # a named folder may be shared
+        trials = self.path.with_name(self._default_folder)  # a named folder may be shared
         for path in (self.storage, f"{self.storage}-journal", trials):
             restrict(path, self.access)
 
@@ -176,7 +176,11 @@ class Study:
     def folder(self) -> Path:
         """Where the trials' folders go."""
         name = self._command.get("folder")
-        return self.path.parent / Path(str(name or f"{self.path.stem}-trials")).expanduser()
+        return self.path.parent / Path(str(name or self._default_folder)).expanduser()
+
+    @property
+    def _default_folder(self) -> str:
+        return f"{self.path.stem}-trials"
 
     @property
     def has_command(self) -> bool:

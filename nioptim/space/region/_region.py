@@ -27,8 +27,8 @@ class Region:
         self.constraints = constraints
         if constraints is None:
             constraints = []
-        self.items = list(constraints) if isinstance(constraints, list | tuple) else [constraints]
-        self.items = [_as_linear(item, space.dim) for item in self.items]
+        items = constraints if isinstance(constraints, list | tuple) else [constraints]
+        self.items = [_as_linear(item, space.dim) for item in items]
         self.space = space
         for item in self.items:
             if hasattr(item, "A"):

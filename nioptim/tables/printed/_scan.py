@@ -64,7 +64,7 @@ class Scan:
         self._first = math.nan  # the count in its first
         self._is_ended = False  # whether another table has begun below it
         # Of forces_pressure_x, a header need hold only "pressure".
-        mention = re.sub(r".*_(?=.)|_[xyz]$", "", re.sub(r"_[xyz]$", "", str(column)))
+        mention = re.sub(r".*_(?=.)", "", re.sub(r"_[xyz]$", "", str(column)))
         start = awaited = 0
         while start < len(text):
             end = text.index("\n", start) + 1
