@@ -4,7 +4,6 @@ A run scores the share of 21 targets that its best feasible point reaches. They 
 best known value, from 1 to 1e-4 of the gap that 32 random points leave.
 
 `references` and `peers` add what is missing from their files, so delete an entry to renew it.
-A solver is called as solve(meter, seed).
 """
 
 import os
@@ -18,154 +17,30 @@ import warnings
 from contextlib import suppress
 from functools import cache, partial
 from importlib.metadata import version
-from itertools import count
 from pathlib import Path
 
 import joblib
 import numpy as np
 from scipy import optimize, stats
-from sklearn.base import clone
 
 import nioptim as ni
 from benchmarks.common import JOBS, in_parallel, publish, run_parts
 from benchmarks.functions.scoring import Finished
-from benchmarks.simulators.models import MODELS, TUNING, UNSEEN, printed, value_at
+from benchmarks.simulators.few_runs_solvers import PEERS, Meter, ours
+from benchmarks.simulators.hard_models import HARD, KINDS
+from benchmarks.simulators.models import TUNING, UNSEEN, printed
 
-BUDGETS = (40, 100)
+MODELS = TUNING | UNSEEN | HARD
+BUDGETS, HARD_BUDGETS = (40, 100), (100, 300)
 SEEDS = range(5)
 TARGETS = np.logspace(0, -4, 21)
 REFERENCES = Path(__file__).with_name("few_runs_references.json")
 TRACES = Path(__file__).with_name("few_runs_peers.json")
 
 
-class Meter:
-    """Runs a model within a budget. A repeated point is free unless `repeats_count`."""
-
-    def __init__(self, name, budget):
-        self.model, self.budget = MODELS[name], budget
-        self.seen, self.values, self.seconds = {}, [], 0.0
-
-    def run(self, x, repeats_count=False):
-        x = tuple(x)
-        if repeats_count or x not in self.seen:
-            if len(self.values) == self.budget:
-                raise Finished
-            start = time.process_time()
-            value, constraints = self.seen[x] = self.model.run(x)
-            self.values.append(value if np.isfinite(value) and all(constraints <= 0) else np.inf)
-            self.seconds += time.process_time() - start
-        return self.seen[x]
-
-    def outputs(self, x):
-        """Return the value and the constraints in one row; for a failure, the worst so far."""
-        row = np.hstack(self.run(x))
-        if np.isnan(row[0]):
-            worst = np.fmax.reduce([np.hstack(seen) for seen in self.seen.values()])
-            return np.nan_to_num(worst, nan=1.0)
-        return row
-
-
-def _fit(optimizer, meter, seed):
-    space = meter.model.space
-
-    def objective(x):
-        return ni.Outcome(*meter.run([x[name] for name in space], repeats_count=True))
-
-    optimizer = clone(optimizer).set_params(space=space, max_evals=meter.budget, random_state=seed)
-    optimizer.fit(objective)
-
-
-def cobyqa(meter, seed):
-    """On TUNING, this first start and this radius did best of those tried."""
-    model, rng = meter.model, np.random.default_rng(seed)
-    dim = len(model.variables)
-    for restart in count():
-        start = rng.random(dim) if restart else np.full(dim, 0.5)
-        units = np.maximum(abs(meter.outputs(model.point(start))), 1)
-
-        def outputs(cube, units=units):
-            return meter.outputs(model.point(cube)) / units
-
-        limits = optimize.NonlinearConstraint(lambda cube: outputs(cube)[1:], -np.inf, 0)
-        optimize.minimize(
-            lambda cube: outputs(cube)[0],
-            start,
-            method="COBYQA",
-            bounds=[(0, 1)] * dim,
-            constraints=[limits] if model.limits else [],
-            options={"initial_tr_radius": 0.25, "final_tr_radius": 1e-5},
-        )
-
-
-def optuna_gp(meter, seed):
-    import optuna
-
-    def suggest(trial, name, variable):
-        if isinstance(variable, ni.Categorical):
-            return trial.suggest_categorical(name, variable.choices)
-        if isinstance(variable, ni.Integer):
-            return trial.suggest_int(name, variable.low, variable.high)
-        return trial.suggest_float(name, variable.low, variable.high, log=variable.log)
-
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    sampler = optuna.samplers.GPSampler(seed=seed, deterministic_objective=True)
-    study = optuna.create_study(sampler=sampler)
-    for _ in range(2 * meter.budget):  # repeats are free, but must not go on for ever
-        trial = study.ask()
-        value, *constraints = meter.outputs([suggest(trial, *v) for v in meter.model.space.items()])
-        for i, constraint in enumerate(constraints):
-            trial.set_constraint(str(i), constraint)
-        study.tell(trial, value)
-
-
-def egor(meter, seed):
-    """On TUNING, the Matérn kernel did better than its default, and `cstr_infill` worse."""
-    import egobox as egx
-
-    model, specs, readers = meter.model, [], []
-    for variable in model.variables:
-        if isinstance(variable, ni.Categorical):
-            specs.append(egx.XSpec(egx.XType.ENUM, [len(variable.choices)]))
-            readers.append(lambda x, choices=variable.choices: choices[round(x)])
-        elif isinstance(variable, ni.Integer):
-            specs.append(egx.XSpec(egx.XType.INT, [variable.low, variable.high]))
-            readers.append(round)
-        else:  # in the cube, since its trust region is as wide in every variable
-            specs.append(egx.XSpec(egx.XType.FLOAT, [0, 1]))
-            readers.append(partial(value_at, variable))
-
-    def outputs(rows):
-        return np.array([meter.outputs([read(x) for read, x in zip(readers, r)]) for r in rows])
-
-    for restart in range(meter.budget):  # it stops when it finds no new point
-        solver = egx.Egor(
-            specs,
-            gp_config=egx.GpConfig(corr_spec=egx.CorrelationSpec.MATERN52),
-            cstr_specs=[egx.CstrSpec.leq(0, tol=0) for _ in model.limits] or None,
-            n_doe=len(specs) + 2,
-            trego=True,
-            seed=1000 * restart + seed,
-        )
-        try:
-            solver.minimize(outputs, max_iters=2 * meter.budget, stop_on_error=True)
-        except Exception:  # it wraps Finished in an error of its own
-            if len(meter.values) < meter.budget:
-                raise
-        if len(meter.values) == meter.budget:
-            return
-
-
-# Each with the package that holds it.
-PEERS = {
-    "COBYQA": (cobyqa, "scipy"),
-    "Optuna GP": (optuna_gp, "optuna"),
-    "egobox": (egor, "egobox"),
-}
-
-
 def trace(solver, name, seed, budget):
     """Return the best feasible value after each evaluation, and the solver's own CPU seconds."""
-    meter = Meter(name, budget)
+    meter = Meter(MODELS[name], budget)
     meter.model.run(meter.model.point(np.full(len(meter.model.variables), 0.5)))  # its imports
     start = time.process_time()
     with suppress(Finished), warnings.catch_warnings(action="ignore"):
@@ -214,7 +89,7 @@ def scores(optimizer, names, seeds=SEEDS):
     Auto's first 40 trials are the same whatever its budget, so one run serves both.
     """
     longest = max(BUDGETS)
-    calls = [(partial(_fit, optimizer), name, seed, longest) for name in names for seed in seeds]
+    calls = [(partial(ours, optimizer), name, seed, longest) for name in names for seed in seeds]
     traces, seconds = zip(*in_parallel(trace, calls))
     shares = [[share(c[1], values[b - 1]) for c, values in zip(calls, traces)] for b in BUDGETS]
     times = 1000 * np.reshape(seconds, (len(names), -1)).mean(axis=1) / longest
@@ -282,7 +157,8 @@ def _search(name):
 
 
 def _measure(name):
-    model, best = MODELS[name], _search(name)
+    model = MODELS[name]
+    best = _search(name) if model.best is None else model.best
     cubes = stats.qmc.Sobol(len(model.variables), seed=0).random(1024)
     runs = [model.run(model.point(cube)) for cube in cubes]
     ranked = sorted((np.maximum(g, 0).sum(), value) for value, g in runs if np.isfinite(value))
@@ -300,7 +176,7 @@ def references():
 
 def _peer_run(peer, name, seed):
     solver, package = PEERS[peer]
-    values, seconds = trace(solver, name, seed, max(BUDGETS))
+    values, seconds = trace(solver, name, seed, max(HARD_BUDGETS if name in HARD else BUDGETS))
     before = [np.inf, *values]
     steps = [[i + 1, value] for i, value in enumerate(values) if value < before[i]]
     return {"version": version(package), "seconds": round(seconds, 2), "steps": steps}

@@ -36,6 +36,7 @@ class Model:
     function: Callable
     variables: list
     limits: tuple = ()
+    best: float | None = None  # the published optimum; without one, it is searched for
 
     @property
     def space(self):
@@ -82,11 +83,11 @@ def _cutest(name, n_limits, *x):
     return problem.fun(full), *(problem.cub(full)[:n_limits] if n_limits else ())
 
 
-def cutest(name, author, variables, limits=()):
+def cutest(name, author, variables, limits=(), best=None):
     """Constraints after those in `limits` only bound the objective, or hold in the whole box."""
     title = name[0] if isinstance(name, tuple) else name
     function = partial(_cutest, name, len(limits))
-    return Model(f"{author}; S2MPJ's {title}", function, variables, limits)
+    return Model(f"{author}; S2MPJ's {title}", function, variables, limits, best)
 
 
 @cache
@@ -401,5 +402,3 @@ UNSEEN = {
         "scikit-learn", kriging, [Categorical([0.5, 1.5, 2.5]), Log(0.01, 3), *[Log(0.3, 100)] * 5]
     ),
 }
-
-MODELS = TUNING | UNSEEN
