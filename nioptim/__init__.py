@@ -88,13 +88,20 @@ _HOMES = {
     ".algorithms.baselines._random_search": "RandomSearch",
     ".algorithms.baselines._nsga2": "NSGA2",
     ".algorithms.papers._moalo": "MOALO",
-    ".algorithms.baselines._colonies": "ACO BBO",
-    ".algorithms.baselines._drifters": "MFO SMS",
-    ".algorithms.baselines._foragers": "BA CS FA FPA",
+    ".algorithms.baselines._aco": "ACO",
+    ".algorithms.baselines._bbo": "BBO",
+    ".algorithms.baselines._mfo": "MFO",
+    ".algorithms.baselines._sms": "SMS",
+    ".algorithms.baselines._ba": "BA",
+    ".algorithms.baselines._cs": "CS",
+    ".algorithms.baselines._fa": "FA",
+    ".algorithms.baselines._fpa": "FPA",
     ".search._selector": "NatureFeatureSelector",
     ".algorithms._registry": "OPTIMIZERS",
     ".algorithms._screened": "Screened",
-    ".algorithms.baselines._swarms": "GSA GWO PSO",
+    ".algorithms.baselines._gsa": "GSA",
+    ".algorithms.baselines._gwo": "GWO",
+    ".algorithms.baselines._pso": "PSO",
     ".analysis._bias": "CenterBias center_bias",
     ".analysis._compare": "compare",
     ".analysis._comparison": "Comparison",
@@ -119,15 +126,22 @@ if _typing.TYPE_CHECKING:
     from .algorithms._registry import OPTIMIZERS
     from .algorithms._screened import Screened
     from .algorithms.auto._auto import Auto
+    from .algorithms.baselines._aco import ACO
+    from .algorithms.baselines._ba import BA
+    from .algorithms.baselines._bbo import BBO
     from .algorithms.baselines._cmaes import CMAES
-    from .algorithms.baselines._colonies import ACO, BBO
+    from .algorithms.baselines._cs import CS
     from .algorithms.baselines._de import DE
-    from .algorithms.baselines._drifters import MFO, SMS
-    from .algorithms.baselines._foragers import BA, CS, FA, FPA
+    from .algorithms.baselines._fa import FA
+    from .algorithms.baselines._fpa import FPA
     from .algorithms.baselines._ga import GA
+    from .algorithms.baselines._gsa import GSA
+    from .algorithms.baselines._gwo import GWO
+    from .algorithms.baselines._mfo import MFO
     from .algorithms.baselines._nsga2 import NSGA2
+    from .algorithms.baselines._pso import PSO
     from .algorithms.baselines._random_search import RandomSearch
-    from .algorithms.baselines._swarms import GSA, GWO, PSO
+    from .algorithms.baselines._sms import SMS
     from .algorithms.papers._aft import AFT, CAFT, HAFT, SAFT
     from .algorithms.papers._alo import ALO, EALO, IALO, SaALO
     from .algorithms.papers._aoa import AOA

@@ -1,7 +1,7 @@
 """Steps that several population algorithms share."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -140,3 +140,29 @@ def polynomial_jumps(rng: np.random.Generator, shape: tuple[int, ...], index: fl
 
 def round_up(count: int, multiple: int) -> int:
     return -(-count // multiple) * multiple
+
+
+@dataclass
+class Pack(Population):
+    """The members are the best points so far."""
+
+    positions: np.ndarray
+
+
+def follow(state: Pack, results: Results) -> None:
+    """Keep the best points so far, and move each agent to its new point, better or not."""
+    keep_best(state, results)
+    results = seated(results, state.costs)
+    state.positions[results.slots] = results.points
+
+
+class Moving(Protocol):
+    positions: np.ndarray
+    velocities: np.ndarray
+
+
+def move_to(state: Moving, results: Results) -> None:
+    """Move each agent to its new point, and make that move its velocity."""
+    moves = results.points - state.positions[results.slots]
+    state.velocities[results.slots] = moves if results.generation > 0 else 0
+    state.positions[results.slots] = results.points

@@ -6,15 +6,22 @@ from sklearn.base import clone
 
 from .._optimizer import Optimizer
 from .auto._auto import Auto
+from .baselines._aco import ACO
+from .baselines._ba import BA
+from .baselines._bbo import BBO
 from .baselines._cmaes import CMAES
-from .baselines._colonies import ACO, BBO
+from .baselines._cs import CS
 from .baselines._de import DE
-from .baselines._drifters import MFO, SMS
-from .baselines._foragers import BA, CS, FA, FPA
+from .baselines._fa import FA
+from .baselines._fpa import FPA
 from .baselines._ga import GA
+from .baselines._gsa import GSA
+from .baselines._gwo import GWO
+from .baselines._mfo import MFO
 from .baselines._nsga2 import NSGA2
+from .baselines._pso import PSO
 from .baselines._random_search import RandomSearch
-from .baselines._swarms import GSA, GWO, PSO
+from .baselines._sms import SMS
 from .papers._aft import AFT, CAFT, HAFT, SAFT
 from .papers._alo import ALO, EALO, IALO, SaALO
 from .papers._aoa import AOA

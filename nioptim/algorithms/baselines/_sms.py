@@ -1,4 +1,4 @@
-"""Baselines that accept every move: moth-flame optimisation and states of matter search."""
+"""States of matter search."""
 
 from dataclasses import dataclass
 
@@ -7,11 +7,9 @@ from scipy.spatial.distance import cdist
 
 from ..._optimizer import Optimizer
 from ..._public import public
-from ...core._checks import check_number
 from ...core._goal import worst_costs
 from ...core._hooks import Context, Results
-from .._population import reflected
-from ._swarms import Pack, follow
+from .._population import Pack, follow, reflected
 
 # Up to which share of the budget each state lasts; the ends of rho; beta, alpha and H.
 _STATES = (
@@ -24,37 +22,6 @@ _STATES = (
 @dataclass
 class Molecules(Pack):
     directions: np.ndarray
-
-
-@public
-class MFO(Optimizer):
-    """Moth-flame optimisation (Mirjalili, 2015).
-
-    The flames are the best points so far, and fall in number to one. Each moth moves to a point on
-    a logarithmic spiral around its flame. It also takes every parameter of `Optimizer`.
-
-    Parameters
-    ----------
-    spiral : float, default=1.0
-        The paper's b, which sets the spiral's shape.
-    """
-
-    spiral: float = 1.0
-
-    def _start(self, points: np.ndarray, context: Context) -> Pack:
-        check_number("spiral", self.spiral, 0, 100)
-        return Pack(points, worst_costs(len(points)), points.copy())
-
-    def _propose(self, state: Pack, context: Context) -> np.ndarray:
-        moths, n = state.positions, len(state.positions)
-        count = round(n - context.progress * (n - 1))  # Eq. 3.14
-        flames = state.points[np.minimum(np.arange(n), count - 1)]
-        t = context.rng.uniform(-1 - context.progress, 1, moths.shape)
-        turn = np.exp(self.spiral * t) * np.cos(2 * np.pi * t)
-        return reflected(np.abs(flames - moths) * turn + flames)  # Eqs. 3.12 and 3.13
-
-    def _update(self, state: Pack, results: Results, context: Context) -> None:
-        follow(state, results)
 
 
 @public
