@@ -38,6 +38,7 @@ class Axis(ABC):
 
     levels: int = 0  # how many values there are; 0 for a continuum
     unordered = whole = False
+    numbers = np.empty(0)  # the values of an ordered list of finite numbers
     span: Interval  # the range that the cube maps onto linearly
 
     @abstractmethod
@@ -115,8 +116,10 @@ class Numeric(Axis):
         if self.whole and not all(b.is_integer() and abs(b) < 2**52 for b in (self.low, self.high)):
             raise ValueError("the bounds of an Integer must be whole numbers below 2**52")
 
-        step = 1 if isinstance(variable, Integer) else variable.step
-        self.step = None if step is None else _number(step, "step")
+        is_continuous = variable.step is None and not self.whole
+        self.step = None if is_continuous else _number(variable.step, "step")
+        if self.whole and self.step and not self.step.is_integer():
+            raise ValueError(f"the step of an Integer must be a whole number, not {self.step:g}")
         top = self.high
         if self.step is None:
             self.levels = int(self.low == self.high)
@@ -172,12 +175,12 @@ class Numeric(Axis):
     def describe(self) -> dict[str, Any]:
         common = {"low": self.value(self.low), "high": self.value(self.high), "log": self.log}
         if self.whole:
-            return {"type": "integer", **common}
+            return {"type": "integer", **common, "step": int(self.step or 1)}
         return {"type": "real", **common, "step": self.step}
 
     def variable(self) -> Real | Integer:
         if self.whole:
-            return Integer(int(self.low), int(self.high), self.log)
+            return Integer(int(self.low), int(self.high), self.log, int(self.step or 1))
         return Real(self.low, self.high, self.log, self.step)
 
 
@@ -202,6 +205,11 @@ class Choice(Axis):
         self.unordered = not (
             self.numeric and sorted(self.choices) in (self.choices, self.choices[::-1])
         )
+        if not self.unordered and all(abs(choice) < 1e300 for choice in self.choices):
+            numbers = np.array(self.choices, float)
+            self.numbers = (
+                numbers if np.diff(numbers).all() else numbers[:0]
+            )  # as 1 and 1.0 are not
 
     def decode(self, cube: np.ndarray) -> np.ndarray:
         return np.minimum(np.floor(self.span.from_cube(cube)), self.levels - 1)

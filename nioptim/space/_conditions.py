@@ -104,7 +104,8 @@ def _values_within(span: Numeric, parent: Axis) -> list[Any]:
 
     Two integer ranges give the whole of `span`, which still holds once a revision narrows `parent`.
     """
-    parent = span if span.whole and parent.whole and isinstance(parent, Numeric) else parent
+    if span.whole and parent.whole and isinstance(parent, Numeric) and parent.step == 1:
+        parent = span
     if len(places := _between(span.low, span.high, parent)) > _MOST_VALUES:
         raise ValueError(f"a range in when may hold {_MOST_VALUES:,} values, not {len(places):,}")
     values = [parent.value(parent.nth(place)) for place in places]

@@ -25,6 +25,7 @@ class Space(ABC):
         self.dim = len(axes)
         self.levels = np.array([axis.levels for axis in self.axes], dtype=float)
         self.unordered = np.array([axis.unordered for axis in self.axes])
+        self.is_log = np.array([isinstance(axis, Numeric) and axis.log for axis in self.axes])
         self.span = Interval([a.span.low for a in self.axes], [a.span.high for a in self.axes])
         self.size = math.prod(axis.levels for axis in self.axes)  # at most; 0 if uncountable
         # Algorithms see only the variables that can vary, or all if none can.

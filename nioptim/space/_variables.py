@@ -9,7 +9,8 @@ from .._public import public
 
 class _Variable:
     def __repr__(self: Any) -> str:
-        shown = [field.name for field in fields(self) if field.name != "when" or self.when]
+        hidden = {"when": not self.when, "step": isinstance(self, Integer) and self.step == 1}
+        shown = [field.name for field in fields(self) if not hidden.get(field.name)]
         return f"{type(self).__name__}({', '.join(f'{n}={getattr(self, n)!r}' for n in shown)})"
 
 
@@ -50,6 +51,8 @@ class Integer(_Variable):
         The bounds, both included.
     log : bool, default=False
         Search on a logarithmic scale. Needs ``low > 0``.
+    step : int, default=1
+        Allow only ``low``, ``low + step``, ``low + 2 * step`` and so on.
     when : dict, optional
         As for `Real`.
     """
@@ -57,6 +60,7 @@ class Integer(_Variable):
     low: int
     high: int
     log: bool = False
+    step: int = 1
     when: Mapping[str, Any] | None = field(default=None, hash=False, kw_only=True)
 
 
