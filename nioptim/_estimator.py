@@ -103,13 +103,17 @@ class Estimator(_Positional, _Declarative):
     def _default_population_size(self, dim: int, max_evals: int) -> int:
         return min(30, max(4, max_evals // 10))
 
-    def _first_generation(self, points: np.ndarray) -> np.ndarray:
-        """Return what to evaluate first, given the uniform points that `_start` has had."""
+    def _first_generation(self, points: np.ndarray) -> np.ndarray | None:
+        """Return what to evaluate first, given `_start`'s points; None leaves it to `_propose`."""
         return points
 
     def _favourite(self, state: Any, context: Context) -> np.ndarray | None:
         """Return the point that a surrogate predicts to be best, for a noisy run to repeat."""
         return None
+
+    def _fixes_size(self) -> bool:
+        """Tell whether the open run's generations have the size that is stored with it."""
+        return True
 
     def _activity(self, state: Any) -> str:
         """Return a few words for the progress bar on what the algorithm is doing."""

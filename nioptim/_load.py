@@ -42,6 +42,8 @@ def load(path: str | os.PathLike[str], **params: Any) -> Optimizer:
         )
         space = restore_space(identity["space"])
     optimizer.set_params(**params)._current()
+    if "population_size" not in params and not optimizer._fixes_size():
+        optimizer.population_size = None
     if optimizer.space is None and not identity["facts"]:
         optimizer.space = space
     return optimizer

@@ -10,6 +10,7 @@ from sklearn.utils.metadata_routing import UNUSED
 from ._estimator import Estimator
 from ._public import public
 from .core._checks import check_number, check_option
+from .core._hooks import Demand
 from .core._told import read_one, read_tell, read_trials
 from .core._trial import Trial
 from .run import _amending, _history
@@ -33,7 +34,7 @@ class Optimizer(Estimator):
         Exactly this many trials, unless something else stops the run. By default 1000 for each
         variable.
     population_size : int, optional
-        By default the papers' 30, or a tenth of a budget below 300.
+        By default the papers' 30, or a tenth of a budget below 300. `Auto` follows its workers.
     direction : {"minimize", "maximize"}, list or dict, default="minimize"
         Values are always reported in your own sign. A problem that maximises overrides it. With a
         dict such as ``{"efficiency": "maximize"}``, each result is a mapping of named outputs.
@@ -123,7 +124,8 @@ class Optimizer(Estimator):
         Parameters
         ----------
         n : int, optional
-            How many. By default the rest of the generation, or a new one if it is used up.
+            How many. By default the rest of the generation, or a new one if it is used up. With
+            `Auto`'s defaults that is one trial.
 
         Returns
         -------
@@ -132,7 +134,7 @@ class Optimizer(Estimator):
         """
         check_number("n", n, 0, whole=True, optional=True)
         run = self._current()
-        return [] if n == 0 else run.as_trials(run.ask(n))
+        return [] if n == 0 else run.as_trials(run.ask(n, Demand(workers=1)))
 
     def tell(self, trial: Any, value: Any) -> None:
         """Report results, in any order and at any time.

@@ -160,9 +160,10 @@ def test_every_way_of_evaluating_gives_one_history(make, reference, assert_same_
 
 
 @only("auto", "de")
-def test_n_jobs_changes_nothing(make, reference, assert_same_history):
+def test_n_jobs_changes_nothing_for_one_size_of_generation(make, assert_same_history):
+    make = partial(make, population_size=4)
     with joblib.parallel_config("threading"):
-        assert_same_history(reference, make(n_jobs=3).fit(sphere))
+        assert_same_history(make().fit(sphere), make(n_jobs=3).fit(sphere))
 
 
 @pytest.mark.parametrize(
@@ -254,8 +255,7 @@ def test_nan_on_half_the_box(make):
 
 def test_first_generation_fails(make):
     opt = make()
-    trials = opt.ask()
-    assert len(trials) >= 4
+    trials = opt.ask(4) + opt.ask()
     opt.tell(trials, list(islice(cycle([np.nan, np.inf, -np.inf, None]), len(trials))))
     drive(opt)
     assert opt.best_value_ == np.nanmin(opt.history_["value"])

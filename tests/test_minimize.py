@@ -93,4 +93,4 @@ def test_only_true_and_stop_iteration_stop_scipys_run():
     for callback in (lambda x: True, lambda x: next(iter(()))):
         ours = through_scipy(callback=callback)
         theirs = optimize.minimize(shifted, [4, 4], callback=lambda x: next(iter(())))
-        assert (ours.success, ours.status, ours.nfev) == (False, theirs.status, 4)
+        assert (ours.success, ours.status, ours.nfev) == (False, theirs.status, 1)

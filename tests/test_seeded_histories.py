@@ -1,4 +1,4 @@
-"""A seed gives the history that it gave in 0.3.0, however the run is driven.
+"""A seed gives the history that is recorded for it, however the run is driven.
 
 The recorded figures change only when an algorithm is meant to. `Auto` and CMA-ES are left out,
 since their linear algebra rounds differently on each processor.

@@ -19,7 +19,7 @@ import numpy as np
 from scipy import optimize
 
 import nioptim as ni
-from benchmarks.common import in_parallel, kept, publish, repeats, run_parts
+from benchmarks.common import WITH_PEERS, in_parallel, kept, publish, repeats, run_parts
 from benchmarks.functions.scoring import Finished
 
 NIST = """BENNETT5 BOXBOD CHWIRUT2 DANIWOOD ECKERLE4 ENSO HAHN1 LANCZOS3 MGH09 MGH10 MISRA1A MISRA1B
@@ -165,9 +165,9 @@ def least_squares(meter, start, seed):
 
 
 OURS = {
-    "Auto, one at a time": partial(auto, size=1),
     "Auto": auto,
-    "Auto on the sum, one at a time": partial(auto, size=1, summed=True),
+    "Auto, in fours": partial(auto, size=4),
+    "Auto on the sum": partial(auto, summed=True),
 }
 PEERS = {"DFO-LS": dfols, "least_squares": least_squares}
 
@@ -196,6 +196,9 @@ def gaps(solver, names, is_started):
 def _compare(table, names):
     rows = []
     for is_started, (title, solver) in product((False, True), (OURS | PEERS).items()):
+        if title in PEERS and not WITH_PEERS:
+            rows.append([None] * (len(BUDGETS) + 3))
+            continue
         left, ms = gaps(solver, names, is_started)
         solved = 100 * np.mean(left[..., None] <= TOLERANCES, axis=0)
         cells = [" / ".join(f"{share:.0f}" for share in shares) for shares in solved]

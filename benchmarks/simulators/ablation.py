@@ -16,15 +16,15 @@ from benchmarks.common import in_parallel, publish, repeats
 from benchmarks.functions import scoring
 from benchmarks.simulators import few_runs
 from benchmarks.simulators.models import printed
-from nioptim.algorithms import _constants
-from nioptim.algorithms.auto import _schedule
-from nioptim.algorithms.surrogate._surrogate import Surrogate
+from nioptim.algorithms.auto import _auto, _bayesian, _plan
+from nioptim.algorithms.auto._schedule import Stage
+from nioptim.models._encoding import Encoding
 
 SEEDS = repeats(range(11, 17))
 
 
 def model(budget, name, seed):
-    values, _ = few_runs.trace(partial(few_runs._fit, ni.Auto()), name, seed, budget)
+    values, _ = few_runs.trace(partial(few_runs.ours, ni.Auto()), name, seed, budget)
     return few_runs.share(name, values[-1])
 
 
@@ -44,39 +44,35 @@ def own(budget, name, seed):
 
 
 def _skip(method):
-    """Return a patch by which the schedule passes a local search over."""
-    usual = _schedule._local_searches
+    """Return a patch by which the plan leaves a method out."""
 
-    def fewer(brief):
-        return (entry for entry in usual(brief) if entry[0] is not method)
+    def fewer(context, begun):
+        return [stage for stage in _plan.make_plan(context, begun) if stage.method is not method]
 
-    return patch.object(_schedule, "_local_searches", fewer)
+    return patch.object(_auto, "make_plan", fewer)
 
 
 def _global(method):
-    return patch.object(_schedule, "_global_method", lambda members, brief: method)
+    return patch.object(_plan, "_global_methods", lambda context, has_population: [Stage(method)])
 
 
 LIMITED = ["car_side", "posynomial", "sample_sizes", "concrete_beam"]
 # What is taken out: its patches; and a label, a function and its problems.
 ROWS = {
     "Bayesian optimisation": (
-        lambda: [
-            patch.object(_schedule, "_is_bayesian", lambda members, brief: False),
-            _skip(_schedule.BAYESIAN),
-        ],
+        lambda: [_skip(_plan.BAYESIAN)],
         ("four constrained models, 40", partial(model, 40), LIMITED),
     ),
     "its warping of inputs": (
-        lambda: [patch.object(Surrogate, "_rates", lambda self, count: None)],
+        lambda: [patch.object(Encoding, "ratios", lambda *arguments: None)],
         ("the cantilever, 48", partial(own, 48), ["cantilever_beam"]),
     ),
     "its turning of the region": (
-        lambda: [patch.object(_constants, "TURNING", 0)],
+        lambda: [patch.object(_bayesian, "TURNING", 0)],
         ("BBOB 10 to 14, d = 4, 100", partial(bbob, 4, 100), range(10, 15)),
     ),
     "its restarts": (
-        lambda: [patch.object(_constants, "RESTARTING", 0)],
+        lambda: [patch.object(_plan, "RESTARTING", 0)],
         (
             "Shekel and Hartmann, 100",
             partial(own, 100),
@@ -84,19 +80,19 @@ ROWS = {
         ),
     ),
     "CMA-ES": (
-        lambda: [_global(_schedule.LSHADE)],
+        lambda: [_global(_plan.LSHADE)],
         ("BBOB 7, 13, 17, 18, d = 4, 400", partial(bbob, 4, 400), [7, 13, 17, 18]),
     ),
     "L-SHADE": (
-        lambda: [_global(_schedule.CMAES)],
+        lambda: [_global(_plan.CMAES)],
         ("BBOB 4, 20, 22, d = 5, 10,000", partial(bbob, 5, 10_000), [4, 20, 22]),
     ),
     "gradient descent": (
-        lambda: [_skip(_schedule.DESCENT)],
+        lambda: [_skip(_plan.DESCENT)],
         ("BBOB 8, 10, 14, d = 40, 10,000", partial(bbob, 40, 10_000), [8, 10, 14]),
     ),
     "the survey and the separable search": (
-        lambda: [patch.object(_schedule, "_needs_survey", lambda brief: False)],
+        lambda: [_skip(_plan.SURVEY)],
         ("BBOB 2 to 4, d = 10, 10,000", partial(bbob, 10, 10_000), [2, 3, 4]),
     ),
 }

@@ -1,4 +1,4 @@
-"""Auto and its peers at 40 and 100 evaluations, on the models of models.py.
+"""Auto and its peers in few evaluations, on the models of models.py and hard_models.py.
 
 A run scores the share of 21 targets that its best feasible point reaches. They are gaps to the
 best known value, from 1 to 1e-4 of the gap that 32 random points leave.
@@ -24,15 +24,19 @@ import numpy as np
 from scipy import optimize, stats
 
 import nioptim as ni
-from benchmarks.common import JOBS, in_parallel, publish, run_parts
+from benchmarks.common import JOBS, in_parallel, publish, repeats, run_parts
 from benchmarks.functions.scoring import Finished
 from benchmarks.simulators.few_runs_solvers import PEERS, Meter, ours
 from benchmarks.simulators.hard_models import HARD, KINDS
+from benchmarks.simulators.hard_tuning import TUNING_KINDS
 from benchmarks.simulators.models import TUNING, UNSEEN, printed
 
-MODELS = TUNING | UNSEEN | HARD
+MODELS = TUNING | UNSEEN | HARD | {n: m for kind in TUNING_KINDS.values() for n, m in kind.items()}
 BUDGETS, HARD_BUDGETS = (40, 100), (100, 300)
 SEEDS = range(5)
+UNSEEN_PEERS = ["COBYQA", "Optuna GP", "egobox"]
+HARD_PEERS = {"0.3.0": 5, "COBYQA": 3, "pycma": 3, "PyBADS": 2, "Optuna GP": 2}  # and their seeds
+OURS = {"Auto": ni.Auto(), "Auto, in fours": ni.Auto(population_size=4)}
 TARGETS = np.logspace(0, -4, 21)
 REFERENCES = Path(__file__).with_name("few_runs_references.json")
 TRACES = Path(__file__).with_name("few_runs_peers.json")
@@ -83,17 +87,21 @@ def share(name, value):
     return np.mean(value - best <= gap * TARGETS)
 
 
-def scores(optimizer, names, seeds=SEEDS):
+def scores(optimizer, names, budgets=BUDGETS, seeds=SEEDS):
     """Return each budget's scores by problem and seed, and the own milliseconds an evaluation.
 
-    Auto's first 40 trials are the same whatever its budget, so one run serves both.
+    Auto's first trials are the same whatever its budget, so one run serves both.
     """
-    longest = max(BUDGETS)
+    longest = max(budgets)
     calls = [(partial(ours, optimizer), name, seed, longest) for name in names for seed in seeds]
     traces, seconds = zip(*in_parallel(trace, calls))
-    shares = [[share(c[1], values[b - 1]) for c, values in zip(calls, traces)] for b in BUDGETS]
+    shares = [[share(c[1], values[b - 1]) for c, values in zip(calls, traces)] for b in budgets]
     times = 1000 * np.reshape(seconds, (len(names), -1)).mean(axis=1) / longest
-    return dict(zip(BUDGETS, np.reshape(shares, (len(BUDGETS), len(names), -1)))), times
+    return dict(zip(budgets, np.reshape(shares, (len(budgets), len(names), -1)))), times
+
+
+def _budget(name):
+    return max(HARD_BUDGETS if name in HARD else BUDGETS)
 
 
 def peer_scores(peer, names, budget, seeds=SEEDS):
@@ -104,8 +112,8 @@ def peer_scores(peer, names, budget, seeds=SEEDS):
         share(name, min((value for n, value in run["steps"] if n <= budget), default=np.inf))
         for name, run in runs
     ]
-    seconds = np.mean([run["seconds"] for _, run in runs])
-    return np.reshape(shares, (len(names), -1)), 1000 * seconds / max(BUDGETS)
+    seconds = np.mean([run["seconds"] / _budget(name) for name, run in runs])
+    return np.reshape(shares, (len(names), -1)), 1000 * seconds
 
 
 def _search(name):
@@ -176,7 +184,7 @@ def references():
 
 def _peer_run(peer, name, seed):
     solver, package = PEERS[peer]
-    values, seconds = trace(solver, name, seed, max(HARD_BUDGETS if name in HARD else BUDGETS))
+    values, seconds = trace(solver, name, seed, _budget(name))
     before = [np.inf, *values]
     steps = [[i + 1, value] for i, value in enumerate(values) if value < before[i]]
     return {"version": version(package), "seconds": round(seconds, 2), "steps": steps}
@@ -184,19 +192,19 @@ def _peer_run(peer, name, seed):
 
 def peers():
     calls = [("COBYQA", name, seed) for seed in SEEDS for name in TUNING]
-    calls += [(peer, name, seed) for seed in SEEDS for name in UNSEEN for peer in PEERS]
+    calls += [(peer, name, seed) for seed in SEEDS for name in UNSEEN for peer in UNSEEN_PEERS]
+    calls += [(peer, name, s) for peer, n in HARD_PEERS.items() for name in HARD for s in range(n)]
     _complete(TRACES, _peer_run, {"/".join(map(str, call)): call for call in calls})
 
 
 def unseen():
-    ours = {"Auto": ni.Auto(), "Auto, one at a time": ni.Auto(population_size=1)}
-    solvers, rows, means = [*ours, *PEERS], [], {}
-    runs = [scores(optimizer, UNSEEN) for optimizer in ours.values()]
+    solvers, rows, means = [*OURS, *UNSEEN_PEERS], [], {}
+    runs = [scores(optimizer, UNSEEN) for optimizer in OURS.values()]
     for budget in BUDGETS:
         results = [(shares[budget], times.mean()) for shares, times in runs]
-        results += [peer_scores(peer, UNSEEN, budget) for peer in PEERS]
+        results += [peer_scores(peer, UNSEEN, budget) for peer in UNSEEN_PEERS]
         means[budget] = table = np.array([shares.mean(axis=1) for shares, _ in results])
-        figures = [*table.mean(axis=1), table[len(ours) :].max(axis=0).mean()]
+        figures = [*table.mean(axis=1), table[len(OURS) :].max(axis=0).mean()]
         rows.append([budget, *(f"{figure:.2f}" for figure in figures)])
     rows.append(["own ms an evaluation", *(f"{ms:.0f}" for _, ms in results), ""])
     rows.append(["on the slowest problem", *(f"{times.max():.0f}" for _, times in runs), *[""] * 4])
@@ -210,5 +218,33 @@ def unseen():
     publish("few-runs-problems", ["problem", "source", "d", "kinds", "constraints", *solvers], rows)
 
 
+def hard():
+    runs, means = [scores(optimizer, HARD, HARD_BUDGETS) for optimizer in OURS.values()], []
+    for budget in HARD_BUDGETS:
+        results = [(shares[budget], times.mean()) for shares, times in runs]
+        results += [peer_scores(peer, HARD, budget, range(n)) for peer, n in HARD_PEERS.items()]
+        means.append([shares.mean(axis=1) for shares, _ in results])
+
+    def cells(names):
+        figures = np.array(means)[:, :, [name in names for name in HARD]].mean(axis=2)
+        return [" / ".join(f"{figure:.2f}" for figure in pair) for pair in figures.T]
+
+    solvers = [*OURS, *HARD_PEERS]
+    rows = [[kind, *cells(names)] for kind, names in KINDS.items()]
+    rows.append(["own ms an evaluation", *(f"{ms:.0f}" for _, ms in results)])
+    slowest = [f"{times.max():.0f}" for _, times in runs]
+    rows.append(["on the slowest problem", *slowest, *[""] * len(HARD_PEERS)])
+    publish("hard", ["100 / 300 evaluations", *solvers], rows)
+    rows = [[n, m.source, len(m.variables), len(m.limits), *cells([n])] for n, m in HARD.items()]
+    publish("hard-problems", ["problem", "source", "d", "limits", *solvers], rows)
+
+
+def tuning():
+    """Print Auto's scores on the hard problems that it is tuned on, with seeds of their own."""
+    for kind, names in TUNING_KINDS.items():
+        shares, _ = scores(ni.Auto(), names, HARD_BUDGETS, repeats(range(11, 21)))
+        print(kind, *(f"{shares[b].mean():.2f} at {b}" for b in HARD_BUDGETS), sep=", ")
+
+
 if __name__ == "__main__":
-    run_parts(references, peers, unseen)
+    run_parts(references, peers, unseen, hard, tuning)

@@ -107,7 +107,9 @@ def pybads(meter, seed):
     for restart in range(meter.budget):
         options = {"display": "off", "uncertainty_handling": False}
         start = rng.uniform(0.05, 0.95, dim) if restart else np.full(dim, 0.5)
-        BADS(function, start, *ends, options=options | {"random_seed": 1000 * restart + seed}).optimize()
+        BADS(
+            function, start, *ends, options=options | {"random_seed": 1000 * restart + seed}
+        ).optimize()
 
 
 def optuna_gp(meter, seed):
@@ -177,5 +179,5 @@ PEERS = {
     "egobox": (egor, "egobox"),
     "pycma": (pycma, "cma"),
     "PyBADS": (pybads, "pybads"),
-    "0.3.0": (partial(ours, ni.Auto()), "nioptim"),  # with that release first on PYTHONPATH
+    "0.3.0": (partial(ours, ni.Auto()), "nioptim"),  # to be run with that release installed
 }

@@ -100,7 +100,9 @@ KINDS = {
         ),
     },
     "many basins": {
-        "langermann": Model("Bersini and others (1996)", langermann, box(*[(0, 10)] * 2), (), -4.15581),
+        "langermann": Model(
+            "Bersini and others (1996)", langermann, box(*[(0, 10)] * 2), (), -4.15581
+        ),
         "egg_holder": Model(
             "Whitley and others (1996)", egg_holder, box(*[(-512, 512)] * 2), (), -959.641
         ),
@@ -108,9 +110,7 @@ KINDS = {
             "Michalewicz (1992)", michalewicz, box(*[(0, np.pi)] * 5), (), -4.68766
         ),
         "bump": Model("Keane (1994)", bump, box(*[(0.01, 10)] * 3), (-0.75,), -0.515786),
-        "levy": cutest(
-            ("LEVYMONT", 5), "Levy and Montalvo (1985)", box(*[(-10, 10)] * 5), (), 0.0
-        ),
+        "levy": cutest(("LEVYMONT", 5), "Levy and Montalvo (1985)", box(*[(-10, 10)] * 5), (), 0.0),
     },
 }
 HARD = {name: model for models in KINDS.values() for name, model in models.items()}

@@ -10,7 +10,8 @@ import numpy as np
 
 import nioptim as ni
 from benchmarks.common import DOCS, in_parallel, kept
-from benchmarks.simulators.few_runs import BUDGETS, PEERS, SEEDS, _fit, peer_scores, share, trace
+from benchmarks.simulators.few_runs import BUDGETS, SEEDS, UNSEEN_PEERS, peer_scores, share, trace
+from benchmarks.simulators.few_runs_solvers import ours
 from benchmarks.simulators.models import UNSEEN
 
 RUNS = np.arange(1, max(BUDGETS) + 1)
@@ -18,16 +19,16 @@ RUNS = np.arange(1, max(BUDGETS) + 1)
 
 @kept
 def auto_trace(name, seed):
-    return trace(partial(_fit, ni.Auto()), name, seed, len(RUNS))[0]
+    return trace(partial(ours, ni.Auto()), name, seed, len(RUNS))[0]
 
 
 def curves():
     """Return each solver's mean share of the targets after every run."""
     calls = [(name, seed) for name in UNSEEN for seed in SEEDS]
     traces = zip(calls, in_parallel(auto_trace, calls))
-    ours = np.mean([[share(name, value) for value in values] for (name, _), values in traces], 0)
-    peers = {peer: [peer_scores(peer, UNSEEN, n)[0].mean() for n in RUNS] for peer in PEERS}
-    return {"nioptim's Auto": ours, **peers}
+    auto = np.mean([[share(name, value) for value in values] for (name, _), values in traces], 0)
+    peers = {peer: [peer_scores(peer, UNSEEN, n)[0].mean() for n in RUNS] for peer in UNSEEN_PEERS}
+    return {"nioptim's Auto": auto, **peers}
 
 
 def picture():

@@ -10,9 +10,10 @@ from .._public import public
 from ..core._checks import check_number
 from ..core._goal import has_value
 from ..core._hooks import Context, Record, Results
-from . import _constants as c
 from .auto._auto import Auto
+from .auto._plan import WIDEST_MODEL
 from .surrogate._archive import (
+    CAPACITY,
     Archive,
     neighbours,
     new_archive,
@@ -22,6 +23,8 @@ from .surrogate._archive import (
 )
 from .surrogate._surrogate import Fit, Surrogate
 from .surrogate._trust_region import TrustRegion, best_point
+
+MOST_FITTED = 160  # The surrogate is fitted to no more results than this.
 
 
 @dataclass
@@ -69,19 +72,19 @@ class Screened(Optimizer):
     def _state_version(self) -> int:  # type: ignore[override]
         return 3000 + self.optimizer._state_version  # raise the thousands for a change here
 
-    def _first_generation(self, points: np.ndarray) -> np.ndarray:
+    def _first_generation(self, points: np.ndarray) -> np.ndarray | None:
         return self.optimizer._first_generation(points)
 
     def _start(self, points: np.ndarray, context: Context) -> Screening:
         return Screening(self.optimizer._start(points, context), new_archive(context), [])
 
     def _update(self, state: Screening, results: Results, context: Context) -> None:
-        remember(state.archive, results, max(c.CAPACITY, 2 * len(results.costs)), context)
+        remember(state.archive, results, max(CAPACITY, 2 * len(results.costs)), context)
         self.optimizer._update(state.inner, results, context)
 
     def _propose(self, state: Screening, context: Context) -> np.ndarray:
         archive = without_penalties(state.archive, context)
-        if has_value(archive.costs).sum() < min(context.dim + 2, c.WIDE_FITTED):
+        if has_value(archive.costs).sum() < min(context.dim + 2, MOST_FITTED):
             return self.optimizer._propose(state.inner, context)
         candidates = np.array(
             [self.optimizer._propose(state.inner, context) for _ in range(self.n_candidates)]
@@ -90,12 +93,12 @@ class Screened(Optimizer):
         centre = archive.points[archive.costs.argmin()]
         spreads = np.sqrt(np.mean((archive.points - centre) ** 2, axis=0)) + 1e-100
         spreads = np.maximum(spreads, 1e-3 * spreads.max())
-        count = min((context.dim + 1) * (context.dim + 2) + 20, c.WIDE_FITTED)
+        count = min((context.dim + 1) * (context.dim + 2) + 20, MOST_FITTED)
         local = subset(archive, neighbours(archive, (archive.points - centre) / spreads, count))
         surrogate = Surrogate(local, state.fits, context, centre, np.diag(1 / spreads))
         costs = surrogate.costs(pool).reshape(candidates.shape[:2])
         points = candidates[costs.argmin(axis=0), np.arange(candidates.shape[1])]
-        if context.dim > c.WIDEST_MODEL:  # the solver's time grows with its cube
+        if context.dim > WIDEST_MODEL:  # the solver's time grows with its cube
             return points
 
         spreads = np.sqrt(np.mean((local.points - centre) ** 2, axis=0)) + 1e-100

@@ -9,12 +9,14 @@ from scipy.special import ndtri
 from .._optimizer import Optimizer
 from ..core._goal import ranks
 from ..core._hooks import Context, Record, Results
-from . import _constants as c
-from .surrogate._gaussian_process import GaussianProcess
+from ..models._gaussian_process import GaussianProcess
+from ..models._priors import Priors
 
 _KEPT = 300  # subsets that the model is fitted to
 _CANDIDATES = 40  # for each trial
 _CONFIDENCE = 0.5  # deviations below its mean, at which a candidate is judged
+# A column is in or out, so the trend needs no squares; and cross-validated scores are noisy.
+_PRIORS = Priors(squares=(-30, 1), bowl=(-30, 1), roughness=(0, 1), range=(0, 1), noise=(-1.3, 1))
 
 
 @dataclass
@@ -88,6 +90,6 @@ class SubsetSearch(Optimizer):
         known, offered = np.split(inputs, [len(state.masks)])
         scores = ndtri((ranks(state.costs) + 0.5) / len(known))[:, None]
         one_scale = np.zeros(inputs.shape[1], int)
-        model = GaussianProcess(known, scores, one_scale, c.SUBSETS, effort=0)
+        model = GaussianProcess(known, scores, one_scale, _PRIORS, effort=0)
         means, deviations = model.predict(offered)
         return (means - _CONFIDENCE * deviations)[:, 0]

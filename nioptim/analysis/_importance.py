@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ..algorithms._constants import GLOBAL
-from ..algorithms.surrogate._gaussian_process import GaussianProcess
-from ..algorithms.surrogate._surrogate import is_one_hot, one_hot
+from ..models._encoding import Encoding
+from ..models._gaussian_process import GaussianProcess
+from ..models._priors import GLOBAL
 from ..run._history import output_column
 from ..tables._table import Table
 from ._view import RunView
@@ -97,9 +97,8 @@ def _measure(name: str, points: np.ndarray, values: np.ndarray, view: RunView) -
     low, high = np.quantile(values, [0.1, 0.9])
     if high > low:  # so that a few dreadful trials do not decide it
         values = values.clip(2 * low - high, 2 * high - low)
-    ordered, (options, choices) = ~is_one_hot(view.space), one_hot(points, view.space)
-    known = np.hstack([points[:, ordered] / np.sqrt(view.space.dim / 3), options])
-    source = np.append(np.flatnonzero(ordered), choices)
+    encoding = Encoding(view.space, points)
+    known, source = encoding(points), encoding.variables
     predicted, effects = np.empty(len(values)), np.zeros(view.space.dim)
     rng, shuffles = np.random.default_rng(0), min(8000 // view.space.dim, 1000)
     for fold in range(_FOLDS):

@@ -15,6 +15,7 @@ from ..analysis._view import RunView
 from ..core._access import access_of
 from ..core._checks import prefixed
 from ..core._curve import Curve
+from ..core._hooks import Demand
 from ..core._records import FAILED
 from ..core._text import parse_number
 from ..core._told import read_ids
@@ -43,7 +44,7 @@ def ask(args: Namespace) -> int:
     trials = (
         optimizer.pending[: args.n]
         if args.pending
-        else run.as_trials(run.ask(args.n, by_hand=True))
+        else run.as_trials(run.ask(args.n, Demand(workers=1), by_hand=True))
     )
     space = run.space
     points = [t.x if isinstance(t.x, dict) else space.named(t.x) for t in trials]

@@ -112,7 +112,7 @@ def _parser() -> argparse.ArgumentParser:
     add("-q", "--quiet", action="store_true", help="show no progress bar")
 
     add = command("ask", "hand out trials to evaluate")
-    add("-n", type=_count, help="how many (default: the rest of the generation)")
+    add("-n", type=_count, help="how many (default: the rest of the generation; for auto, one)")
     add("--pending", action="store_true", help="list the open trials instead")
     add("--format", choices=("json", "csv"), default="json", help="default: json")
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -43,6 +43,14 @@ class Record(_Declared):
 def overwrite(state: Record, fresh: Record) -> None:
     """Give a state new fields in place, since the hooks cannot replace it."""
     vars(state).update(vars(fresh))
+
+
+class Demand(NamedTuple):
+    """How trials are being asked for, to which an algorithm may suit its generations."""
+
+    workers: int = 0  # How many trials will run at once; 0 if the history must not depend on that.
+    one_by_one: bool = False  # Whether each trial is asked for only when a worker is free.
+    is_reproducible: bool = False  # Whether the run is to keep its size if its workers change.
 
 
 @public
@@ -98,11 +106,14 @@ class Context:
     repair: Callable[[np.ndarray], np.ndarray] = field(default_factory=lambda: np.asarray)
     n_given: int = 0
     n_objectives: int = 1
+    _is_log: Any = False  # for each coordinate, whether `low` and `high` are logarithms
+    # The numbers of each coordinate that is an ordered list of them.
+    _lists: Mapping[int, np.ndarray] = field(default_factory=dict)
     _earlier: Any = None  # for `_start`: the state of any version that it is to replace
     _approximation: "Results | None" = None  # for `_start`: the results of an earlier model
     _excess: Callable[[np.ndarray], np.ndarray] | None = None  # of the cheap constraints, if any
     _running: Callable[[], np.ndarray] | None = None  # the latest points that are yet to be told
-    _one_by_one: bool = False  # whether each trial is asked for only when a worker is free
+    _demand: Demand = field(default_factory=Demand)
     # If the one objective is a misfit: returns a row of residuals for each of these trials' ids.
     _residuals: Callable[[np.ndarray], np.ndarray] | None = None
     # For each loss or constraint whose formula is a maximum, by its column among them all.
@@ -173,7 +184,7 @@ class Algorithm(Protocol):
 
     def _start(self, points: np.ndarray, context: Context) -> Any: ...
 
-    def _first_generation(self, points: np.ndarray) -> np.ndarray: ...
+    def _first_generation(self, points: np.ndarray) -> np.ndarray | None: ...
 
     def _propose(self, state: Any, context: Context) -> np.ndarray: ...
 

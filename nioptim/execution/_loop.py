@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..core._checks import warn
+from ..core._hooks import Demand
 from ..core._records import PENDING, SUCCEEDED, UNSUCCESSFUL, WORKER_DIED
 from ..core._told import read_many, read_one
 from ..core._trial import Outcome
@@ -52,6 +53,8 @@ class Loop:
     def __post_init__(self) -> None:
         run, objective, timeout = self.run, self.objective, self.timeout
         self.programs = None
+        # Only the user's own choice of batches frees their size from the number of workers.
+        self.wants_batches = self.vectorized and not isinstance(objective, Command)
         if isinstance(objective, Command):
             self.programs, self.vectorized = ProgramTrials(run, objective, timeout), False
         elif not run.file and getattr(objective, "_takes_batches", False):
@@ -151,8 +154,12 @@ class Loop:
 
     def _ask(self) -> bool:
         """Ask for trials, or else adopt open ones, and return whether any is waiting."""
+        workers, one_by_one = self.workers, not self.workers.by_generation
+        demand = Demand(
+            0 if self.wants_batches else workers.count(), one_by_one, workers.is_reproducible
+        )
         with self.fork_lock:
-            ids = self.run.ask(None) if self.workers.by_generation else self.run.ask(1, True)
+            ids = self.run.ask(1 if one_by_one else None, demand)
         if len(ids):
             self.waiting += self._shares(ids)
         else:

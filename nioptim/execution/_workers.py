@@ -55,6 +55,7 @@ class Workers(ExitStack):
     """Runs one job at a time in this process. Its subclasses run several elsewhere."""
 
     by_generation = True  # whether a generation must end before the next is asked for
+    is_reproducible = False  # whether the history must not depend on a change of workers
 
     def __init__(self) -> None:
         super().__init__()
@@ -144,7 +145,7 @@ class _Executor(Workers):
 
     def __init__(self, executor: Any, n_jobs: int | None, loop: Any) -> None:
         super().__init__()
-        self.by_generation = isinstance(executor, ByGeneration)
+        self.by_generation = self.is_reproducible = isinstance(executor, ByGeneration)
         self._executor, n_jobs = executor if self.by_generation else (executor, n_jobs)
         self._halted, self._stop = loop.halted, loop.stop
         self._running: dict[Any, np.ndarray] = {}  # the trials of each future

@@ -34,6 +34,7 @@ from ..versions._versions import Versions
 from ._question import Question, Wish, question_changes
 from ._run import Run
 from ._trials import NEEDS_POINTS, NO_IDS
+from .proposals._warm_start import note_new_space
 
 
 @contextmanager
@@ -77,7 +78,7 @@ def revise(
             if question.goal.direction != old.goal.direction:
                 run.configure(replace(run.settings, target=None))  # it was for the old goal
             if question_changes(Question(old.space), Question(question.space)):
-                run.proposer.memory.new_space = True
+                note_new_space(run.proposer.memory, old.space, question.space)
             run.question, run.trials.versions = replace(question, since=len(rows.ids)), versions
             run.rebuild(rows, rows.ids)
         if changes := changes + declared:

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..core._checks import MOST_COORDINATES, MOST_TRIALS
 from ..core._goal import Goal
-from ..core._hooks import Algorithm
+from ..core._hooks import Algorithm, Demand
 from ..core._records import (
     ADDED,
     BARRED,
@@ -55,6 +55,9 @@ def path_from(start: Path, path: str | Path) -> str:
     with suppress(ValueError):  # it is on another drive
         return os.path.relpath(os.path.realpath(path), os.path.realpath(start))
     return str(path)
+
+
+_ANY_WORKERS = Demand()
 
 
 class Run:
@@ -293,11 +296,12 @@ class Run:
         self._check_followed()
         return BY_HAND if by_hand else self.presence.token() if self.presence else 0
 
-    def ask(self, count: int | None, one_by_one: bool = False, by_hand: bool = False) -> np.ndarray:
+    def ask(
+        self, count: int | None, demand: Demand = _ANY_WORKERS, by_hand: bool = False
+    ) -> np.ndarray:
         """Hand out up to `count` trials, or with None the rest of a generation; return the ids."""
         with self.changing():
             trials, stops, parts = self.trials, self.stops, [NO_IDS]
-            self.proposer.context._one_by_one = one_by_one
             if self.expected or len(trials.versions.known) > 1:
                 self.use()
             limit = min(MOST_TRIALS, MOST_COORDINATES // self.space.dim)
@@ -307,7 +311,7 @@ class Run:
                 self._enqueue_x0()
             while not (stops.at_once() or self._stop_after_generation()):
                 if not (trials.queue or len(trials.enqueued)):
-                    self._next_generation()
+                    self._next_generation(demand._replace(workers=count) if count else demand)
                 most = min(stops.budget - trials.n_asked, count or stops.budget)
                 ids = trials.hand_out(most, self.token(by_hand))
                 if count is None:
@@ -317,13 +321,14 @@ class Run:
                     break
             return np.concatenate(parts)
 
-    def _next_generation(self) -> None:
+    def _next_generation(self, demand: Demand) -> None:
         if self.needs_constraints and not self.proposer.region.has_code:
             raise ValueError(
                 f"The run in {self.storage} has cheap constraints, which no file can hold. "
                 "To go on with it, pass them again as constraints=."
             )
         self._has_proposed, self.proposer.context.max_evals = True, self.stops.budget
+        self.proposer.context._demand = demand
         self.trials.changed.append(NO_IDS)
         self.proposer.next_generation()
 

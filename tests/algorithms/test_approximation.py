@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import nioptim as ni
-from nioptim.algorithms import _constants as c
-from nioptim.algorithms.surrogate._gaussian_process import GaussianProcess
-from nioptim.algorithms.surrogate._two_level import TwoLevelProcess
+from nioptim.models._gaussian_process import GaussianProcess
+from nioptim.models._priors import LOCAL
+from nioptim.models._two_level import TwoLevelProcess
 
 BOX = [(-1, 1)] * 4
 
@@ -31,7 +31,7 @@ def test_a_few_exact_values_correct_many_approximate_ones():
     inputs, unseen = np.random.default_rng(0).uniform(-1, 1, (2, 46, 4))
     approximate = np.arange(46) >= 6
     values = np.array([[coarse(x) if a else fine(x)] for x, a in zip(inputs, approximate)])
-    shared = {"variables": np.arange(4), "priors": c.LOCAL}
+    shared = {"variables": np.arange(4), "priors": LOCAL}
     start = GaussianProcess(inputs[6:], values[6:], **shared).hyperparameters
     errors = [
         np.std(model.warping.invert(model.mean(unseen))[:, 0] - list(map(fine, unseen)))

@@ -9,7 +9,7 @@ import pytest
 from scipy.spatial.distance import pdist
 
 import nioptim as ni
-from nioptim.algorithms import _constants as c
+from nioptim.algorithms.auto import _plan
 from nioptim.storage._codec import dump_state, load_state
 
 get = ni.problems.get
@@ -65,10 +65,10 @@ REGIMES = {
 @pytest.fixture
 def short_opening(monkeypatch):
     """Reach the later methods in few evaluations."""
-    for name in ("RESTARTING", "COARSE_OPENING", "SURVEY_AFTER"):
-        monkeypatch.setattr(c, name, 12)
-    for name in ("OPENING", "SHORT_OPENING", "FINISH"):
-        monkeypatch.setattr(c, name, (12, 0))
+    for name in ("RESTARTING", "COARSE_OPENING", "SURVEY_AFTER", "OPENING", "FINISH"):
+        monkeypatch.setattr(_plan, name, 12)
+    for name in ("LONG_OPENING", "SHORT_OPENING", "FINISH_EACH"):
+        monkeypatch.setattr(_plan, name, 0)
 
 
 @pytest.fixture(params=REGIMES)
@@ -83,8 +83,7 @@ def test_it_says_what_it_chose_and_its_state_can_be_stored(regime, assert_same_h
 
     make, function, methods = regime
     opt = make().fit(function)
-    assert list(opt.strategy_) == methods
-    assert np.bincount(opt.history_["generation"])[:-1].min() >= 4
+    assert list(opt.strategy_) == ["initial design", *methods]
     assert_same_history(opt, make().fit(function, callback=through_storage))
 
 
@@ -215,7 +214,7 @@ def test_it_follows_a_curved_equality(digits):
     assert opt.best_value_ == pytest.approx(-(91**0.5), rel=2e-4)
 
 
-@pytest.mark.parametrize("size", [None, 16])
+@pytest.mark.parametrize("size", [4, 16])
 def test_no_generation_is_a_cluster(size):
     opt = ni.Auto([(-5, 5)] * 2, max_evals=80, population_size=size, random_state=0)
     history = opt.fit(lambda x: printed(valley(x))).history_

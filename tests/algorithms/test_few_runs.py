@@ -24,12 +24,12 @@ def points(opt):
     return np.column_stack([opt.history_[f"x{i}"] for i in range(len(opt.space))])
 
 
-@pytest.mark.parametrize(("seed", "size"), [*((seed, None) for seed in range(3)), (0, 1)])
+@pytest.mark.parametrize(("seed", "size"), [*((seed, None) for seed in range(3)), (0, 4)])
 def test_a_beam_in_thirty_runs(seed, size):
     opt = study([(0.1, 5), (0.1, 2)], "area", {"stress": (None, 2.15e8)}, population_size=size)
     opt.set_params(max_evals=30, target=1.001 * 3 / 2.15 / 2, random_state=seed).fit(beam)
     assert opt.stop_reason_ == "target"
-    assert np.bincount(opt.history_["generation"]).max() == (size or 4)
+    assert np.bincount(opt.history_["generation"]).max() == (size or 1)
 
 
 def test_a_kink_in_a_limit_costs_little():
@@ -136,7 +136,7 @@ def test_under_an_executor_each_trial_uses_all_that_is_told():
     opt = ni.Auto(SQUARE, max_evals=14, random_state=0)
     with ThreadPoolExecutor(1) as pool:
         opt.fit(lambda x: np.sum((x - 0.3) ** 2), executor=pool)
-    assert np.bincount(opt.history_["generation"]).tolist() == [4, *[1] * 10]
+    assert np.bincount(opt.history_["generation"]).tolist() == [1] * 14
 
 
 def test_trials_that_are_running_are_allowed_for():

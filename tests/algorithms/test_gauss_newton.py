@@ -7,9 +7,11 @@ import pytest
 from scipy.optimize import approx_fprime
 
 import nioptim as ni
-from nioptim.algorithms import _constants as c
-from nioptim.algorithms.surrogate._misfit import MisfitModel
-from nioptim.algorithms.surrogate._trust_region import TrustRegion, gauss_newton
+from nioptim.algorithms.auto import _plan
+from nioptim.algorithms.surrogate._trust_region import ITERATIONS, TrustRegion, gauss_newton
+from nioptim.models._gaussian_process import EFFORT
+from nioptim.models._misfit import MisfitModel
+from nioptim.models._priors import RESIDUALS
 
 TIMES, AT = np.linspace(0, 4, 30), np.array([0.2, -0.1, 0.3])
 SPACE = {"height": (0.5, 5.0), "rate": (0.1, 3.0), "floor": (-1.0, 2.0)}
@@ -35,7 +37,7 @@ def auto(max_evals, space=SPACE, data=DATA, **options):
 def model_of(residuals, count=9):
     points = np.random.default_rng(0).uniform(-1, 1, (count, 3)) * (np.arange(count) > 0)[:, None]
     table = np.array([residuals(point) for point in points])
-    return MisfitModel(points, table, np.arange(3), c.RESIDUALS, effort=c.EFFORT), points, table
+    return MisfitModel(points, table, np.arange(3), RESIDUALS, effort=EFFORT), points, table
 
 
 def bent(point):
@@ -47,7 +49,7 @@ def test_the_step_is_that_of_a_plain_loop():
         return bent(x), approx_fprime(x, bent)
 
     plain = np.zeros(3)
-    for _ in range(c.ITERATIONS):
+    for _ in range(ITERATIONS):
         plain -= np.linalg.lstsq(*linearise(plain)[::-1], rcond=None)[0]
     region = TrustRegion(np.zeros(3), 9 * np.eye(3))
     found = gauss_newton(linearise, region, region.centre, np.ones(3, bool))
@@ -88,11 +90,11 @@ def test_the_model_meets_its_results_in_few_columns_whatever_their_lengths():
     assert len(model.residuals(AT)[0]) <= len(points) + 1
 
 
-@pytest.mark.parametrize(("size", "budget"), [(1, 18), (None, 32)])
+@pytest.mark.parametrize(("size", "budget"), [(None, 18), (4, 32)])
 def test_a_curve_is_fitted_in_a_few_runs(size, budget):
     opt = auto(budget, population_size=size, target=1e-5).fit(simulate)
     assert opt.best_value_ < 1e-5
-    assert list(opt.strategy_) == ["Gauss-Newton"]
+    assert list(opt.strategy_) == ["initial design", "Gauss-Newton"]
 
 
 def test_it_starts_close_around_a_guess():
@@ -136,9 +138,10 @@ def test_it_goes_round_failures():
 
 @pytest.mark.filterwarnings("ignore:.*fail")
 def test_one_success_is_enough_to_go_on_from(monkeypatch):
-    monkeypatch.setattr(c, "RESTARTING", 0)
-    monkeypatch.setattr(c, "OPENING", (8, 0))
-    monkeypatch.setattr(c, "SURVEY_AFTER", 0)
+    monkeypatch.setattr(_plan, "RESTARTING", 0)
+    monkeypatch.setattr(_plan, "OPENING", 8)
+    monkeypatch.setattr(_plan, "LONG_OPENING", 0)
+    monkeypatch.setattr(_plan, "SURVEY_AFTER", 0)
     opt = auto(16, x0=TRUTH).fit(lambda x: {"curve": DATA + (1 if x == TRUTH else np.nan)})
     assert opt.best_value_ == pytest.approx(1)
 
@@ -183,5 +186,7 @@ def test_it_learns_from_added_results_and_new_measurements():
 
 @pytest.mark.parametrize("scale", [0, 1e-200, 1e200])
 def test_residuals_may_be_of_any_size(scale):
-    opt = auto(12, data=scale * DATA).fit(lambda x: {"curve": scale * decay(**x)})
+    opt = auto(12, population_size=4, data=scale * DATA).fit(
+        lambda x: {"curve": scale * decay(**x)}
+    )
     assert opt.best_value_ <= 0.1 * scale

@@ -5,9 +5,9 @@ import pytest
 from scipy.optimize import approx_fprime
 
 import nioptim as ni
-from nioptim.algorithms import _constants as c
-from nioptim.algorithms.surrogate._gaussian_process import GaussianProcess
-from nioptim.algorithms.surrogate._maximum import MaximumModel, near_pieces
+from nioptim.models._gaussian_process import GaussianProcess
+from nioptim.models._maximum import MaximumModel, near_pieces
+from nioptim.models._priors import LOCAL
 from nioptim.run.proposals._pieces import piece_readers
 
 HEAD = """
@@ -67,7 +67,7 @@ def test_a_peak_that_moves_is_one_piece_and_a_far_or_constant_one_is_none():
 def test_the_jacobian_of_warped_pieces():
     points = np.random.default_rng(0).uniform(-1, 1, (20, 2))
     pieces = np.column_stack([np.exp(3 * points.sum(axis=1)), 5 - points[:, 0] ** 2])
-    model = MaximumModel(GaussianProcess(points, pieces, np.arange(2), c.LOCAL), pieces, False)
+    model = MaximumModel(GaussianProcess(points, pieces, np.arange(2), LOCAL), pieces, False)
     point = np.array([0.3, 0.1])
     values, jacobian = model.bound(point, 0)
     differences = approx_fprime(point, lambda x: model.bound(x, 0)[0], 1e-6)

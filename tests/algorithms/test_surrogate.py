@@ -9,7 +9,6 @@ from scipy.optimize import approx_fprime
 from scipy.spatial.distance import pdist
 
 import nioptim as ni
-from nioptim.algorithms import _constants as c
 from nioptim.algorithms.surrogate._acquisition import log_expected_improvement, log_feasibility
 from nioptim.algorithms.surrogate._archive import (
     neighbours,
@@ -17,11 +16,13 @@ from nioptim.algorithms.surrogate._archive import (
     remember,
     without_penalties,
 )
-from nioptim.algorithms.surrogate._gaussian_process import LENGTHS, POWER, GaussianProcess
 from nioptim.algorithms.surrogate._surrogate import Prediction, Surrogate
 from nioptim.algorithms.surrogate._trust_region import TrustRegion, best_point
-from nioptim.algorithms.surrogate._warping import Warpings
 from nioptim.core._goal import WORST, make_costs
+from nioptim.models._additive import AdditiveProcess
+from nioptim.models._gaussian_process import LENGTHS, POWER, GaussianProcess
+from nioptim.models._priors import GLOBAL, LOCAL, NOISY
+from nioptim.models._warping import Ratios, Warpings
 
 AXES, AT = np.arange(3), np.array([0.2, -0.1, 0.3])
 
@@ -56,12 +57,12 @@ def fitted(make_context):
     return fit
 
 
-@pytest.mark.parametrize("rates", [None, np.array([0.6, 0, 0.3])])
-def test_the_likelihoods_gradient(rates):
+@pytest.mark.parametrize("ratios", [None, Ratios(np.array([0.6, 0, 0.3]), np.arange(3) == 2)])
+def test_the_likelihoods_gradient(ratios):
     points = cloud(25)
     remoteness = np.sum(points**2, axis=1)
     model = GaussianProcess(
-        points, wavy(points), np.array([0, 1, 1]), c.LOCAL, remoteness=remoteness, rates=rates
+        points, wavy(points), np.array([0, 1, 1]), LOCAL, remoteness=remoteness, ratios=ratios
     )
     at = np.array([-1, -0.5, -1.5, 0.5, 0.1, -5, -4, 0.3, 0.2, -0.3])
     expected = approx_fprime(at, lambda at: model.loss(at)[0], 1e-6)
@@ -69,7 +70,7 @@ def test_the_likelihoods_gradient(rates):
 
 
 def test_predictions_follow_the_textbook():
-    points, priors = cloud(12), c.LOCAL._replace(noise=(-4, 1), lengths=(0.2, 1))
+    points, priors = cloud(12), LOCAL._replace(noise=(-4, 1), lengths=(0.2, 1))
     values = points @ [[1.0], [2], [3]]
     model = GaussianProcess(points, values, AXES, priors, effort=0)
 
@@ -92,7 +93,7 @@ def test_the_fit_finds_which_variable_matters_and_is_calibrated():
     truth = [np.sin(5 * p[:, :1]) + 0.3 * p[:, 1:2] for p in (points, unseen)]
     errors = []
     for effort in (0, 30):
-        model = GaussianProcess(points, truth[0], AXES, c.LOCAL, effort=effort)
+        model = GaussianProcess(points, truth[0], AXES, LOCAL, effort=effort)
         means, deviations = model.predict(unseen)
         errors.append(np.abs(model.warping.invert(means) - truth[1]).mean())
     assert errors[1] < errors[0] / 5
@@ -105,7 +106,7 @@ def test_the_fit_finds_which_variable_matters_and_is_calibrated():
 def test_the_noise_is_measured():
     points = cloud(120)
     values = np.sum(points**2, axis=1) + 0.2 * np.random.default_rng(1).standard_normal(120)
-    model = GaussianProcess(points, values[:, None], AXES, c.LOCAL._replace(noise=c.NOISY))
+    model = GaussianProcess(points, values[:, None], AXES, LOCAL._replace(noise=NOISY))
     assert model.noise[0] * values.std() == pytest.approx(0.2, rel=0.2)
     assert model.is_quadratic
 
@@ -113,7 +114,9 @@ def test_the_noise_is_measured():
 def test_a_power_law_is_warped_straight():
     points, unseen = cloud(20), cloud(50, seed=1)
     truth = [np.prod((1 + 0.95 * p) ** [1, -2, 3], axis=1)[:, None] for p in (points, unseen)]
-    model = GaussianProcess(points, truth[0], AXES, c.LOCAL, rates=np.full(3, 0.95), effort=60)
+    model = GaussianProcess(
+        points, truth[0], AXES, LOCAL, ratios=Ratios(np.full(3, 0.95), np.zeros(3, bool)), effort=60
+    )
     assert abs(model.hyperparameters[POWER]) < 0.05
     np.testing.assert_allclose(model.warping.invert(model.mean(unseen)), truth[1], rtol=0.05)
 
@@ -130,7 +133,7 @@ def test_every_warping_keeps_order_and_can_be_undone(size):
 
 def test_a_believed_point_lowers_the_doubt_and_leaves_the_mean():
     points = cloud(15)
-    model = GaussianProcess(points, wavy(points), AXES, c.LOCAL)
+    model = GaussianProcess(points, wavy(points), AXES, LOCAL)
     before = model.predict(AT[None])
     model.believe(AT)
     np.testing.assert_allclose(model.predict(AT[None])[0], before[0])
@@ -141,17 +144,31 @@ def test_a_believed_point_lowers_the_doubt_and_leaves_the_mean():
 def test_the_surrogates_derivatives(fitted, whitener):
     ends = {"low": np.array([1.0, -1, 0.1]), "high": np.full(3, 9.0)}
     surrogate = fitted(lambda x: wavy(x[None])[0], 3, whitener=whitener, **ends)
-    values, jacobian = surrogate.bounds(AT, 2)
+    values, jacobian = surrogate.bounds(AT, 2, 0)
     means, deviations = surrogate.predict(AT[None])
     np.testing.assert_allclose(values, (means - [2, 0] * deviations)[0], atol=1e-7)
-    expected = approx_fprime(AT, lambda x: surrogate.bounds(x, 2)[0], 1e-6)
+    expected = approx_fprime(AT, lambda x: surrogate.bounds(x, 2, 0)[0], 1e-6)
     np.testing.assert_allclose(jacobian, expected, atol=2e-3)
 
 
 def test_the_surrogates_curvature(fitted):
     surrogate = fitted(lambda x: wavy(x[None])[0, 0], 3, whitener=np.eye(3) + 0.3)
-    expected = approx_fprime(np.zeros(3), lambda x: surrogate.bounds(x, 0)[1][0], 1e-6)
+    expected = approx_fprime(np.zeros(3), lambda x: surrogate.bounds(x, 0, 0)[1][0], 1e-6)
     np.testing.assert_allclose(surrogate.hessian(), expected, atol=1e-3)
+
+
+def test_an_additive_model_predicts_between_the_lines_that_it_has_seen():
+    def ripples(points):
+        return np.sin(7 * points).sum(axis=1, keepdims=True)
+
+    points, unseen = np.random.default_rng(0).uniform(-1, 1, (2, 50, 3))
+    model = AdditiveProcess(np.ones(3), points, ripples(points), AXES, GLOBAL)
+    means, deviations = model.predict(unseen)
+    assert np.std(model.warping.invert(means) - ripples(unseen)) < 0.3 * ripples(unseen).std()
+    model.believe(unseen[0])
+    believed = model.predict(unseen)
+    np.testing.assert_allclose(believed[0], means, atol=1e-9)
+    assert believed[1][0] < deviations[0]
 
 
 def test_acquisitions():

@@ -90,7 +90,7 @@ def test_a_study_through_retry_revise_and_retract(cli, edit):
 
 
 def test_tell_add_and_export_by_name(cli, edit):
-    cli("ask", "s.toml")
+    cli("ask", "s.toml", "-n", "4")
     cli("tell", "s.db", "0", "area=2", "stress=100", "mesh==fine")
     assert "lacks the output 'stress'" in cli("tell", "s.db", "1", "area=2", code=2)
     Path("r.csv").write_text("ID,Area [m2],Stress [MPa]\n,m2,MPa\n1,0.1,300\n2,,\nMean,0.1,300\n")

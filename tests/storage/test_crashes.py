@@ -50,7 +50,7 @@ def test_sigkill_loses_nothing(name, kills, tmp_path, run_script, assert_same_hi
     told = list(map(int, (tmp_path / "told").read_text().split()))
     assert len(told) == len(set(told))
     assert set(told) <= set(resumed.history_["id"])
-    assert_same_history(resumed.fit(problem, vectorized=True), make().fit(problem))
+    assert_same_history(resumed.fit(problem), make().fit(problem))
 
 
 SHARERS = """

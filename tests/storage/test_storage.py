@@ -301,7 +301,7 @@ def test_load_does_not_change_autos_generations(path, assert_same_history):
 def test_failures_with_constraints_can_be_resumed(path):
     opt = ni.Auto(BOX, max_evals=40, storage=path)
     for _ in range(3):
-        opt.tell(opt.ask(), [ni.Outcome(np.nan, [1.0, 2.0])] * 4)
+        opt.tell(opt.ask(4), [ni.Outcome(np.nan, [1.0, 2.0])] * 4)
     assert ni.load(path).fit(sphere).n_evals_ == 40
 
 

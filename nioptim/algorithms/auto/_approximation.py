@@ -4,11 +4,15 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ...core._goal import has_value
-from .. import _constants as c
 from .._population import reflected
 from ..surrogate._archive import Archive, spread_out
 from ..surrogate._hypervolume import survivors
 from ._method import Method, MethodContext
+from ._search import BASIN
+
+FIRST_TRIALS = 4  # This many trials test the earlier model, before any surrogate is fitted.
+NEAR_BEST = 0.03  # Those that are near its best point lie within this distance of it.
+MISLEADING = 0.35  # It is dropped if the discrepancy exceeds this share of both models' spread.
 
 
 class EarlierModel(Method[np.ndarray]):
@@ -22,11 +26,11 @@ class EarlierModel(Method[np.ndarray]):
     def start(self, context: MethodContext) -> np.ndarray:
         earlier, width = context.approximation, context.n_objectives
         assert earlier is not None
-        count = 1 if width == 1 else c.GENERATION  # of a front, its ends and its middle
+        count = 1 if width == 1 else FIRST_TRIALS  # of a front, its ends and its middle
         best = earlier.points[
             survivors(earlier.costs, earlier.outputs[:, :width], count, context.rng)
         ]
-        is_far = cdist(earlier.points, best, "chebyshev").min(axis=1) > c.BASIN
+        is_far = cdist(earlier.points, best, "chebyshev").min(axis=1) > BASIN
         far = earlier.points[is_far & has_value(earlier.costs)]
         # Of those the most central, which is no loss to a search that has to start afresh.
         return np.vstack([best, far[np.abs(far).max(axis=1).argsort(kind="stable")[:1]]])
@@ -35,13 +39,13 @@ class EarlierModel(Method[np.ndarray]):
         steps = context.rng.uniform(-1, 1, (context.population_size, context.dim)) * (
             context.levels == 0
         )
-        near = context.repair(reflected(state[0] + c.NEAR_BEST * steps))
+        near = context.repair(reflected(state[0] + NEAR_BEST * steps))
         return np.vstack([state[context.used :], near])[: context.population_size]
 
 
 def is_useful(approximation: Archive, archive: Archive) -> bool:
     """Tell whether the approximation has more results than the model, and varies as it does."""
-    if archive.count >= max(approximation.count, c.GENERATION):
+    if archive.count >= max(approximation.count, FIRST_TRIALS):
         return False
     ours, theirs = np.nonzero(cdist(archive.points, approximation.points, "chebyshev") < 1e-9)
     if len(ours) < 2:
@@ -59,4 +63,4 @@ def is_useful(approximation: Archive, archive: Archive) -> bool:
             usual = np.median(np.abs(wide - np.median(wide))) if len(wide) else 0.0
             if spread := max(own.std() + earlier.std(), usual):
                 ratios.append((own - earlier).std() / spread)
-    return not ratios or bool(np.mean(ratios) <= c.MISLEADING)
+    return not ratios or bool(np.mean(ratios) <= MISLEADING)

@@ -9,12 +9,21 @@ from ..._optimizer import Optimizer
 from ..._public import public
 from ...core._goal import WORST, half_gain, loss_of, violation_of
 from ...core._hooks import Context, Record, Results
-from .. import _constants as c
-from ..surrogate._archive import Archive, new_archive, remember, without_penalties
+from ..surrogate._archive import (
+    CAPACITY,
+    PARETO_CAPACITY,
+    Archive,
+    new_archive,
+    remember,
+    without_penalties,
+)
 from ._approximation import is_useful
-from ._design import first_generation
-from ._method import Landscape, MethodContext, count_digits
-from ._schedule import METHODS, Member, choose, is_modelled
+from ._catalogues import Catalogues
+from ._method import GENERATION, Landscape, MethodContext, count_digits, is_exact
+from ._plan import METHODS, is_modelled, make_plan
+from ._schedule import Member, choose
+
+ROUTES_KEPT = 256  # Results from this many generations back still reach the method that asked.
 
 
 @dataclass
@@ -27,7 +36,8 @@ class Route(Record):
 
 @dataclass
 class Portfolio(Record):
-    fixed_size: bool  # kept here, since `load` always sets population_size
+    fixed_size: bool  # whether the user set population_size when the run began
+    kept_size: int  # the size that `reproducible = true` keeps; 0 until it has had one
     began: int  # how much of the budget was gone when Auto took the run over
     archive: Archive
     approximation: Archive | None
@@ -44,9 +54,9 @@ class Auto(Optimizer):
     """The default: Bayesian optimisation in a trust region, and then whatever is gaining.
 
     It fits a Gaussian process to the objective and to each constraint, and steps to the best points
-    that they predict. Once that has converged it searches other basins. Longer runs go on with
-    CMA-ES, guided by the same surrogate, and with L-SHADE and local searches. `strategy_` and the
-    progress bar say what was chosen.
+    that they predict. As those steps promise less, it spends more on other basins. Longer runs go
+    on with CMA-ES, guided by the same surrogate, and with L-SHADE and local searches. `strategy_`
+    and the progress bar say what was chosen.
 
     With a `Match`, it models the residuals and not their sum, and takes Gauss-Newton steps. About
     d + 1 trials, close around ``x0`` if that is given, are enough for the first.
@@ -60,12 +70,13 @@ class Auto(Optimizer):
     After ``revise(new_model=True)``, it starts from the earlier model's best point, and its
     Gaussian processes learn how the two models differ.
 
-    It takes the parameters of `Optimizer`. ``population_size`` fixes the size of every
-    generation, and may be 1; by default each method uses its counts, of at least four. Under an
+    It takes the parameters of `Optimizer`. While surrogates are in use, a generation has one trial
+    for each worker: one for a serial `fit` or a bare `ask`, and four for a vectorised `fit`.
+    ``population_size`` fixes the size of every generation, and with it the history. Under an
     executor, each new trial uses all that has been told, and allows for those that are running.
     """
 
-    _state_version: ClassVar[int] = 4
+    _state_version: ClassVar[int] = 5
     _several_objectives: ClassVar[bool] = True
     _uses_approximation: ClassVar[bool] = True
     _smallest_population: ClassVar[int] = 1
@@ -81,20 +92,25 @@ class Auto(Optimizer):
             return {member.name: member.spent for member in state.members} if state else {}
 
     def _default_population_size(self, dim: int, max_evals: int) -> int:
-        return c.GENERATION
+        return GENERATION
 
-    def _first_generation(self, points: np.ndarray) -> np.ndarray:
-        return first_generation(points)
+    def _first_generation(self, points: np.ndarray) -> None:
+        return None
+
+    def _fixes_size(self) -> bool:
+        with self._reading():
+            return getattr(self._run.proposer.memory.algorithm, "fixed_size", False)
 
     def _activity(self, state: Portfolio) -> str:
         return getattr(state, "activity", "")
 
     def _favourite(self, state: Portfolio, context: Context) -> np.ndarray | None:
         points = (METHODS[m.name].favourite(m.state) for m in state.members[::-1])
-        return next((point for point in points if point is not None), None)
+        point = next((point for point in points if point is not None), None)
+        return None if point is None else Catalogues(context).places(point[None])[0]
 
     def _start(self, points: np.ndarray, context: Context) -> Portfolio:
-        approximation = None
+        approximation, context = None, Catalogues(context).context
         if context._approximation is not None:
             remember(
                 earlier := new_archive(context), context._approximation, _capacity(context), context
@@ -102,6 +118,7 @@ class Auto(Optimizer):
             approximation = without_penalties(earlier, context)
         return Portfolio(
             fixed_size=getattr(context._earlier, "fixed_size", self.population_size is not None),
+            kept_size=getattr(context._earlier, "kept_size", GENERATION * bool(context._earlier)),
             began=context.used,
             archive=new_archive(context),
             approximation=approximation,
@@ -116,23 +133,38 @@ class Auto(Optimizer):
     def _propose(self, state: Portfolio, context: Context) -> np.ndarray:
         if state.approximation and not is_useful(state.approximation, state.archive):
             state.approximation = None
-        size = 1 if context._one_by_one else context.population_size
-        while (room := size - len(state.queue)) > 0:
+        context = (catalogues := Catalogues(context)).context
+        if size := self._size(state, context):
+            context = replace(context, population_size=size)
+        while (room := context.population_size - len(state.queue)) > 0:
             _extend(state, room, context)
-        count = size if state.fixed_size and not context._one_by_one else len(state.queue)
+        count = size or len(state.queue)
         # What the budget cuts off stays queued: a method may be waiting for it when that is raised.
         count = min(count, max(context.max_evals - context.used, 1))
         route = Route(context.generation, state.origins[:count])
-        state.routes = [*state.routes[1 - c.ROUTES_KEPT :], route]
+        state.routes = [*state.routes[1 - ROUTES_KEPT :], route]
         points = state.queue[:count]
         state.queue, state.origins = state.queue[count:], state.origins[count:]
-        return points
+        return catalogues.places(points)
+
+    def _size(self, state: Portfolio, context: Context) -> int:
+        """Return the size of the next generation, or 0 if that is left to the method."""
+        workers, one_by_one, is_reproducible = context._demand
+        if one_by_one:
+            return 1
+        if state.fixed_size or self.population_size is not None:
+            return context.population_size
+        if is_reproducible:
+            workers = state.kept_size = state.kept_size or workers
+        return workers and workers * _is_modelled(state, context)
 
     def _update(self, state: Portfolio, results: Results, context: Context) -> None:
+        catalogues = Catalogues(context)
+        results, context = catalogues.results(results), catalogues.context
         route = next((r for r in state.routes[::-1] if r.generation == results.generation), None)
         best, archive = state.archive.costs.min(initial=WORST), state.archive
-        if state.landscape.digits < c.EXACT_DIGITS:
-            count_digits(state.landscape, loss_of(np.sort(results.costs)[: c.GENERATION]))
+        if not is_exact(state.landscape):
+            count_digits(state.landscape, loss_of(np.sort(results.costs)[:GENERATION]))
         if route is None:
             remember(archive, results, _capacity(context), context)
             foreign = replace(results, slots=np.full(len(results.slots), -1), generation=-1)
@@ -160,13 +192,14 @@ class Auto(Optimizer):
 
 
 def _capacity(context: Context) -> int:
-    return c.PARETO_CAPACITY if context.n_objectives > 1 else c.CAPACITY
+    return PARETO_CAPACITY if context.n_objectives > 1 else CAPACITY
 
 
 def _extend(state: Portfolio, room: int, context: Context) -> None:
     """Queue one proposal of the method whose turn it is."""
     members = {member.name: member for member in state.members}
-    method = choose(members, _method_context(state, context))
+    whole = _method_context(state, context)
+    method = choose(make_plan(whole, members), members, whole)
     if (member := members.get(method.name)) is None:
         member = members[method.name] = Member(
             method.name, 0, None, context.used, 1, 0, np.empty((0, 2)), 0
@@ -197,13 +230,15 @@ def _method_context(
         "used": context.used - began,
         "generation": member.proposals if member else context.generation,
     }
-    modelled = is_modelled(
-        context.used - state.began, context.max_evals - state.began, state.landscape, context
-    )
     return MethodContext(
         **vars(context) | counts,
         archive=state.archive,
         approximation=state.approximation,
         landscape=state.landscape,
-        is_modelled=modelled,
+        is_modelled=_is_modelled(state, context),
     )
+
+
+def _is_modelled(state: Portfolio, context: Context) -> bool:
+    used, budget = context.used - state.began, context.max_evals - state.began
+    return is_modelled(used, budget, state.landscape, context)

@@ -1,56 +1,72 @@
 """Bayesian optimisation in a trust region, with global steps and restarts."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
-
 import numpy as np
-from scipy.spatial.distance import cdist
 
-from ...core._goal import WORST, has_value, is_feasible, loss_of
-from ...core._hooks import Record
-from .. import _constants as c
+from ...core._goal import has_value, is_feasible, loss_of
 from ..baselines._gaussian import rounding
 from ..surrogate._archive import Archive, neighbours, subset, without_penalties
-from ..surrogate._surrogate import Fit, Surrogate
-from ..surrogate._trust_region import TrustRegion, best_point
+from ..surrogate._surrogate import Surrogate
+from ..surrogate._trust_region import TrustRegion
 from ._global_steps import global_steps
-from ._method import Method, MethodContext
+from ._method import GENERATION, Method, MethodContext
+from ._search import (
+    CHOICE_OFFSET,
+    MOST_STEPS,
+    MOST_TURNS,
+    NEIGHBOURS,
+    PENALTY,
+    SPARE_NEIGHBOURS,
+    TURNING,
+    WORTH,
+    Search,
+    Step,
+    is_unsearched,
+    merits,
+    promising_points,
+)
 
-_LARGEST = 1e100
+LOCAL_WEIGHT = 20  # A local step's promise counts this many times, since more steps build on it.
+MOST_GLOBAL = 0.8  # Global steps never have more than this share of a start's trials.
+GLOBAL_DIM = 4  # Nor more than this over the number of variables, since they cannot fill the cube.
 
+# A step is its region's size, its confidence and its caution, as `best_point` takes them.
+STEPS = (1, 0, 1), (1.5, 1.5, -0.3), (0.4, 1.5, 3), (0.7, 3, 2)
+# A step that runs alone must both gain and explore, so these differ less from each other.
+SINGLE_STEPS = (1, 0.5, 0.5), (1, 1.5, -0.3), (1, 0.7, 1), (0.7, 3, -0.7)
+BREACHES = 6  # Each run of this many infeasible results adds as much caution again.
+MOST_WARINESS = 6  # Caution is never multiplied by more than this.
 
-@dataclass
-class Search(Record):
-    centre: np.ndarray | None  # of the trust region; None between starts
-    radius: float
-    steps: int  # since the radius was last set
-    idle: int  # and since the last gain that mattered
-    prices: np.ndarray | None  # of each constraint's breach, in the merit that ranks centres
-    penalty: float  # a price, as a multiple of what the breach would gain in the objective
-    optima: np.ndarray  # where earlier starts have ended
-    ended: np.complex128  # the best cost when the last one did
-    turn: int  # in the table of steps
-    frame: np.ndarray  # symmetric; it turns the region along a valley
-    local_fits: list[Fit]
-    global_fits: list[Fit]
+# These lengths are in the cube, whose width is 2.
+RADIUS = 0.4  # A start's trust region has this radius at first.
+NEAR_RADIUS = 0.1  # It has this one after an earlier model, unless there are constraints.
+MOST_RADIUS = 0.8  # It never grows beyond this.
+LEAST_RADIUS = 1e-15  # A start ends when it has shrunk to this.
+GROWTH = 1.5  # The radius is at least this many times the last move.
+HALVING = 3  # Otherwise it halves in this many steps, and one more for every two variables.
+SHORT_STEP = 1.7  # It shrinks this many times as fast after a short move.
+ZOOM = 0.4  # It is multiplied by this for each step that fails to improve on the user's own point.
+NARROWEST = 0.1  # No variable has less than this share of the radius.
+TURN_AFTER = 3  # The region may turn once there are this many results for each variable.
+LONGEST_AXIS = 1e4  # None of its axes is then stretched or squeezed by more than this.
 
+MOST_NEIGHBOURS = 200  # No local surrogate is fitted to more results than this.
+REACH = 100  # None of those lies further from the centre than this many radii.
+APPROXIMATE = 2  # An earlier model adds this many of its results for each of those.
 
-class Step(NamedTuple):
-    """The arguments of `best_point`."""
-
-    region: TrustRegion
-    confidence: float
-    caution: float
+PATIENCE = 12  # A start ends after this many steps without a gain, and two for each variable.
+SETTLED = 1e-9  # With constraints or residuals, a gain must be this share of the value.
+OPTIMA_KEPT = 64  # The ends of this many earlier starts are remembered.
 
 
 class Bayesian(Method[Search]):
-    """Steps to the best points of a local surrogate. Where it has none to offer, steps are global.
+    """Steps to the best points of a local surrogate, or of a global one, by what each promises.
 
     The centre is the result with the least merit, which may break a constraint by a little. Each
     later start has its centre outside the basins that earlier ones have searched.
     """
 
     name = "Gaussian process"
+    local_weight = LOCAL_WEIGHT
 
     def needs_archive(self, context: MethodContext) -> bool:
         return True
@@ -58,35 +74,51 @@ class Bayesian(Method[Search]):
     def start(self, context: MethodContext) -> Search:
         none = np.empty((0, context.dim))
         # With a change of model, an optimum moves little unless it can slide along a constraint.
-        radius = c.NEAR_RADIUS if context.approximation and not context.is_constrained else c.RADIUS
-        return Search(
-            None, radius, 0, 0, None, c.PENALTY, none, WORST, 0, np.eye(context.dim), [], []
-        )
+        radius = NEAR_RADIUS if context.approximation and not context.is_constrained else RADIUS
+        return Search(radius, np.eye(context.dim), none, [], [])
+
+    def ended(self, state: Search) -> np.complex128:
+        return state.ended
 
     def propose(self, state: Search, context: MethodContext) -> np.ndarray:
         archive, count = without_penalties(context.archive, context), context.population_size
-        points = _local_steps(self, state, archive, min(count, c.MOST_STEPS), context)
-        state.turn += count
+        # Parts of a trial carry over, so that the share is the same for any size of generation.
+        due, state.credit = divmod(state.credit + count * self._global_share(state, context), 1)
+        points, wanted = archive.points[:0], min(count - int(due), MOST_STEPS)
+        if wanted:
+            points = _local_steps(self, state, archive, wanted, context)
+        state.turn += wanted
         if len(points) == count:
             return points
-        return np.vstack([points, global_steps(archive, state.global_fits, points, context)])
+        more, state.global_promise = global_steps(archive, state.global_fits, points, context)
+        return np.vstack([points, more])
+
+    def _global_share(self, state: Search, context: MethodContext) -> float:
+        """Return the share of trials that global steps are due, by the two kinds' promises."""
+        if not state.local_promises:  # Nothing is feasible yet, and only local steps mend that.
+            return 0.0
+        promise = state.global_promise
+        if promise is None:  # Until one has been taken, the range of the values stands in for it.
+            values = context.archive.outputs[has_value(context.archive.costs), 0]
+            promise = np.ptp(values.clip(-1e100, 1e100))
+        most = min(MOST_GLOBAL, GLOBAL_DIM / context.dim)
+        return most * promise / max(promise, self.local_weight * max(state.local_promises))
 
     def resize(
         self, state: Search, move: np.ndarray, steps: int, is_guess: bool, context: MethodContext
-    ) -> int:
-        """Set the radius, after `steps` have made the centre `move`; return how many count.
+    ) -> None:
+        """Set the radius, after `steps` have made the centre `move`.
 
         `is_guess` says that they have failed to improve on the user's own point.
         """
         length = np.abs(move).max(initial=0)
-        shrinking = 0.5 ** (steps / (c.HALVING[0] + c.HALVING[1] * context.dim))
+        shrinking = 0.5 ** (steps / (HALVING + context.dim / 2))
         if is_guess:
             # A range may be a billion times wider than the way from a good guess to the optimum.
-            shrinking, steps = c.ZOOM**steps, 1
-        elif length and c.GROWTH * length < state.radius:
-            shrinking **= c.SHORT_STEP
-        state.radius = min(max(c.GROWTH * length, state.radius * shrinking), c.MOST_RADIUS)
-        return steps
+            shrinking = ZOOM**steps
+        elif length and GROWTH * length < state.radius:
+            shrinking **= SHORT_STEP
+        state.radius = min(max(GROWTH * length, state.radius * shrinking), MOST_RADIUS)
 
     def best_points(
         self, state: Search, archive: Archive, count: int, bar: float, context: MethodContext
@@ -98,19 +130,26 @@ class Bayesian(Method[Search]):
         scales, turned, real = np.maximum(state.radius, cells), state.frame, context.levels == 0
         # A constraint steers the search more than curvature does.
         is_free = context._excess is None and not (local.outputs[:, 1:] > 0).any()
-        if is_free and real.any() and len(local.costs) > c.TURN_AFTER * context.dim + 1:
+        if is_free and real.any() and len(local.costs) > TURN_AFTER * context.dim + 1:
             state.frame = _turned(
-                turned, surrogate.hessian(), c.TURNING * min(count, c.MOST_TURNS), real
+                turned, surrogate.hessian(), TURNING * min(count, MOST_TURNS), real
             )
         context.landscape.frame = state.frame
         taken = context.running[np.abs((context.running - centre) / scales).max(axis=1) < 4]
 
-        first, steps = state.turn if context.population_size < c.GENERATION else 0, []
-        table = c.STEPS if len(taken) or count > 1 else c.SINGLE_STEPS
-        for turn in range(first, first + max(count, len(c.STEPS))):
+        first, steps = state.turn if context.population_size < GENERATION else 0, []
+        table = STEPS if len(taken) or count > 1 else SINGLE_STEPS
+        wariness = _wariness(archive)
+        for turn in range(first, first + max(count, len(STEPS))):
             size, confidence, caution = table[turn % len(table)]
             frame = turned @ np.diag(np.maximum(size * state.radius * shape, 1.01 * cells))
-            steps.append(Step(TrustRegion(centre, frame), confidence, caution))
+            steps.append(
+                Step(
+                    TrustRegion(centre, frame),
+                    confidence,
+                    caution * (wariness if caution > 0 else 1),
+                )
+            )
         points = promising_points(
             state, surrogate, local, taken, steps, count, bar, scales, context
         )
@@ -118,19 +157,11 @@ class Bayesian(Method[Search]):
         return points
 
 
-def _merits(state: Search, outputs: np.ndarray) -> np.ndarray:
-    """Return the value plus the price of the breaches. A result with no value has the worst."""
-    outputs = outputs.clip(-_LARGEST, _LARGEST)
-    values = np.nan_to_num(outputs[:, 0], nan=np.nan_to_num(np.fmax.reduce(outputs[:, 0])))
-    breaches = np.nan_to_num(outputs[:, 1:]).clip(0)
-    if state.prices is None or len(state.prices) != breaches.shape[1]:
-        return values + _LARGEST * breaches.sum(axis=1)
-    return values + breaches @ state.prices
-
-
-def _is_unsearched(state: Search, points: np.ndarray) -> np.ndarray:
-    """Tell, for each point, whether it lies outside the basins where earlier starts ended."""
-    return cdist(points, state.optima, "chebyshev").min(axis=1, initial=np.inf) > c.BASIN
+def _wariness(archive: Archive) -> float:
+    """Return a factor for caution, since with many active limits nearly every step breaks one."""
+    numbers = archive.numbers[is_feasible(archive.costs)]
+    breaches = archive.count - 1 - numbers.max() if len(numbers) else 0
+    return min(1 + breaches / BREACHES, MOST_WARINESS)
 
 
 def _candidates(state: Search, archive: Archive) -> Archive:
@@ -140,54 +171,56 @@ def _candidates(state: Search, archive: Archive) -> Archive:
         known = (archive.outputs[:, 1:] > 0).any(axis=1)
     if archive.costs.min() < state.ended:
         return subset(archive, known)
-    return subset(archive, known & _is_unsearched(state, archive.points))
+    return subset(archive, known & is_unsearched(state, archive.points))
 
 
 def _move(
     method: Bayesian, state: Search, candidates: Archive, context: MethodContext
 ) -> tuple[np.ndarray, float]:
     """Resize the region. Return its new centre, and the least gain that is worth a trial."""
-    merits, best = _merits(state, candidates.outputs), context.best_cost
-    row, steps, state.steps = merits.argmin(), state.steps, 0
-    centre, merit, old = candidates.points[row], merits[row], state.centre
+    ranked, best = merits(state, candidates.outputs), context.best_cost
+    row, steps, state.steps = ranked.argmin(), state.steps, 0
+    centre, merit, old = candidates.points[row], ranked[row], state.centre
     gap = merit - loss_of(best) if is_feasible(best) and len(state.optima) else 0.0
-    settled = c.SETTLED * abs(merit) * (context.is_constrained or context.is_misfit)
-    least = max(context.resolution(merit), c.WORTH * gap, settled)
+    settled = SETTLED * abs(merit) * (context.is_constrained or context.is_misfit)
+    least = max(context.resolution(merit), WORTH * gap, settled)
     state.centre = centre
     if old is None:
         if len(state.optima):  # another method may have brought it close already
             gaps = np.sort(np.abs(context.archive.points - centre).max(axis=1))
-            state.radius = min(c.RADIUS, gaps[: 2 * context.dim + 1][-1])
+            state.radius = min(RADIUS, gaps[: 2 * context.dim + 1][-1])
         return centre, least
 
     move = np.linalg.solve(state.frame, centre - old)[~context.unordered]
     is_guess = bool(
         candidates.numbers[row] < context.n_given and state.idle and not len(state.optima)
     )
-    steps = method.resize(state, move, steps, is_guess, context)
-    before = merits[(candidates.points == old).all(axis=1)].min(initial=np.inf)
-    state.idle = 0 if before - merit > least else state.idle + steps
+    method.resize(state, move, steps, is_guess, context)
+    before = ranked[(candidates.points == old).all(axis=1)].min(initial=np.inf)
+    state.idle = 0 if before - merit > least else state.idle + steps * (not is_guess)
     return centre, least
 
 
 def _local_steps(
     method: Bayesian, state: Search, archive: Archive, count: int, context: MethodContext
 ) -> np.ndarray:
-    """Return up to `count` points. If there is none, this start has ended."""
+    """Return up to `count` points. If there is none to be had, end this start."""
     points, candidates = archive.points[:0], _candidates(state, archive)
     if not len(candidates.costs):
         return points
     centre, least = _move(method, state, candidates, context)
-    if state.idle < c.PATIENCE[0] + c.PATIENCE[1] * context.dim and state.radius > c.LEAST_RADIUS:
+    if state.idle < PATIENCE + 2 * context.dim and state.radius > LEAST_RADIUS:
         best = candidates.costs.min()
-        bar = loss_of(best) - least if is_feasible(best) else np.inf
+        # A model of one value promises nothing, so then any new point will do.
+        can_judge = is_feasible(best) and has_value(archive.costs).sum() > 1
+        bar = loss_of(best) - least if can_judge else np.inf
         points = method.best_points(state, archive, count, bar, context)
         if len(points) or _has_running_steps(state, context):
             return points
-    state.optima = np.vstack([state.optima[-c.REMEMBERED :], centre])
+    state.optima = np.vstack([state.optima[-OPTIMA_KEPT:], centre])
     state.ended = context.best_cost
     state.frame, context.landscape.frame = np.eye(context.dim), None
-    state.centre, state.idle, state.penalty = None, 0, c.PENALTY
+    state.centre, state.idle, state.penalty = None, 0, PENALTY
     return points
 
 
@@ -202,25 +235,25 @@ def _local_surrogate(
 ) -> tuple[Surrogate, Archive, np.ndarray]:
     """Return a surrogate, the results that it is fitted to, and the trust region's shape."""
     scales, inverse = np.maximum(state.radius, cells), np.linalg.inv(state.frame)
-    count = c.NEIGHBOURS[0] + c.NEIGHBOURS[1] * context.dim
+    count = SPARE_NEIGHBOURS + NEIGHBOURS * context.dim
     if not context.is_constrained:  # twice the terms of a quadratic
         count = max(count, (context.dim + 1) * (context.dim + 2))
 
     def nearest(results: Archive, count: int) -> tuple[Archive, np.ndarray]:
         offsets = (results.points - centre) @ inverse
-        offsets = np.where(context.unordered, (offsets != 0) * c.CHOICE_OFFSET, offsets / scales)
-        rows = neighbours(results, offsets, min(count, c.MOST_NEIGHBOURS))
-        rows = rows[np.abs(offsets[rows]).max(axis=1) < c.REACH]
+        offsets = np.where(context.unordered, (offsets != 0) * CHOICE_OFFSET, offsets / scales)
+        rows = neighbours(results, offsets, min(count, MOST_NEIGHBOURS))
+        rows = rows[np.abs(offsets[rows]).max(axis=1) < REACH]
         return subset(results, rows), offsets[rows]
 
     (local, offsets), shape, earlier = nearest(archive, count), np.ones(context.dim), None
     if context.approximation is not None:
-        earlier, more = nearest(context.approximation, c.APPROXIMATE * count)
+        earlier, more = nearest(context.approximation, APPROXIMATE * count)
         offsets = np.vstack([offsets, more])
     if np.count_nonzero(inverse) == context.dim:
         # Until it is turned, the region is narrow where the search has been, as at a bound.
         shape = np.sqrt(np.mean(offsets**2, axis=0)) + 1e-100
-        shape = np.maximum(shape / shape.mean(), c.NARROWEST)
+        shape = np.maximum(shape / shape.mean(), NARROWEST)
     whitener = inverse / (scales * shape)
     fits = state.local_fits
     surrogate = Surrogate(local, fits, context, centre, whitener, earlier, by_pieces=True)
@@ -233,56 +266,5 @@ def _turned(frame: np.ndarray, hessian: np.ndarray, share: float, real: np.ndarr
     axes, lengths, _ = np.linalg.svd(
         frame[block] @ rounding((frame @ hessian @ frame)[block], share)
     )
-    turned[block] = (axes * lengths.clip(1 / c.LONGEST_AXIS, c.LONGEST_AXIS)) @ axes.T
+    turned[block] = (axes * lengths.clip(1 / LONGEST_AXIS, LONGEST_AXIS)) @ axes.T
     return turned
-
-
-def promising_points(
-    state: Search,
-    surrogate: Surrogate,
-    local: Archive,
-    taken: np.ndarray,
-    steps: list[Step],
-    count: int,
-    bar: float,
-    scales: np.ndarray,
-    context: MethodContext,
-) -> np.ndarray:
-    """Return the points of the first `count` steps that are new, and may have a merit below `bar`.
-
-    `local` are the surrogate's results, `taken` are trials to come, and `scales` the region's size.
-    """
-    centre, best = surrogate.centre, float(loss_of(context.best_cost).clip(-_LARGEST, _LARGEST))
-    surrogate.believe(taken)
-    points: list[np.ndarray] = []
-    for turn, step in enumerate(steps):
-        point = best_point(surrogate, *step)
-        if not turn and context.archive.outputs.shape[1] > 1:
-            _set_prices(state, surrogate, point, scales)
-        bound = _merits(
-            state, surrogate.outputs(point[None], max(step.confidence, c.LEAST_CONFIDENCE))
-        )[0]
-        is_known = not (context.best_cost < state.ended or _is_unsearched(state, point[None])[0])
-        if not turn and is_known and bound > best - c.WORTH * abs(bar - best):
-            break  # it leads back into a basin that has been searched
-        gaps = np.abs((np.vstack([local.points, taken, *points]) - point) / scales).max(axis=1)
-        if bound < bar and gaps.min() > c.DISTINCT * np.abs((point - centre) / scales).max() + 1e-9:
-            points.append(point)
-            if len(points) == count:
-                break
-            surrogate.believe(point[None])
-    return np.reshape(points, (-1, context.dim))
-
-
-def _set_prices(state: Search, surrogate: Surrogate, step: np.ndarray, scales: np.ndarray) -> None:
-    """Set the merit's prices from the gradients' norms, so that a `step` to feasibility gains."""
-    centre = surrogate.centre
-    after, here, *around = surrogate.outputs(
-        np.vstack([step, centre, centre + np.diag(scales) / 100])
-    )
-    objective, *constraints = np.linalg.norm(around - here, axis=0)
-    ratios = (objective or 1.0) / np.where(constraints, constraints, np.inf)
-    relief = (here[1:].clip(0) - after[1:].clip(0)) @ ratios
-    needed = min(2 * (after[0] - here[0]) / relief, c.MOST_PENALTY) if relief > 1e-200 else 0
-    state.penalty = max(c.PENALTY, c.PENALTY_FADING * state.penalty, needed)
-    state.prices = np.where(ratios > 0, state.penalty * ratios, _LARGEST).clip(max=_LARGEST)

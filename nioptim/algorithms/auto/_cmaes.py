@@ -7,7 +7,6 @@ import numpy as np
 
 from ...core._goal import WORST, half_gain, has_value, is_feasible, loss_of, ranks, worst_costs
 from ...core._hooks import Record, Results, overwrite
-from .. import _constants as c
 from .._population import round_up
 from ..baselines._cmaes import CMAES, FULL_UP_TO, Strategy
 from ..baselines._gaussian import (
@@ -25,7 +24,28 @@ from ..baselines._restarts import has_ended, new_watch, observe
 from ..surrogate._archive import Archive, neighbours, subset, without_penalties
 from ..surrogate._surrogate import Fit, Surrogate
 from ..surrogate._trust_region import TrustRegion, best_point
-from ._method import Method, MethodContext
+from ._method import FULL_MODEL, GENERATION, Method, MethodContext
+from ._search import MOST_TURNS, TURNING
+
+SIGMA = 0.3  # Each start has this step size at first.
+RADII = 4, 1, 2, 0.5  # The surrogate's minima are sought within these many standard deviations.
+FITTED = 2.4  # The surrogate is fitted to this many results for each term of a quadratic.
+MOST_FITTED = 320  # It is never fitted to more than these.
+WIDE_FITTED = 160  # With more variables than FULL_MODEL, it is fitted to this many.
+NOISY_FITTED = 120  # Under noise it is fitted to at least this many.
+CHECKED = 12  # It is judged by this many of its latest predictions.
+TRUSTED = 0.25  # It is trusted if their Kendall's tau with the results is at least this.
+PULL = 0.45  # The mean then moves this share of the way to the best point.
+NARROW = 0.03  # Equal values end a start only once a standard deviation is below this.
+
+SIGNAL = 4.5  # Under noise, the samples' values are kept this many deviations above the least.
+MOST_SIGNAL = 100  # That multiple may rise as far as this.
+SIGNAL_RISE = 1.06  # It is multiplied by this at each step for which a quadratic holds.
+SIGNAL_FALL = 0.9  # It is multiplied by this at each other step.
+WIDENING = 1.05  # The step size grows by this factor while the samples' values are too close.
+NOISE_RISE = 1.6  # A quadratic has failed if the noise seems this many times its least estimate.
+NOISE_DRIFT = 1.003  # That estimate grows by this factor at each step, so that a fluke fades.
+AGREEING = 1.5  # Surrogates' minima are averaged while they agree within this many deviations.
 
 _PLAIN = CMAES()
 
@@ -45,7 +65,6 @@ class Guided(Record):
     samples: np.ndarray  # of this step, and not yet evaluated
     predictions: list[Predicted]
     checks: np.ndarray  # pairs of predicted and true costs
-    turn: int  # samples since it last took a surrogate's minimum
     favourite: np.ndarray | None  # under noise, the point that the surrogates like best
     averaged: int  # how many surrogates' opinions that is the mean of
     signal: float  # how far above the noise the samples' values are kept
@@ -63,7 +82,7 @@ class GuidedCMAES(Method[Guided]):
 
     def start(self, context: MethodContext) -> Guided:
         size = usual_size(int(np.sum(~context.unordered)))
-        if not context.is_modelled and context.population_size > c.GENERATION:
+        if not context.is_modelled and context.population_size > GENERATION:
             size = round_up(size, context.population_size)
         # It goes on with a descent that the trust region has left unfinished. The incumbent of one
         # that has ended, or is caught between integers, would only draw it into the same trap.
@@ -76,6 +95,9 @@ class GuidedCMAES(Method[Guided]):
             valley = valley[np.ix_(~context.unordered, ~context.unordered)]
             reshape(state.strategy.gaussian, valley / math.sqrt(np.linalg.norm(valley, 2)))
         return state
+
+    def ended(self, state: Guided) -> np.complex128:
+        return state.strategy.record if state.strategy.since > 1 else WORST
 
     def favourite(self, state: Guided) -> np.ndarray | None:
         return state.favourite
@@ -96,7 +118,7 @@ class GuidedCMAES(Method[Guided]):
             if predicted.generation == results.generation:
                 pairs = np.column_stack([predicted.costs[results.slots], results.costs])
                 pairs = pairs[has_value(results.costs)]
-                state.checks = np.concatenate([state.checks, pairs])[-c.CHECKED :]
+                state.checks = np.concatenate([state.checks, pairs])[-CHECKED:]
 
     def propose(self, state: Guided, context: MethodContext) -> np.ndarray:
         if not context.is_modelled:
@@ -104,7 +126,9 @@ class GuidedCMAES(Method[Guided]):
                 _step(state, state.strategy.points, state.strategy.costs, context)
             context.population_size = state.strategy.gaussian.size
             return _PLAIN._propose(state.strategy, context)
-        rng, count, ordered = context.rng, context.population_size, ~context.unordered
+        # Fewer points at a time gain nothing here, and would each cost a surrogate.
+        count = context.population_size = max(context.population_size, GENERATION)
+        rng, ordered = context.rng, ~context.unordered
         # Under noise the far results teach most, so it takes the latest and not the nearest.
         first = context.archive.count - _fitted_count(context) if context.noisy else state.first
         archive = subset(context.archive, context.archive.numbers >= first)
@@ -130,7 +154,7 @@ class GuidedCMAES(Method[Guided]):
         _learn(state, surrogate, local, minima, context)
         if is_noise_dominant and state.favourite is not None:
             # Points near the optimum all look alike, so it is found from those further out.
-            gaussian.sigma = max(gaussian.sigma, c.WIDENING * sigma)
+            gaussian.sigma = max(gaussian.sigma, WIDENING * sigma)
             reshape(gaussian, np.eye(len(gaussian.mean)))  # which keeps it within the cube's size
             gaussian.mean, minima = state.favourite[ordered], minima[:0]
             state.samples = _sample(state, count, context)
@@ -157,8 +181,7 @@ def _model(
     offsets = (archive.points - _with_choices(state, gaussian.mean[None], context)) @ whitener
     local = subset(archive, neighbours(archive, offsets, _fitted_count(context)))
     surrogate, minima = Surrogate(local, state.fits, context, centre, whitener), local.points[:0]
-    due, state.turn = divmod(state.turn + context.population_size, c.GENERATION)
-    for radius in c.GUIDED_RADII[:due]:
+    for radius in RADII[: context.population_size // GENERATION]:
         region, caution = TrustRegion(centre, radius * root), context.rng.uniform(0, 2)
         point = best_point(surrogate, region, 0, caution, reals_only=True)
         known = np.vstack([local.points, minima, context.running])
@@ -177,23 +200,23 @@ def _root(gaussian: Gaussian, power: int) -> np.ndarray:
 
 def _fitted_count(context: MethodContext) -> int:
     """Return how many results the surrogate is fitted to."""
-    if context.dim > c.FULL_MODEL:
-        return c.WIDE_FITTED
-    count = min(int(c.GUIDED_FITTED * (context.dim + 1) * (context.dim + 2) / 2), c.MOST_FITTED)
-    return max(count, c.NOISY_FITTED * context.noisy)
+    if context.dim > FULL_MODEL:
+        return WIDE_FITTED
+    count = min(int(FITTED * (context.dim + 1) * (context.dim + 2) / 2), MOST_FITTED)
+    return max(count, NOISY_FITTED * context.noisy)
 
 
 def _new_start(
     point: np.ndarray, size: int, since: int, first: int, context: MethodContext
 ) -> Guided:
     mean = point[~context.unordered]
-    gaussian = new_gaussian(mean, c.SIGMA, size, diagonal=len(mean) > FULL_UP_TO)
+    gaussian = new_gaussian(mean, SIGMA, size, diagonal=len(mean) > FULL_UP_TO)
     strategy = Strategy(
         context.best_cost, gaussian, since, mean[None][:0], worst_costs(0), new_watch()
     )
     checks = np.empty((0, 2), complex)
     return Guided(
-        strategy, point, first, [], point[None][:0], [], checks, 0, None, 0, c.SIGNAL, math.inf
+        strategy, point, first, [], point[None][:0], [], checks, None, 0, SIGNAL, math.inf
     )
 
 
@@ -203,7 +226,7 @@ def _learn(
     """Adapt the distribution to the results, and to the surrogate too if it has ranked well."""
     strategy, ordered = state.strategy, ~context.unordered
     gaussian, told = strategy.gaussian, len(strategy.costs)
-    trusted = told >= c.GENERATION - 1 and _agreement(*state.checks.T) >= c.TRUSTED
+    trusted = told >= GENERATION - 1 and _agreement(*state.checks.T) >= TRUSTED
     if not trusted and told < gaussian.size:
         return
     unknown = state.samples[: max(gaussian.size - told, 0), ordered]
@@ -225,10 +248,8 @@ def _learn(
         if is_feasible(local.costs[local.costs < WORST]).all():
             hessian = surrogate.hessian()[np.ix_(ordered, ordered)]
             axes = frame(gaussian)
-            reshape(
-                gaussian, rounding(axes.T @ hessian @ axes, c.TURNING * min(told, c.MOST_TURNS))
-            )
-        gaussian.mean = gaussian.mean + c.PULL * (surrogate.centre[ordered] - gaussian.mean)
+            reshape(gaussian, rounding(axes.T @ hessian @ axes, TURNING * min(told, MOST_TURNS)))
+        gaussian.mean = gaussian.mean + PULL * (surrogate.centre[ordered] - gaussian.mean)
     state.samples = _sample(state, max(gaussian.size, 4 * context.population_size - 8), context)
 
 
@@ -243,21 +264,19 @@ def _is_noise_dominant(
     lowest, held, *sampled = surrogate.predict(probes).means[:, 0]
     # One surrogate has seen few results. While their minima agree, all are averaged.
     noise = model.noise[0]
-    state.averaged = (
-        state.averaged + 1 if held - lowest < c.AGREEING * noise else state.averaged // 2
-    )
+    state.averaged = state.averaged + 1 if held - lowest < AGREEING * noise else state.averaged // 2
     mean = centre + (best - centre) / (1 + state.averaged / 2)
     state.favourite = np.where(context.levels > 0, best, mean)
     # The further out a quadratic holds, the better the points there place its minimum.
     size = np.ptp(model.warping.invert(np.array([[lowest], [lowest + noise]])))
     state.least_noise = (
-        min(c.NOISE_DRIFT * state.least_noise, size)
-        if 4 * len(candidates) > c.NOISY_FITTED
+        min(NOISE_DRIFT * state.least_noise, size)
+        if 4 * len(candidates) > NOISY_FITTED
         else math.inf
     )
-    holds = model.is_quadratic and size < c.NOISE_RISE * state.least_noise
+    holds = model.is_quadratic and size < NOISE_RISE * state.least_noise
     state.signal = float(
-        np.clip(state.signal * c.SIGNAL_RATES[bool(holds)], c.SIGNAL, c.MOST_SIGNAL)
+        np.clip(state.signal * (SIGNAL_RISE if holds else SIGNAL_FALL), SIGNAL, MOST_SIGNAL)
     )
     return bool(np.median(sampled) - lowest < state.signal * noise)
 
@@ -271,7 +290,7 @@ def _has_ended(state: Guided, archive: Archive, context: MethodContext) -> bool:
     if len(latest) == 2 * gaussian.size and is_feasible(latest).all() and gaussian.age > 3:
         low, middle = np.sort(latest)[[0, len(latest) * 3 // 4]]
         # Equal values far apart are a plateau, which is no reason to leave.
-        narrow = deviations(gaussian)[own.levels == 0].min(initial=0) < c.NARROW
+        narrow = deviations(gaussian)[own.levels == 0].min(initial=0) < NARROW
         if narrow and half_gain(middle, low) <= 1.5 * context.resolution(loss_of(low)):
             return True
     return has_ended(state.strategy.watch, gaussian, context.best_cost, own)

@@ -6,8 +6,13 @@ import numpy as np
 
 from ...core._goal import WORST, has_value, loss_of
 from ...core._hooks import Record, Results, overwrite
-from .. import _constants as c
-from ._method import Method, MethodContext
+from ._method import GENERATION, Method, MethodContext
+
+MEMORY = 100  # BFGS remembers this many steps.
+PATIENCE = 3  # A descent ends after this many steps in a row that gain too little.
+WORTH = 0.003  # A gain is too little if it is under this share of the gap to the best.
+LINE_STEPS = 3, 1, 0.25, 0.03  # A line search tries these multiples of the step.
+SHORTER_STEPS = 0.2, 0.03, 3e-3, 1e-4  # If all were too long, it tries these of the shortest.
 
 _SAMPLE, _GRADIENT, _LINE_SEARCH = range(3)
 _LARGEST = 1e100
@@ -43,8 +48,14 @@ class Descent(Method[Path]):
     def needs_archive(self, context: MethodContext) -> bool:
         return False
 
-    def is_ready(self, state: Path, context: MethodContext) -> bool:
-        return not state.waiting
+    def is_ready(self, state: Path | None, context: MethodContext) -> bool:
+        # A gradient gains nothing by itself, so none is begun unless a line search can follow.
+        can_end = context.max_evals - context.used >= context.dim + len(LINE_STEPS)
+        return (
+            can_end
+            if state is None
+            else not state.waiting and (can_end or state.stage == _LINE_SEARCH)
+        )
 
     def propose(self, state: Path, context: MethodContext) -> np.ndarray:
         if state.stage == _SAMPLE:
@@ -78,7 +89,7 @@ def _choose_start(state: Path, context: MethodContext) -> None:
         state.y = float(loss_of(best).clip(-_LARGEST, _LARGEST))
         _ask_for_gradient(state, context)
         return
-    points = context.rng.uniform(-1, 1, (c.GENERATION, context.dim))
+    points = context.rng.uniform(-1, 1, (GENERATION, context.dim))
     if state.number % 3 == 2:  # a neighbouring valley may be better than a distant one
         points = context.incumbent + 10 ** context.rng.uniform(-1.3, 0) * points
     state.points = context.snap(points)
@@ -129,10 +140,13 @@ def _after_gradient(state: Path, context: MethodContext) -> bool:
         0 if state.curvatures is None else state.curvatures * runs[:dim] / 2
     )
     gradient = np.where(np.isnan(gradient), state.gradients[-1:].sum(axis=0), gradient)
-    kept = np.flatnonzero((state.origins != x).any(axis=1))[-c.DESCENT_MEMORY :]
+    kept = np.flatnonzero((state.origins != x).any(axis=1))[-MEMORY:]
     state.origins = np.vstack([state.origins[kept], x])
     state.gradients = np.vstack([state.gradients[kept], gradient])
-    state.step, state.lengths = _newton_step(state), np.array(c.LINE_STEPS)
+    state.step, state.lengths = _newton_step(state), np.array(LINE_STEPS)
+    if state.curvatures is None and not state.step.any():
+        # A forward difference from a bound may have stepped over a minimum that lies just inside.
+        return _ask_for_gradient(state, context, central=True)
     return _ask_for_line_search(state, context)
 
 
@@ -147,6 +161,8 @@ def _newton_step(state: Path) -> np.ndarray:
         > 1e-12 * np.linalg.norm(moves, axis=1) * np.linalg.norm(changes, axis=1) + 1e-200
     )
     if not sound.any():
+        if state.curvatures is not None and (state.curvatures > 0).all():
+            return (step / np.maximum(state.curvatures, 1 / _LARGEST)).clip(-2, 2)
         return step * (state.radius / max(float(np.linalg.norm(step)), 1e-200))
     moves, changes, curvatures, shares = moves[sound], changes[sound], curvatures[sound], []
     for move, change, curvature in zip(moves[::-1], changes[::-1], curvatures[::-1]):
@@ -184,12 +200,12 @@ def _after_line_search(state: Path, context: MethodContext) -> bool:
         and lengths[0] > 1
         and values[-2] - state.y > 3 * rounding
     ):
-        state.lengths = lengths[-2] * np.array(c.SHORTER_STEPS)  # all were too long
+        state.lengths = lengths[-2] * np.array(SHORTER_STEPS)  # all were too long
         return _ask_for_line_search(state, context)
     # Creeping along far above the incumbent, or by less than shows, is not worth its evaluations.
-    least = max(c.DESCENT_WORTH * (state.y - loss_of(context.best_cost).clip(-_LARGEST)), rounding)
+    least = max(WORTH * (state.y - loss_of(context.best_cost).clip(-_LARGEST)), rounding)
     state.failures = 0 if gain > least else state.failures + 1
-    if state.failures >= c.DESCENT_PATIENCE:
+    if state.failures >= PATIENCE:
         return False
     if not gain > 0:  # measure better, and the second time forget the curvature too
         state.radius = max(state.radius / 4, 1e-14)

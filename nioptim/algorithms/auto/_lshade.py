@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core._hooks import Record, Results
-from .. import _constants as c
 from .._population import round_up
 from ..baselines._de import DE, Evolution
-from ._method import Method, MethodContext
+from ._method import GENERATION, Method, MethodContext
 
 _DE = DE()
 
@@ -26,7 +25,7 @@ class LShade(Method[Evolving]):
 
     def start(self, context: MethodContext) -> Evolving:
         size = _DE._default_population_size(context.dim, context.max_evals)
-        if context.population_size > c.GENERATION:
+        if context.population_size > GENERATION:
             size = round_up(size, context.population_size)
         return Evolving(_DE._start(context.rng.uniform(-1, 1, (size, context.dim)), context), size)
 

@@ -9,10 +9,13 @@ import numpy as np
 
 from ...core._goal import WORST
 from ...core._hooks import Context, Record, Results
-from .. import _constants as c
 from ..surrogate._archive import Archive
 
 StateT = TypeVar("StateT")
+
+GENERATION = 4  # This is the size of a generation that does not follow the number of workers.
+EXACT_DIGITS = 12  # Values with at least this many significant digits count as not rounded.
+FULL_MODEL = 24  # With more variables than this, a quadratic has too many terms to be fitted.
 
 
 @dataclass
@@ -24,12 +27,17 @@ class Landscape(Record):
     frame: np.ndarray | None = None  # the shape of its valley, as the trust region found it
     jitter: float = 0.0  # the noise estimate from almost equal points, as a share of the value
     mismatch: float | None = None  # the relative error of additivity, if the objective has it
+    has_design: bool = False  # whether the initial design has ended
+
+
+def is_exact(landscape: Landscape) -> bool:
+    return landscape.digits >= EXACT_DIGITS
 
 
 def count_digits(landscape: Landscape, losses: np.ndarray) -> None:
     """Raise the landscape's counts of digits and decimals to those that these values show."""
     for loss in losses[np.isfinite(losses)].tolist():
-        mantissa, _, exponent = f"{abs(loss):.{c.EXACT_DIGITS + 1}e}".partition("e")
+        mantissa, _, exponent = f"{abs(loss):.{EXACT_DIGITS + 1}e}".partition("e")
         digits = len(mantissa.replace(".", "").rstrip("0"))
         landscape.digits = max(landscape.digits, digits)
         landscape.decimals = max(landscape.decimals, digits - 1 - int(exponent))
@@ -77,13 +85,14 @@ class MethodContext(Context):
         return self._residuals is not None
 
     @property
-    def is_exact(self) -> bool:
-        return self.landscape.digits >= c.EXACT_DIGITS
+    def is_structured(self) -> bool:
+        """Whether there are constraints or residuals, of which surrogates make the most."""
+        return self.is_constrained or self.is_misfit
 
     def resolution(self, loss: float) -> float:
         """Return the rounding error or the jitter of a value near `loss`."""
         size, step = abs(float(loss)) if math.isfinite(loss) else 0.0, 0.0
-        if self.landscape.digits and not self.is_exact:
+        if self.landscape.digits and not is_exact(self.landscape):
             last = math.floor(math.log10(size)) + 1 - self.landscape.digits if size else -300
             step = 10.0 ** max(last, -self.landscape.decimals, -300)
         return max(step / 2, max(1e-15, self.landscape.jitter) * size)
@@ -108,8 +117,13 @@ class Method(ABC, Generic[StateT]):
         """Take in its own results, or with a generation of -1 the user's."""
         return None
 
-    def is_ready(self, state: StateT, context: MethodContext) -> bool:
+    def is_ready(self, state: StateT | None, context: MethodContext) -> bool:
+        """Tell whether it can propose now. Its `state` is None until it has started."""
         return True
+
+    def ended(self, state: StateT) -> np.complex128:
+        """Return the best cost that was known when a start of its last ended; WORST if none has."""
+        return WORST
 
     def favourite(self, state: StateT) -> np.ndarray | None:
         """Return the point that it believes to be best, whatever the noise has made of it."""

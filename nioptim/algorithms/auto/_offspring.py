@@ -3,7 +3,6 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from .. import _constants as c
 from .._population import polynomial_jumps, sbx_child, some_coordinates
 
 N_OPERATORS = 4
@@ -11,9 +10,16 @@ _NEIGHBOURS = 8
 
 
 def offspring(
-    points: np.ndarray, parents: np.ndarray, operators: np.ndarray, rng: np.random.Generator
+    points: np.ndarray,
+    parents: np.ndarray,
+    operators: np.ndarray,
+    decades: tuple[float, float],
+    rng: np.random.Generator,
 ) -> np.ndarray:
-    """Return a child of each of the rows `parents`, made by its operator."""
+    """Return a child of each of the rows `parents`, made by its operator.
+
+    The scale of a jump lies between the powers of ten that `decades` gives.
+    """
     base, count = points[parents], len(parents)
     shape = base.shape
     nearest = cdist(base, points).argsort(axis=1)[:, :_NEIGHBOURS]
@@ -30,7 +36,7 @@ def offspring(
     swapped = np.where(rng.random(shape) < 0.5, blend, base)
     swapped += (rng.random(shape) < 0.5 / shape[1]) * polynomial_jumps(rng, shape, 20)
     # A few variables jump, at any scale.
-    jumps = 10 ** rng.uniform(*c.JUMPS, (count, 1)) * rng.standard_normal(shape)
+    jumps = 10 ** rng.uniform(*decades, (count, 1)) * rng.standard_normal(shape)
     jumped = base + some_coordinates(rng, shape, 0.3 / shape[1]) * jumps
 
     children = np.array([along, across, swapped, jumped])[operators, np.arange(count)]

@@ -6,12 +6,19 @@ import numpy as np
 
 from ...core._fronts import layers
 from ...core._hooks import Record, Results
-from .. import _constants as c
 from .._population import Contenders, joined, take
 from ..surrogate._archive import without_penalties
 from ..surrogate._hypervolume import survivors
 from ._method import Method, MethodContext
 from ._offspring import N_OPERATORS, offspring
+
+MEMBERS = 10, 27  # The population has these many members for each objective, at first and at last.
+MANY_MEMBERS = 70, 130  # With more than three objectives, it has these many in all.
+OPERATOR_CHANCES = 0.05, 0.05, 0.17, 0.28  # Each has at least this chance. The rest go by success.
+FADING = 0.95  # The count of that success is multiplied by this in each generation.
+JUMPS = -1.5, -0.1  # The scale of a jump lies between these powers of ten.
+ENDS = 0.25  # This share of the children has a parent that is best in one objective.
+REMEMBERED = 64  # The operators of this many generations are remembered, for late results.
 
 
 @dataclass
@@ -44,16 +51,16 @@ class ParetoPopulation(Method[Members]):
     def propose(self, state: Members, context: MethodContext) -> np.ndarray:
         rng, count = context.rng, max(context.population_size, len(state.costs) // 2)
         rates = state.successes / state.tries
-        chances = c.OPERATOR_CHANCES + (1 - sum(c.OPERATOR_CHANCES)) * rates / rates.sum()
+        chances = OPERATOR_CHANCES + (1 - sum(OPERATOR_CHANCES)) * rates / rates.sum()
         operators = rng.choice(N_OPERATORS, count, p=chances)
-        state.drawn = [*state.drawn[-c.REMEMBERED :], Operators(context.generation, operators)]
+        state.drawn = [*state.drawn[-REMEMBERED:], Operators(context.generation, operators)]
         fronts = layers(state.costs, state.losses)
         first, second = rng.integers(len(fronts), size=(2, count))
         parents = np.where(fronts[first] <= fronts[second], first, second)
         # Few children of an end survive, but it is there that a rugged objective is improved.
         ends = state.losses.argmin(axis=0)
-        parents = np.where(rng.random(count) < c.ENDS, ends[first % len(ends)], parents)
-        return offspring(state.points, parents, operators, rng)
+        parents = np.where(rng.random(count) < ENDS, ends[first % len(ends)], parents)
+        return offspring(state.points, parents, operators, JUMPS, rng)
 
     def update(self, state: Members, results: Results, context: MethodContext) -> None:
         pool = joined(state, replace(results, points=context.snap(results.points)))
@@ -64,15 +71,15 @@ class ParetoPopulation(Method[Members]):
                 operators = drawn.operators[results.slots]
                 winners = operators[kept[kept < len(operators)]]
                 state.tries = (
-                    c.FADING * state.tries + np.bincount(operators, None, N_OPERATORS) + 0.05
+                    FADING * state.tries + np.bincount(operators, None, N_OPERATORS) + 0.05
                 )
                 state.successes = (
-                    c.FADING * state.successes + np.bincount(winners, None, N_OPERATORS) + 0.01
+                    FADING * state.successes + np.bincount(winners, None, N_OPERATORS) + 0.01
                 )
 
 
 def _size(context: MethodContext) -> int:
     """Return the population's size: small to converge fast, then large to fill the front."""
     if context.n_objectives > 3:  # too few would lose whole sides of it
-        return round(np.interp(context.progress, [0, 1], c.MANY_MEMBERS))
-    return round(np.interp(context.progress, [0, 1], c.MEMBERS) * context.n_objectives)
+        return round(np.interp(context.progress, [0, 1], MANY_MEMBERS))
+    return round(np.interp(context.progress, [0, 1], MEMBERS) * context.n_objectives)

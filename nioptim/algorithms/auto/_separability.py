@@ -6,8 +6,12 @@ import numpy as np
 
 from ...core._goal import has_value, loss_of
 from ...core._hooks import Record, Results
-from .. import _constants as c
 from ._method import Method, MethodContext
+
+SURVEY_ROUNDS = 4  # The test is tried up to this many times, in case its points fail.
+LEAST_JITTER = 1e-6  # A twin's difference counts as noise if it is above this share of the value.
+MOST_JITTER = 0.01  # It must also be below this share, or else it is a jump.
+COUPLING = 0.02  # An interaction counts as none if it is under this share of the values' range.
 
 _TWIN = 1e-9  # the step to a point's twin, so short that only noise shows
 
@@ -30,9 +34,11 @@ class Separability(Method[Swaps]):
         archive = context.archive
         rows = np.flatnonzero(has_value(archive.costs))[:2]
         heights = np.append(archive.outputs[rows, 0].clip(-1e300, 1e300), np.full(6, np.nan))
-        return Swaps(archive.points[rows], heights, 0, c.SURVEY_ROUNDS, [])
+        return Swaps(archive.points[rows], heights, 0, SURVEY_ROUNDS, [])
 
-    def is_ready(self, state: Swaps, context: MethodContext) -> bool:
+    def is_ready(self, state: Swaps | None, context: MethodContext) -> bool:
+        if state is None:
+            return bool(has_value(context.archive.costs).sum() > 1)
         return not state.waiting and state.rounds > 0
 
     def propose(self, state: Swaps, context: MethodContext) -> np.ndarray:
@@ -53,10 +59,10 @@ class Separability(Method[Swaps]):
         heights, (first, *swaps, twins) = state.heights, state.heights.reshape(4, 2)
         level, spread = np.abs(first).sum(), np.ptp(heights[~np.isnan(heights)])
         jitter = np.nansum(np.abs(twins - first)) / (level + 1e-300)
-        context.landscape.jitter = jitter if c.JITTER[0] < jitter < c.JITTER[1] else 0.0
+        context.landscape.jitter = jitter if LEAST_JITTER < jitter < MOST_JITTER else 0.0
         gaps = np.abs(np.sum(swaps, axis=1) - first.sum())
         state.mismatches += (gaps[~np.isnan(gaps)] / (level + 1e-300)).tolist()
-        if (gaps >= c.COUPLING * spread).any():
+        if (gaps >= COUPLING * spread).any():
             state.rounds = 0
         elif len(state.mismatches) > 1:
             state.rounds, context.landscape.mismatch = 0, max(state.mismatches)

@@ -47,8 +47,8 @@ class Separable(Method[LineSearches]):
     def needs_archive(self, context: MethodContext) -> bool:
         return False
 
-    def is_ready(self, state: LineSearches, context: MethodContext) -> bool:
-        return not state.waiting
+    def is_ready(self, state: LineSearches | None, context: MethodContext) -> bool:
+        return context.max_evals - context.used > context.dim and not (state and state.waiting)
 
     def propose(self, state: LineSearches, context: MethodContext) -> np.ndarray:
         state.rounds += 1

@@ -22,3 +22,14 @@ def log_feasibility(prediction: Prediction, n_objectives: int = 1) -> np.ndarray
     """Return the log chance that every constraint is met, and that the trial does not fail."""
     means, deviations = (columns[:, n_objectives:] for columns in prediction)
     return log_ndtr(-means / deviations).sum(axis=1)
+
+
+def log_acquisition(prediction: Prediction, least: float | None) -> np.ndarray:
+    """Return the log expected improvement under the constraints (Schonlau and others, 1998).
+
+    `least` is the best feasible target. While there is none, only feasibility counts.
+    """
+    feasibility = log_feasibility(prediction)
+    return (
+        feasibility if least is None else feasibility + log_expected_improvement(prediction, least)
+    )

@@ -9,8 +9,16 @@ from ...core._goal import WORST, has_value
 from ...core._hooks import Context, Record, Results
 from ...core._told import widened
 from ...run._ranking import outliers
-from .. import _constants as c
 from ._hypervolume import survivors
+
+CAPACITY = 400  # An archive holds this many results.
+KEPT_OF_BEST = 0.1  # This share of them are the best, and the rest are the latest.
+PARETO_CAPACITY = 200  # With several objectives it holds this many.
+KEPT_OF_FRONT = 2 / 3  # This share of those are the best.
+SPACING = 0.1  # Results that cover the cube lie at least this far apart.
+MOST_SPREAD = 80  # No more of them than these are taken.
+TWINS = 0.05  # Two points are twins if their gap is under this share of their way to the centre.
+TWINS_AT_CENTRE = 0.1  # That way is counted as longer by this, so that the centre has twins too.
 
 
 @dataclass
@@ -43,10 +51,10 @@ def remember(archive: Archive, results: Results, capacity: int, context: Context
     kept = np.arange(len(costs))
     if len(kept) > capacity:
         if context.n_objectives > 1:
-            count = round(c.KEPT_OF_FRONT * capacity)
+            count = round(KEPT_OF_FRONT * capacity)
             best = survivors(costs, outputs[:, : context.n_objectives], count, context.rng)
         else:
-            best = costs.argsort(kind="stable")[: round(c.KEPT_OF_BEST * capacity)]
+            best = costs.argsort(kind="stable")[: round(KEPT_OF_BEST * capacity)]
         kept = np.sort(np.append(best, np.delete(kept, best)[len(best) - capacity :]))
     archive.points, archive.costs = points[kept], costs[kept]
     archive.outputs, archive.numbers = outputs[kept], numbers[kept]
@@ -77,8 +85,8 @@ def spread_out(archive: Archive) -> Archive:
     order = np.argsort(archive.costs, kind="stable")
     points, kept = archive.points[order], [0]
     gaps = np.linalg.norm(points - points[0], axis=1)
-    while len(kept) < c.MOST_GLOBAL and gaps.max() > c.SPACING:
-        kept.append(int(np.argmax(gaps > max(c.SPACING, gaps.max() / 3))))
+    while len(kept) < MOST_SPREAD and gaps.max() > SPACING:
+        kept.append(int(np.argmax(gaps > max(SPACING, gaps.max() / 3))))
         gaps = np.minimum(gaps, np.linalg.norm(points - points[kept[-1]], axis=1))
     return subset(archive, order[kept])
 
@@ -87,8 +95,10 @@ def without_penalties(archive: Archive, context: Context) -> Archive:
     """Return the archive with penalty values, such as 1e10, marked as failures."""
     losses = archive.outputs.T[: context.n_objectives]
     marks = np.array([outliers(column) for column in losses])
-    # With several objectives, a lone outlier may be the start of a new side of the front.
-    made_up = marks[marks.sum(axis=1) >= min(context.n_objectives, 2)].any(axis=0)
+    # An outlier in only some objectives may be a new side of the front, unless its value recurs.
+    made_up = marks.all(axis=0)
+    for column, marked in zip(losses, marks):
+        made_up[marked] |= np.sum(column[marked, None] == column[marked], axis=1) > 1
     if not made_up.any() or made_up[has_value(archive.costs)].all():
         return archive
     costs = np.where(made_up, WORST, archive.costs)
@@ -106,7 +116,7 @@ def neighbours(archive: Archive, offsets: np.ndarray, count: int) -> np.ndarray:
     order = np.lexsort([archive.costs, distances])
     valued = np.isfinite(archive.outputs[order]).any(axis=1)
     if valued.sum() > count:
-        least = c.TWINS * (distances[order] + c.TWINS_AT_CENTRE)
+        least = TWINS * (distances[order] + TWINS_AT_CENTRE)
         twins = cdist(offsets[order], offsets[order], "sqeuclidean") < least[:, None] ** 2
         alone = twins.argmax(axis=1) == np.arange(len(order))
         order, valued = order[alone], valued[alone]

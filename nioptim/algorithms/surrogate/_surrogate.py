@@ -5,14 +5,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core._goal import WORST, has_value, make_costs
+from ...core._goal import WORST, has_value, is_feasible, loss_of, make_costs
 from ...core._hooks import Context, Record
-from .. import _constants as c
+from ...models._additive import AdditiveProcess
+from ...models._encoding import Encoding
+from ...models._gaussian_process import EFFORT, FIRST_EFFORT, GaussianProcess
+from ...models._maximum import MaximumModel, near_pieces
+from ...models._misfit import MisfitModel
+from ...models._priors import GLOBAL, LOCAL, NOISY, PARETO, RESIDUALS, TURNED
+from ...models._two_level import TwoLevelProcess
 from ._archive import Archive, joined
-from ._gaussian_process import GaussianProcess
-from ._maximum import MaximumModel, near_pieces
-from ._misfit import MisfitModel
-from ._two_level import TwoLevelProcess
+
+REFIT = 18  # A model of n points has its hyperparameters fitted again after (n / REFIT)^2 new ones.
+PARETO_REFIT = 30  # This takes its place with several objectives.
+MISFIT_FITTED = 1.5  # A misfit's are not fitted until it has this many results for each variable.
+REMOTENESS = 1.5  # A point's noise grows with this power of its squared distance, or of its height.
+OWN_MODELS = 5  # This many constraints have hyperparameters of their own. The rest share theirs.
+FAR_INSIDE = 3  # A constraint that is met by this many times its range has no model.
+SEGMENTS = 64  # A curve's peaks are found among the greatest values of this many parts of it.
 
 _SHARED, _FAILURES = -1, -2  # the models that belong to no one output
 
@@ -33,20 +43,6 @@ class Prediction(NamedTuple):
 
     means: np.ndarray
     deviations: np.ndarray
-
-
-def one_hot(points: np.ndarray, space: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Return a column for each option of each choice, and the coordinate that each column is of."""
-    choices = np.flatnonzero(is_one_hot(space))
-    counts = space.levels[choices].astype(int)
-    variables = np.repeat(choices, counts)
-    options = np.arange(len(variables)) - np.repeat(np.cumsum(counts) - counts, counts)
-    cells = np.floor((points[:, variables] + 1) / 2 * space.levels[variables])
-    return c.CHOICE_DISTANCE * (cells == options), variables
-
-
-def is_one_hot(space: Any) -> np.ndarray:
-    return space.unordered & (space.levels <= c.MOST_OPTIONS)
 
 
 class Surrogate:
@@ -78,14 +74,22 @@ class Surrogate:
         self._n_own = len(archive.costs)
         archive = archive if approximation is None else joined(archive, approximation)
         self.context, self.n_objectives = context, context.n_objectives
-        self._width, self._ordered = archive.outputs.shape[1], ~is_one_hot(context)
-        self._set_inputs(archive.points, centre, whitener)
+        self._width = archive.outputs.shape[1]
+        self._encoding = Encoding(context, archive.points, centre, whitener)
+        self.centre, self._is_global = self._encoding.centre, centre is None
+        self._ratios = self._encoding.ratios(context.low, context.high, context._is_log)
+        priors = TURNED if self._encoding.is_turned else GLOBAL if self._is_global else LOCAL
+        self._priors = PARETO if self.n_objectives > 1 else priors
         self._tables = _tables(archive, context)
         # The archive's output for each column of a prediction.
         self.columns = [column for columns, _ in self._tables.values() for column in columns]
         self._by_residuals = by_residuals and bool(has_value(archive.costs).any())
         self._maxima = context._maxima if by_pieces and not context.noisy else {}
         self.models = self._fit(archive, fits)
+        self.known = archive.points[: self._n_own]  # and those that it has been made to believe
+        best = archive.costs[: self._n_own].min(keepdims=True, initial=WORST)
+        # This is the target of the best feasible result, if there is one.
+        self.least = self.models[0].warping(loss_of(best))[0] if is_feasible(best)[0] else None
         limits = (model.warping(np.zeros(1)) for model in self.models[self.n_objectives :])
         self._zeros = np.concatenate([np.zeros(self.n_objectives), *limits]).clip(-1e3, 1e3)
         counts = [
@@ -94,28 +98,10 @@ class Surrogate:
         ]
         self.n_pieces = np.concatenate(counts)  # the rows of `bounds` that each column has
 
-    def _set_inputs(
-        self, points: np.ndarray, centre: np.ndarray | None, whitener: np.ndarray | None
-    ) -> None:
-        """Set how points become the models' inputs, and the priors that suit those."""
-        dim = self.context.dim
-        self.centre = np.zeros(dim) if centre is None else centre
-        whitener = np.eye(dim) if whitener is None else whitener
-        self._whitener = whitener[np.ix_(self._ordered, self._ordered)]
-        offsets = (points - self.centre)[:, self._ordered] @ self._whitener
-        self._whitener /= np.sqrt(np.sum(offsets**2) / len(offsets)) or 1.0
-        options, choices = one_hot(self.centre[None], self.context)
-        self._options = options * (centre is not None)
-        self._variables = np.append(np.flatnonzero(self._ordered), choices)
-        self._is_turned = np.count_nonzero(self._whitener) > len(self._whitener)
-        self._input_rates = None if self._is_turned else self._rates(len(choices))
-        priors = c.TURNED if self._is_turned else c.GLOBAL if centre is None else c.LOCAL
-        self._priors = c.PARETO if self.n_objectives > 1 else priors
-
     def _fit(self, archive: Archive, fits: list[Fit]) -> list[Model]:
         """Return a model of each table, and bring `fits` up to date."""
-        inputs, kept, models = self._inputs(archive.points), {fit.output: fit for fit in fits}, []
-        refit = c.PARETO_REFIT if self.n_objectives > 1 else c.REFIT
+        inputs, kept, models = self._encoding(archive.points), {fit.output: fit for fit in fits}, []
+        refit = PARETO_REFIT if self.n_objectives > 1 else REFIT
         for key, (_, values) in self._tables.items():
             rows, fit = np.flatnonzero(np.isfinite(values).all(axis=1)), kept.get(key)
             # Hyperparameters change slowly once there are many points, and cost more to fit.
@@ -138,47 +124,35 @@ class Surrogate:
         """Return a model of these rows of one table, with new hyperparameters if they are `due`."""
         context, values, approximate = self.context, self._tables[key][1][rows], rows >= self._n_own
         is_noisy, is_misfit = context.noisy or key == _FAILURES, self._by_residuals and key == 0
-        priors = c.RESIDUALS if is_misfit else self._priors
+        priors = RESIDUALS if is_misfit else self._priors
         options: dict[str, Any] = {
-            "variables": self._variables,
-            "priors": priors._replace(noise=c.NOISY) if is_noisy else priors,
+            "variables": self._encoding.variables,
+            "priors": priors._replace(noise=NOISY) if is_noisy else priors,
             "hyperparameters": fit.hyperparameters if fit else None,
-            "rates": self._input_rates,
+            "ratios": self._ratios,
         }
         if is_misfit and context._residuals:
-            effort = c.EFFORT * (due and len(rows) > c.MISFIT_FITTED * context.dim + 1)
+            effort = EFFORT * (due and len(rows) > MISFIT_FITTED * context.dim + 1)
             residuals = context._residuals(ids)
             return MisfitModel(inputs, residuals, effort=effort, is_noisy=is_noisy, **options)
-        effort = c.EFFORT * due if fit else c.FIRST_EFFORT
+        effort = EFFORT * due if fit else FIRST_EFFORT
         is_alone = self._tables.keys() <= {0, _FAILURES} and not (is_noisy or approximate.any())
         remoteness = np.zeros(len(rows))
-        if self._is_turned:
+        if self._encoding.is_turned:
             remoteness = _remoteness(inputs, values, is_alone)
         options["is_margin"] = not 0 <= key < self.n_objectives
         is_maximum = key in self._maxima and values.min() < values.max()
-        tables = self._maxima[key](ids, c.SEGMENTS) if is_maximum else []
+        tables = self._maxima[key](ids, SEGMENTS) if is_maximum else []
         pieces = near_pieces(tables, np.sum(inputs**2, axis=1).argmin()) if tables else values[:0]
+        if self._is_global and not (options["is_margin"] or approximate.any()):
+            return AdditiveProcess(self._encoding.units, inputs, values, effort=effort, **options)
         if not pieces.size:
             return _gaussian_process(inputs, values, approximate, remoteness, effort, options)
         process = _gaussian_process(inputs, pieces, approximate, remoteness, effort, options)
         return MaximumModel(process, pieces, options["is_margin"])
 
-    def _rates(self, n_options: int) -> np.ndarray | None:
-        """Return the `rates` of `warp_inputs`; None if no variable is positive and wide enough."""
-        low, half = self.context.low, self.context.high / 2 - self.context.low / 2
-        positive = (low > half * 2e-6) & ~self.context.unordered
-        shares = half * positive / np.where(positive, low + half * self.centre + half, 1)
-        rates = shares[self._ordered] / self._whitener.diagonal()
-        return np.append(rates, np.zeros(n_options)) if rates.max(initial=0) > 0.01 else None
-
-    def _inputs(self, points: np.ndarray) -> np.ndarray:
-        offsets = (points - self.centre)[:, self._ordered] @ self._whitener
-        if self._ordered.all():
-            return offsets
-        return np.hstack([offsets, one_hot(points, self.context)[0] - self._options])
-
     def predict(self, points: np.ndarray) -> Prediction:
-        inputs = self._inputs(points)
+        inputs = self._encoding(points)
         means, deviations = zip(*(model.predict(inputs) for model in self.models))
         return Prediction(np.hstack(means) - self._zeros, np.hstack(deviations))
 
@@ -196,33 +170,35 @@ class Surrogate:
         return np.hstack(found)
 
     def outputs(self, points: np.ndarray, confidence: float = 0.0) -> np.ndarray:
-        """Return rows like the archive's: objectives' lower bounds, and 0 where no model is."""
+        """Return rows like the archive's: lower confidence bounds, and 0 where no model is."""
         means, deviations = self.predict(points)
-        means[:, : self.n_objectives] -= confidence * deviations[:, : self.n_objectives]
+        means -= confidence * deviations
         outputs = np.zeros((len(points), self._width + 2))  # the last two are for no output
         outputs[:, self.columns] = self.values(means).clip(-1e100, 1e100)
         return outputs[:, : self._width]
 
     def costs(self, points: np.ndarray) -> np.ndarray:
         """Return the predicted costs of one objective."""
-        inputs = self._inputs(points)
+        inputs = self._encoding(points)
         values = self._unwarped(np.hstack([model.mean(inputs) for model in self.models]))
         costs = make_costs(values[:, 1:].clip(0, 1e100).sum(axis=1), values[:, 0])
         if self.columns[-1] == _FAILURES:
             costs[values[:, -1] > 0] = WORST
         return costs
 
-    def bounds(self, point: np.ndarray, confidence: float) -> tuple[np.ndarray, np.ndarray]:
+    def bounds(
+        self, point: np.ndarray, confidence: float, optimism: float
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Return the objective's lower confidence bound and the margins, and their Jacobian.
 
-        A maximum has a row for each of its pieces.
+        The margins are lower bounds too, by `optimism` deviations. A maximum has a row for each of
+        its pieces.
         """
-        inputs = self._inputs(point[None])[0]
-        values, gradients = zip(
-            *(model.bound(inputs, confidence * (not i)) for i, model in enumerate(self.models))
-        )
+        inputs = self._encoding(point[None])[0]
+        confidences = ({0: confidence, _FAILURES: 0}.get(key, optimism) for key in self._tables)
+        values, gradients = zip(*(m.bound(inputs, c) for m, c in zip(self.models, confidences)))
         zeros = self._zeros.repeat(self.n_pieces)
-        return np.concatenate(values) - zeros, self._in_cube(np.vstack(gradients))
+        return np.concatenate(values) - zeros, self._encoding.jacobian(np.vstack(gradients))
 
     @property
     def has_residuals(self) -> bool:
@@ -231,26 +207,18 @@ class Surrogate:
     def residuals(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return residuals whose norm is the objective's predicted target, and their Jacobian."""
         assert isinstance(self.models[0], MisfitModel)
-        residuals, jacobian = self.models[0].residuals(self._inputs(point[None])[0])
-        return residuals, self._in_cube(jacobian)
-
-    def _in_cube(self, by_inputs: np.ndarray) -> np.ndarray:
-        """Return a Jacobian by the cube's coordinates, given one by the models' inputs."""
-        jacobian = np.zeros((len(by_inputs), len(self.centre)))
-        jacobian[:, self._ordered] = by_inputs[:, : len(self._whitener)] @ self._whitener.T
-        return jacobian
+        residuals, jacobian = self.models[0].residuals(self._encoding(point[None])[0])
+        return residuals, self._encoding.jacobian(jacobian)
 
     def hessian(self) -> np.ndarray:
         """Return the Hessian of the objective's targets at the centre."""
         assert not isinstance(self.models[0], MisfitModel)
-        count, hessian = len(self._whitener), np.zeros((len(self.centre),) * 2)
-        inner = self.models[0].hessian()[:count, :count]
-        hessian[np.ix_(self._ordered, self._ordered)] = self._whitener @ inner @ self._whitener.T
-        return hessian
+        return self._encoding.jacobian(self._encoding.jacobian(self.models[0].hessian()).T)
 
     def believe(self, points: np.ndarray) -> None:
         """Allow for trials that are running."""
-        for inputs in self._inputs(points):
+        self.known = np.vstack([self.known, points])
+        for inputs in self._encoding(points):
             for model in self.models:
                 model.believe(inputs)
 
@@ -277,10 +245,10 @@ def _gaussian_process(
 def _remoteness(inputs: np.ndarray, values: np.ndarray, by_value: bool) -> np.ndarray:
     """Return how little each result matters: by its value if that is all, else by its distance."""
     if not by_value:
-        return np.sum(inputs**2, axis=1) ** c.REMOTENESS
+        return np.sum(inputs**2, axis=1) ** REMOTENESS
     heights = values[:, 0] / 2 - values.min() / 2
     unit = min(np.median(heights) or heights.max() or 1.0, 1e300)
-    return (np.minimum(heights, 1e4 * unit) / unit) ** c.REMOTENESS
+    return (np.minimum(heights, 1e4 * unit) / unit) ** REMOTENESS
 
 
 def _tables(archive: Archive, context: Context) -> dict[int, tuple[list[int], np.ndarray]]:
@@ -294,11 +262,11 @@ def _tables(archive: Archive, context: Context) -> dict[int, tuple[list[int], np
     # A constraint that says 0 wherever it is met would leave no room inside.
     margins = np.where((margins == 0) & (least == 0), -most, margins)
     slack = -most / (most - least + 1e-200)  # in ranges, so negative if it has been broken
-    order = [index for index in np.argsort(slack, kind="stable") if slack[index] < c.FAR_INSIDE]
+    order = [index for index in np.argsort(slack, kind="stable") if slack[index] < FAR_INSIDE]
     order = [index for index in order if most[index] > least[index]]
-    for index in sorted(order[: c.OWN_MODELS]):
+    for index in sorted(order[:OWN_MODELS]):
         tables[count + int(index)] = [count + int(index)], margins[:, [index]]
-    rest = sorted(order[c.OWN_MODELS :])
+    rest = sorted(order[OWN_MODELS:])
     if rest and np.isfinite(margins[:, rest]).all(axis=1).any():
         tables[_SHARED] = [count + int(index) for index in rest], margins[:, rest]
     # A failure that no broken constraint explains is one more constraint.

@@ -37,6 +37,8 @@ class Memory(Record):
     exhausted: bool
     new_space: bool = True  # whether the space was revised after the algorithm started
     discounted: list[int] = field(default_factory=list)  # trials known not to count after all
+    # The ends of ranges that those revisions have not moved out, as in "chord low".
+    kept_ends: list[str] = field(default_factory=list)
 
 
 def note_strays(memory: Memory, trials: Trials) -> None:

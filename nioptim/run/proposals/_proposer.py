@@ -57,6 +57,10 @@ class Proposer:
             snap=space.snap_free,
             repair=self._repair,
             n_objectives=len(trials.goal.aims),
+            _is_log=space.is_log[space.free],
+            _lists={
+                i: a for i, a in enumerate(space.axes[j].numbers for j in space.free) if len(a) > 1
+            },
             _running=self._running,
             _maxima=piece_readers(ranking),
         )
@@ -80,7 +84,7 @@ class Proposer:
     @property
     def has_proposed(self) -> bool:
         """Whether the run has had a generation other than the user's enqueued designs."""
-        return bool(self.trials.n_generations) and self.memory.first is None
+        return bool(self.trials.n_generations) and self.memory.proposals > 0
 
     def _own_versions(self) -> list[int]:
         tails = sum(getattr(axis, "has_long_tails", 0) for axis in self.trials.space.axes)
@@ -155,10 +159,11 @@ class Proposer:
         context._earlier = self.memory.algorithm
         # If the state was lost, or is an earlier release's, assume that the space has changed.
         new_space = bool(self._versions) or self.memory.new_space
+        kept_ends = self.memory.kept_ends if new_space else None
         earlier = approximation(trials) if self.algorithm._uses_approximation else None
         context._approximation, count = earlier, 0 if earlier else context.population_size // 2
         has_begun = self.has_proposed or len(trials.superseded())
-        self._start(warm_start_points(self.ranking, count, new_space) if has_begun else self._x0())
+        self._start(warm_start_points(self.ranking, count, kept_ends) if has_begun else self._x0())
         context._earlier = context._approximation = None
         has_enough = np.sum(trials.cost < WORST) >= context.population_size
         if earlier or (has_enough and not len(self.memory.x0)):

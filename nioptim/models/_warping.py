@@ -4,10 +4,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _constants as c
-
 _SHARP = 1e-6  # a unit so small, beside the anchor's distance, that the warping is a plain power
 _TINY = 1e-20  # a power that gives the logarithm
+
+# Each of these warpings is an anchor and a power. A negative anchor lies below the least value and
+# a positive one above the greatest, by that multiple of the value's distance from the median.
+WARPINGS = (
+    *((-0.05, 0), (-0.5, 0), (-2, 0), (0.1, 0), (0.5, 0), (2, 0)),
+    *((-0.5, 0.5), (-0.5, 1.5), (-0.5, 2)),
+)
+LOG_POWER = 0.5  # A logarithmic variable's power is less by this, so its prior is near 0.
+TAILS = 3  # One more warping draws in both tails, beyond this many median deviations.
+STRAIGHT_ODDS = 1  # These are the log odds in favour of no warping.
+STRAIGHT_OBJECTIVE = 0.2  # Each value of an objective adds this much to those odds.
 
 
 class Warping(NamedTuple):
@@ -71,7 +80,7 @@ class Warpings:
         )
         self.log_odds = len(values) * log_jacobians
         # A search crowds its points near the least value, which flatters any stretching there.
-        self.log_odds[0] += c.STRAIGHT_ODDS + c.STRAIGHT_OBJECTIVE * len(values) * (not is_margin)
+        self.log_odds[0] += STRAIGHT_ODDS + STRAIGHT_OBJECTIVE * len(values) * (not is_margin)
 
     def take(self, chosen: np.ndarray) -> Warping:
         """Return the `chosen` one of each column."""
@@ -85,8 +94,8 @@ def _candidates(values: np.ndarray, zeros: np.ndarray) -> np.ndarray:
     spread = np.maximum(np.where(spread > 0, spread, np.where(high > low, high - low, 1.0)), 1e-40)
     below, above = np.maximum([middle - low, high - middle], spread / 10)
 
-    candidates = [(middle, spread, 1.0), (middle, c.TAILS * spread, _TINY)]
-    for distance, power in c.WARPINGS:
+    candidates = [(middle, spread, 1.0), (middle, TAILS * spread, _TINY)]
+    for distance, power in WARPINGS:
         gap = distance * (below if distance < 0 else above)
         candidates.append(
             ((low if distance < 0 else high) + gap, _SHARP * np.abs(gap), power or _TINY)
@@ -100,16 +109,27 @@ def _candidates(values: np.ndarray, zeros: np.ndarray) -> np.ndarray:
     return np.array([(a, u, np.full(len(a), p)) for a, u, p in candidates]).transpose(1, 0, 2)
 
 
-def warp_inputs(inputs: np.ndarray, rates: np.ndarray | None, power: float) -> tuple[Any, Any, Any]:
+class Ratios(NamedTuple):
+    """How positive variables change with a model's inputs. A rate of 0 marks any other variable.
+
+    A variable is in proportion to ``1 + rate * input``, or if it `is_log` to ``exp(rate * input)``.
+    """
+
+    rates: np.ndarray
+    is_log: np.ndarray
+
+
+def warp_inputs(inputs: np.ndarray, ratios: Ratios | None, power: float) -> tuple[Any, Any, Any]:
     """Raise positive variables to a power (Box and Cox, 1964), keeping the origin and its scale.
 
-    A variable is in proportion to ``1 + rates * inputs``, and a rate of 0 leaves it as it is. Also
-    return the derivatives by the inputs and by the power.
+    Also return the derivatives by the inputs and by the power.
     """
-    if rates is None:
+    if ratios is None:
         return inputs, 1.0, 0.0
-    rates, power = np.maximum(rates, _TINY), power if abs(power) > 1e-4 else 1e-4
-    logs = np.log1p(np.maximum(rates * inputs, -1 + 1e-9))
-    rises = np.expm1(power * logs)
-    warped = rises / (power * rates)
-    return warped, np.exp((power - 1) * logs), (logs * (rises + 1) / rates - warped) / power
+    rates, powers = np.maximum(ratios.rates, _TINY), power - LOG_POWER * ratios.is_log
+    powers = np.where(np.abs(powers) > 1e-4, powers, 1e-4)
+    changes = rates * inputs
+    logs = np.where(ratios.is_log, changes, np.log1p(np.maximum(changes, -1 + 1e-9)))
+    rises = np.expm1(powers * logs)
+    warped, by_inputs = rises / (powers * rates), np.exp((powers - ~ratios.is_log) * logs)
+    return warped, by_inputs, (logs * (rises + 1) / rates - warped) / powers

@@ -7,12 +7,15 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 from scipy.optimize import minimize
 
-from .. import _constants as c
-from ._warping import Warpings, warp_inputs
+from ._priors import Priors
+from ._warping import Ratios, Warpings, warp_inputs
 
 # The places of the hyperparameters, as in `Priors`. All but the power are logarithms.
 PRODUCTS, SQUARES, BOWL, ROUGHNESS, RANGE, NOISE, REMOTE_NOISE, POWER, LENGTHS = range(9)
-_JITTER = 1e-13  # of the diagonal, which keeps the covariance positive definite
+_JITTER = 1e-13  # This share of the diagonal is added, to keep the covariance positive definite.
+PRIOR_REACH = 5  # No hyperparameter goes further from its prior than this many deviations.
+FIRST_EFFORT = 15  # A first fit of the hyperparameters evaluates the likelihood this often.
+EFFORT = 8  # A later fit starts from the last one, and needs fewer evaluations.
 
 
 class Terms(NamedTuple):
@@ -55,7 +58,7 @@ class GaussianProcess:
     The kernel is a quadratic trend and a Matern term for what that misses, with a length scale for
     each variable. Inputs should lie about 1 from the origin. `variables` says which length scale
     each of their columns has. A point's noise grows with its `remoteness`, by as much as the data
-    ask for, so the model is most exact where it matters. `rates` are those of `warp_inputs`, and
+    ask for, so the model is most exact where it matters. `ratios` are those of `warp_inputs`, and
     `is_margin` and `is_warped` are those of `Warpings`.
 
     It takes about `effort` evaluations of the likelihood to improve on `hyperparameters`.
@@ -67,24 +70,23 @@ class GaussianProcess:
         inputs: np.ndarray,
         values: np.ndarray,
         variables: np.ndarray,
-        priors: c.Priors,
+        priors: Priors,
         hyperparameters: np.ndarray | None = None,
         *,
-        effort: int = c.FIRST_EFFORT,
+        effort: int = FIRST_EFFORT,
         remoteness: np.ndarray | float = 0.0,
-        rates: np.ndarray | None = None,
+        ratios: Ratios | None = None,
         is_margin: bool = False,
         is_warped: bool = True,
     ) -> None:
         self._inputs, self._variables = inputs, variables
-        self._remoteness, self._rates = remoteness, rates
+        self._remoteness, self._ratios = remoteness, ratios
         self._prior, self._prior_deviations = np.array(
             [*priors, *[priors.lengths] * variables.max()]
         ).T
         self._warpings = Warpings(values, is_margin, is_warped)
         self.hyperparameters = self._prior if hyperparameters is None else hyperparameters
-        if effort:
-            self.hyperparameters = self._fit(effort)
+        self.hyperparameters = self._fit(effort)
 
         weights = self._weights = np.exp(self.hyperparameters)
         self._length_scales = weights[LENGTHS:][variables]
@@ -100,7 +102,7 @@ class GaussianProcess:
     def _scaled(self, inputs: np.ndarray) -> np.ndarray:
         """Return the inputs warped, and divided by their length scales."""
         length_scales = np.exp(self.hyperparameters)[LENGTHS:][self._variables]
-        return warp_inputs(inputs, self._rates, self.hyperparameters[POWER])[0] / length_scales
+        return warp_inputs(inputs, self._ratios, self.hyperparameters[POWER])[0] / length_scales
 
     def _covariance(self, terms: Terms) -> np.ndarray:
         """Return the covariance of the known values, without their noise."""
@@ -133,7 +135,7 @@ class GaussianProcess:
         """Return minus the log posterior of the hyperparameters (Eq. 5.8), and its gradient."""
         weights = np.exp(hyperparameters)
         length_scales = weights[LENGTHS:][self._variables]
-        warped, _, by_power = warp_inputs(self._inputs, self._rates, hyperparameters[POWER])
+        warped, _, by_power = warp_inputs(self._inputs, self._ratios, hyperparameters[POWER])
         known = warped / length_scales
         whitener, terms = self._factorise(known, weights)
         _, whitened, variances, loss = self._choose_warpings(whitener)
@@ -172,6 +174,8 @@ class GaussianProcess:
 
     def _fit(self, effort: int) -> np.ndarray:
         """Return the hyperparameters of the greatest posterior that `effort` finds."""
+        if not effort:
+            return self.hyperparameters
 
         # In units of the prior's deviations, the loss is about as steep in every direction.
         def loss(steps: np.ndarray) -> tuple[float, np.ndarray]:
@@ -179,27 +183,31 @@ class GaussianProcess:
             return value, gradient * self._prior_deviations
 
         start = ((self.hyperparameters - self._prior) / self._prior_deviations).clip(
-            -c.PRIOR_REACH, c.PRIOR_REACH
+            -PRIOR_REACH, PRIOR_REACH
         )
         found = minimize(
             loss,
             start,
             jac=True,
             method="L-BFGS-B",
-            bounds=[(-c.PRIOR_REACH, c.PRIOR_REACH)] * len(start),
+            bounds=[(-PRIOR_REACH, PRIOR_REACH)] * len(start),
             options={"maxfun": effort - 1, "maxls": 5, "ftol": 1e-4, "gtol": 0.1},
         )
         return self._prior + self._prior_deviations * found.x
 
+    def _kernel(self, inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the inputs' covariances with the known points, and their prior variances."""
+        points = self._scaled(inputs)
+        return _terms(points, self._known, self._weights).covariance, self._variance(points)
+
     def mean(self, inputs: np.ndarray) -> np.ndarray:
         """Return each column's predicted targets (Eq. 2.25)."""
-        return _terms(self._scaled(inputs), self._known, self._weights).covariance @ self._alpha
+        return self._kernel(inputs)[0] @ self._alpha
 
     def predict(self, inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the means, and the standard deviations without the noise (Eq. 2.26)."""
-        points = self._scaled(inputs)
-        covariance = _terms(points, self._known, self._weights).covariance
-        left = self._variance(points) - np.sum((covariance @ self._whitener.T) ** 2, axis=1)
+        covariance, variances = self._kernel(inputs)
+        left = variances - np.sum((covariance @ self._whitener.T) ** 2, axis=1)
         return covariance @ self._alpha, np.sqrt(np.maximum(left, 1e-20))[:, None] * self._sizes
 
     def _variance(self, points: np.ndarray) -> np.ndarray:
@@ -210,7 +218,7 @@ class GaussianProcess:
 
     def bound(self, point: np.ndarray, confidence: float) -> tuple[np.ndarray, np.ndarray]:
         """Return each column's mean less `confidence` deviations, and a row for each gradient."""
-        point, stretch, _ = warp_inputs(point, self._rates, self.hyperparameters[POWER])
+        point, stretch, _ = warp_inputs(point, self._ratios, self.hyperparameters[POWER])
         point, known, weights = point / self._length_scales, self._known, self._weights
         dots, gaps, bowls = known @ point, point - known, self._bowls
         rough, decay = _matern((gaps * gaps).sum(axis=1), weights)
@@ -241,13 +249,13 @@ class GaussianProcess:
 
     def believe(self, point: np.ndarray) -> None:
         """Take a trial that is running to turn out as predicted (Ginsbourger and others, 2010)."""
-        point, count = self._scaled(point[None]), len(self._known)
-        explained = self._whitener @ _terms(point, self._known, self._weights).covariance[0]
-        variance = self._variance(point[0])
-        left = max(variance - explained @ explained, 0) + self._weights[NOISE] + _JITTER * variance
+        count, ((covariance,), (variance,)) = len(self._known), self._kernel(point[None])
+        explained = self._whitener @ covariance
+        # Where rounding leaves less than nothing, its size is the noise that keeps this stable.
+        left = abs(variance - explained @ explained) + self._weights[NOISE] + _JITTER * variance
         whitener = np.zeros((count + 1, count + 1))
         whitener[:count, :count] = self._whitener
         whitener[count] = np.append(-explained @ self._whitener, 1) / math.sqrt(left)
-        self._whitener, self._known = whitener, np.vstack([self._known, point])
+        self._whitener, self._known = whitener, np.vstack([self._known, self._scaled(point)])
         self._bowls = _bowls(self._known, self._weights)
         self._alpha = np.vstack([self._alpha, np.zeros(self._alpha.shape[1])])

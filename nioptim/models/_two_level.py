@@ -5,8 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import _constants as c
 from ._gaussian_process import GaussianProcess, Terms
+
+# These are the priors of two log variances: the discrepancy's share of the kernel, and its trend.
+DISCREPANCY = (-7, 3.5), (-6, 3.5)
+DISCREPANCY_GRID = -1.33, -0.67, 0, 0.67, 1.33, 2, 2.67  # Each is tried at these deviations.
+OFFSET = 100  # The discrepancy's constant has this variance, which leaves it as good as free.
 
 
 class TwoLevelProcess(GaussianProcess):
@@ -24,8 +28,8 @@ class TwoLevelProcess(GaussianProcess):
     def _fit(self, effort: int) -> np.ndarray:
         weights, losses = np.exp(self.hyperparameters), {}
         known = self._scaled(self._inputs)
-        means, deviations = np.transpose(c.DISCREPANCY)
-        for steps in product(c.DISCREPANCY_GRID, repeat=2):
+        means, deviations = np.transpose(DISCREPANCY)
+        for steps in product(DISCREPANCY_GRID, repeat=2):
             self.discrepancy = np.exp(means + deviations * steps)
             loss = self._choose_warpings(self._factorise(known, weights)[0])[3]
             losses[steps] = loss + np.dot(steps, steps) / 2
@@ -34,5 +38,5 @@ class TwoLevelProcess(GaussianProcess):
 
     def _covariance(self, terms: Terms) -> np.ndarray:
         (share, trend), own = self.discrepancy, terms.covariance
-        linear = c.OFFSET + trend * terms.dots / (terms.dots.diagonal().mean() or 1.0)
+        linear = OFFSET + trend * terms.dots / (terms.dots.diagonal().mean() or 1.0)
         return own + self._both * (share * own + linear * own.diagonal().mean())

@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import _constants as c
 from ._gaussian_process import GaussianProcess
-from ._warping import Warping
+from ._priors import Priors
+from ._warping import Ratios, Warping
+
+LEADING_COMPONENTS = 3  # This many principal components set the hyperparameters of them all.
 
 
 class MisfitModel:
@@ -27,18 +29,18 @@ class MisfitModel:
         inputs: np.ndarray,
         residuals: np.ndarray,
         variables: np.ndarray,
-        priors: c.Priors,
+        priors: Priors,
         hyperparameters: np.ndarray | None = None,
         *,
         effort: int = 0,
-        rates: np.ndarray | None = None,
+        ratios: Ratios | None = None,
         is_noisy: bool = False,
     ) -> None:
         centre = np.sum(inputs**2, axis=1).argmin()
         components, unit = _principal_components(residuals, centre)
         self.warping = Warping(np.array([unit]), np.zeros(1), np.ones(1), np.ones(1))
-        options: dict[str, Any] = {"rates": rates, "is_warped": False}
-        leading = components[:, : min(c.LEADING_COMPONENTS, inputs.shape[1])]
+        options: dict[str, Any] = {"ratios": ratios, "is_warped": False}
+        leading = components[:, : min(LEADING_COMPONENTS, inputs.shape[1])]
         if effort:
             hyperparameters = GaussianProcess(
                 inputs, leading, variables, priors, hyperparameters, effort=effort, **options

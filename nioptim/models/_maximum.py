@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from .. import _constants as c
 from ._gaussian_process import GaussianProcess
 from ._warping import Warping
 
 _LARGEST = 1e50  # of a target or its derivative, whose squares must not overflow
+MOST_PIECES = 32  # No more of a maximum's pieces than these are modelled.
+FAR_BELOW = 3  # A piece has no model if its gap below the maximum is this many times its range.
 
 
 def near_pieces(tables: list[np.ndarray], centre: np.intp) -> np.ndarray:
@@ -20,8 +21,8 @@ def near_pieces(tables: list[np.ndarray], centre: np.intp) -> np.ndarray:
     gaps = pieces.max(axis=1, keepdims=True, initial=-np.inf) - pieces
     ranges = np.ptp(gaps, axis=0)
     order = np.argsort(gaps[centre] / (ranges + 1e-200), kind="stable")
-    is_near = gaps.min(axis=0) <= c.FAR_INSIDE * ranges
-    return pieces[:, order[is_near[order]][: c.MOST_PIECES]]
+    is_near = gaps.min(axis=0) <= FAR_BELOW * ranges
+    return pieces[:, order[is_near[order]][:MOST_PIECES]]
 
 
 def _peaks(curves: np.ndarray, centre: np.intp) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""Surrogate models of a run's outputs, which the algorithms and the analyses share."""
