@@ -95,10 +95,13 @@ def without_penalties(archive: Archive, context: Context) -> Archive:
     """Return the archive with penalty values, such as 1e10, marked as failures."""
     losses = archive.outputs.T[: context.n_objectives]
     marks = np.array([outliers(column) for column in losses])
-    # An outlier in only some objectives may be a new side of the front, unless its value recurs.
+    # An outlier in only some objectives may be a new side of the front, unless it looks typed:
+    # a round number, or one that recurs.
     made_up = marks.all(axis=0)
     for column, marked in zip(losses, marks):
-        made_up[marked] |= np.sum(column[marked, None] == column[marked], axis=1) > 1
+        values = column[marked].tolist()
+        is_typed = [float(f"{value:.1g}") == value or values.count(value) > 1 for value in values]
+        made_up[marked] |= np.array(is_typed, bool)
     if not made_up.any() or made_up[has_value(archive.costs)].all():
         return archive
     costs = np.where(made_up, WORST, archive.costs)
