@@ -27,7 +27,7 @@ from ._search import (
 
 LOCAL_WEIGHT = 20  # A local step's promise counts this many times, since more steps build on it.
 MOST_GLOBAL = 0.8  # Global steps never have more than this share of a start's trials.
-GLOBAL_DIM = 4  # Nor more than this over the number of variables, since they cannot fill the cube.
+GLOBAL_DIM = 3  # With more variables they cannot cover the space, and their share falls steeply.
 
 # A step is its region's size, its confidence and its caution, as `best_point` takes them.
 STEPS = (1, 0, 1), (1.5, 1.5, -0.3), (0.4, 1.5, 3), (0.7, 3, 2)
@@ -101,7 +101,9 @@ class Bayesian(Method[Search]):
         if promise is None:  # Until one has been taken, the range of the values stands in for it.
             values = context.archive.outputs[has_value(context.archive.costs), 0]
             promise = np.ptp(values.clip(-1e100, 1e100))
-        most = min(MOST_GLOBAL, GLOBAL_DIM / context.dim)
+        most = min(MOST_GLOBAL, (GLOBAL_DIM / context.dim) ** 3)
+        # Along a narrow valley, each step promises far less than the descent will gain.
+        most /= np.linalg.cond(state.frame)
         return most * promise / max(promise, self.local_weight * max(state.local_promises))
 
     def resize(

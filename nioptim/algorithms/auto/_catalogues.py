@@ -19,6 +19,9 @@ class Catalogues:
 
     def __init__(self, context: Context) -> None:
         self._knots: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        self.context = context
+        if not context._lists:
+            return
         low, high, is_log = map(np.array, (context.low, context.high, context._is_log))
         for index, values in context._lists.items():
             scales = [values, np.log(values)] if values.min() > 0 else [values]
@@ -32,9 +35,7 @@ class Catalogues:
             spaced = np.interp(numbers, [low[index], high[index]], [-1, 1])
             end = np.sign(spaced[-1] - spaced[0])  # a list may be in falling order
             self._knots[index] = np.r_[-1, places, 1], np.r_[-end, spaced, end]
-        self.context = context
-        if self._knots:
-            self.context = replace(self._wrapped(context), low=low, high=high, _is_log=is_log)
+        self.context = replace(self._wrapped(context), low=low, high=high, _is_log=is_log)
 
     def _wrapped(self, context: Context) -> Context:
         """Return a context whose functions take and give points in these coordinates."""
