@@ -95,7 +95,8 @@ class Bayesian(Method[Search]):
 
     def _global_share(self, state: Search, context: MethodContext) -> float:
         """Return the share of trials that global steps are due, by the two kinds' promises."""
-        if not state.local_promises:  # Nothing is feasible yet, and only local steps mend that.
+        # Until something is feasible there is no promise. In a long run, other methods explore.
+        if not (state.local_promises and context.is_modelled):
             return 0.0
         promise = state.global_promise
         if promise is None:  # Until one has been taken, the range of the values stands in for it.
