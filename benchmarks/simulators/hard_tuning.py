@@ -3,7 +3,7 @@
 Where no optimum is published, `best` is the least that any run has found.
 """
 
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -27,12 +27,17 @@ def bounded(name, best):
     return Model(f"S2MPJ's {name}", partial(_with_linear_limits, name), variables, limits, best)
 
 
+@cache
+def _problem(name, dim):
+    return ni.problems.get(name, dim)
+
+
 def _call(name, dim, *x):
-    return ni.problems.get(name, dim)(np.array(x))
+    return _problem(name, dim)(np.array(x))
 
 
 def function(name, dim):
-    problem = ni.problems.get(name, dim)
+    problem = _problem(name, dim)
     return Model(name, partial(_call, name, dim), box(*problem.space), (), problem.best_known)
 
 

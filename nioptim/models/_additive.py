@@ -22,7 +22,7 @@ class AdditiveProcess(GaussianProcess):
     def __init__(
         self, unit: np.ndarray, inputs: np.ndarray, *arguments: Any, **options: Any
     ) -> None:
-        self._unit, self._spectrum = unit, np.zeros(WAVES)
+        self._unit = unit
         self._waves = self._cosines(inputs)
         super().__init__(inputs, *arguments, **options)
 

@@ -146,13 +146,8 @@ class Bayesian(Method[Search]):
         for turn in range(first, first + max(count, len(STEPS))):
             size, confidence, caution = table[turn % len(table)]
             frame = turned @ np.diag(np.maximum(size * state.radius * shape, 1.01 * cells))
-            steps.append(
-                Step(
-                    TrustRegion(centre, frame),
-                    confidence,
-                    caution * (wariness if caution > 0 else 1),
-                )
-            )
+            caution *= wariness if caution > 0 else 1
+            steps.append(Step(TrustRegion(centre, frame), confidence, caution))
         points = promising_points(
             state, surrogate, local, taken, steps, count, bar, scales, context
         )
@@ -185,7 +180,7 @@ def _move(
     row, steps, state.steps = ranked.argmin(), state.steps, 0
     centre, merit, old = candidates.points[row], ranked[row], state.centre
     gap = merit - loss_of(best) if is_feasible(best) and len(state.optima) else 0.0
-    settled = SETTLED * abs(merit) * (context.is_constrained or context.is_misfit)
+    settled = SETTLED * abs(merit) * context.is_structured
     least = max(context.resolution(merit), WORTH * gap, settled)
     state.centre = centre
     if old is None:

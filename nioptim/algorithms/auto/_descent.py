@@ -51,11 +51,9 @@ class Descent(Method[Path]):
     def is_ready(self, state: Path | None, context: MethodContext) -> bool:
         # A gradient gains nothing by itself, so none is begun unless a line search can follow.
         can_end = context.max_evals - context.used >= context.dim + len(LINE_STEPS)
-        return (
-            can_end
-            if state is None
-            else not state.waiting and (can_end or state.stage == _LINE_SEARCH)
-        )
+        if state is None:
+            return can_end
+        return not state.waiting and (can_end or state.stage == _LINE_SEARCH)
 
     def propose(self, state: Path, context: MethodContext) -> np.ndarray:
         if state.stage == _SAMPLE:

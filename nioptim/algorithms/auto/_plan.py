@@ -81,9 +81,8 @@ def is_modelled(used: int, budget: int, landscape: Landscape, context: Context) 
 
 def make_plan(context: MethodContext, begun: Container[str]) -> list[Stage]:
     """Return the stages, most urgent first. `begun` names the methods that have had a turn."""
-    start = [Stage(EARLIER_MODEL, ends=FIRST_TRIALS)] * bool(context.approximation) + [
-        Stage(DESIGN)
-    ]
+    start = [Stage(EARLIER_MODEL, ends=FIRST_TRIALS)] if context.approximation else []
+    start.append(Stage(DESIGN))
     if context.n_objectives > 1:
         return [*start, Stage(PARETO if context.is_modelled else POPULATION)]
     # CMA-ES needs a variable with many values, in order.
@@ -94,9 +93,14 @@ def make_plan(context: MethodContext, begun: Container[str]) -> list[Stage]:
     return start + _local_searches(context) + _global_methods(context, LSHADE.name in begun)
 
 
+def _trust_region(context: MethodContext) -> Method[Any]:
+    """Return the form of Bayesian optimisation that suits the objective."""
+    return GAUSS_NEWTON if context.is_misfit else BAYESIAN
+
+
 def _bayesian(context: MethodContext, is_coarse: np.bool_, has_population: bool) -> list[Stage]:
     """Return the stages in which Bayesian optimisation has every trial, to open and to finish."""
-    dim, method = context.dim, GAUSS_NEWTON if context.is_misfit else BAYESIAN
+    dim, method = context.dim, _trust_region(context)
     # CMA-ES does better across integers, and descent among many variables, unless there are limits.
     is_short = not context.is_structured and (dim > FULL_MODEL or context.is_integer.any())
     length = OPENING + (SHORT_OPENING if is_short else LONG_OPENING) * dim
@@ -109,9 +113,8 @@ def _bayesian(context: MethodContext, is_coarse: np.bool_, has_population: bool)
     finish = Stage(method, context.max_evals - FINISH - FINISH_EACH * dim, until=context.best_cost)
     # Nothing else searches near a guess, uses residuals, or follows limits in so many variables.
     is_wide = dim > WIDEST_MODEL and context.max_evals < UNMODELLED * MODELLED_DIM
-    return [finish] * has_population + [opening] * (
-        context.is_misfit or is_wide or context.n_given > 0
-    )
+    needs_opening = context.is_misfit or is_wide or context.n_given > 0
+    return [finish] * has_population + [opening] * needs_opening
 
 
 def _local_searches(context: MethodContext) -> list[Stage]:
@@ -122,8 +125,7 @@ def _local_searches(context: MethodContext) -> list[Stage]:
     if not context.is_constrained and 1 < dim <= WIDEST_SURVEY:
         stages.append(Stage(SURVEY, begins=SURVEY_AFTER * context.is_modelled))
     if context.is_modelled and context.is_structured:
-        method = GAUSS_NEWTON if context.is_misfit else BAYESIAN
-        stages.append(Stage(method, quota=Quota(turn=20, least=0.5, most=1)))
+        stages.append(Stage(_trust_region(context), quota=Quota(turn=20, least=0.5, most=1)))
     if context.is_constrained:
         return stages
     if (mismatch := context.landscape.mismatch) is not None:
